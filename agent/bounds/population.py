@@ -1,0 +1,72 @@
+"""One weighted sample of the inputs that is dense wherever failure is plausible.
+
+Subset simulation on the surrogate, with every level kept. It first descends mean - 2.5 sd, which
+leads somewhere even while no run has failed, and then mean / sd.
+"""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Generator, Tensor
+
+from agent.bounds.moves import Particles, move
+from agent.bounds.perrin import SMALLEST
+from agent.problem.law import InputLaw
+from agent.surrogate.posterior import Posterior
+
+SIZE = 1000  # particles in a level
+SURVIVING = 0.25
+MOVES = 4
+PLAUSIBLE = 2.5  # standard deviations
+
+
+@dataclass(frozen=True)
+class Population:
+    u: Tensor  # (k, d)
+    x: Tensor  # (k, d)
+    weights: Tensor  # (k,), adding up to 1
+    mean: Tensor  # (k,)
+    std: Tensor  # (k,)
+
+    def draw(self, odds: Tensor, count: int, generator: Generator) -> Tensor:
+        """Indices (count,) drawn in proportion to weight times `odds`."""
+        return torch.multinomial(self.weights * odds, count, replacement=True, generator=generator)
+
+
+def normal_cdf(z: Tensor) -> Tensor:
+    """Unlike torch's `ndtr`, accurate far into the lower tail."""
+    return torch.erfc(z * -(0.5**0.5)).mul_(0.5)
+
+
+def populate(
+    posterior: Posterior, law: InputLaw, generator: Generator, size: int = SIZE
+) -> Population:
+    def score(u: Tensor) -> Tensor:
+        mean, std = posterior.predict(law.coordinates(u[0]))
+        optimism = mean - PLAUSIBLE * std
+        # Negative exactly where failure is plausible; -PLAUSIBLE where the mean is 0.
+        return torch.where(optimism > 0, optimism, optimism / std)[None]
+
+    start = law.sample((1, size), generator)
+    particles, stride = Particles(start, score(start)), torch.ones_like(start[:, :1])
+    mass, expected = 1.0, 0.0
+    kept, weights = [], []
+    # Deeper levels stop mattering once they weigh far less than the failure already expected.
+    while mass > max(SMALLEST, expected / 100):
+        scores = particles.scores[0]
+        level = scores.quantile(SURVIVING)
+        inside = scores < level
+        if level < -PLAUSIBLE or not inside.any():
+            break
+        kept.append(particles.u[0, ~inside])
+        weights.append(torch.full_like(scores[~inside], mass / size))
+        doubtful = scores[~inside & (scores < 0)]
+        expected += mass / size * float(normal_cdf(-doubtful - PLAUSIBLE).sum())
+        survivors = inside.nonzero()[:, 0]
+        mass *= len(survivors) / size
+        copies = survivors[torch.arange(size, device=law.device) % len(survivors)]
+        particles, stride = move(score, particles.take(copies[None]), level, stride, MOVES, generator)
+    u = torch.cat([*kept, particles.u[0]])
+    x = law.coordinates(u)
+    last = torch.full_like(particles.scores[0], mass / size)
+    return Population(u, x, torch.cat([*weights, last]), *posterior.predict(x))

@@ -1,0 +1,20 @@
+"""The two ways in which a command ends badly."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """The user's input is wrong. The message names the cause and the fix."""
+
+
+class WorkError(RuntimeError):
+    """The input was fine, but the work could not be done."""
+
+
+def suggest(word: str, valid: Iterable[str]) -> str:
+    """A sentence that offers the nearest valid word, or all of them if none is near."""
+    words = {each.lower(): each for each in valid}
+    if near := get_close_matches(word.lower(), words, n=1):
+        return f'Did you mean "{words[near[0]]}"?'
+    return f"Use one of: {', '.join(words.values())}."

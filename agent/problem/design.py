@@ -1,0 +1,49 @@
+"""Space-filling designs over a box that reaches the tails of the inputs.
+
+A sample of the input law would stay near the middle, where a rare failure is not.
+"""
+
+import numpy as np
+from scipy.spatial.distance import cdist, pdist
+from scipy.stats import qmc
+
+from agent.problem.law import InputLaw
+from agent.problem.marginal import SCORES, Array
+
+
+def reach(dimension: int) -> float:
+    """The box's half-width in scores. It narrows as inputs are added, or all would be corner."""
+    return float(np.clip(9 / np.sqrt(dimension), 2.0, 4.5))
+
+
+def initial_design(law: InputLaw, size: int, rng: np.random.Generator) -> Array:
+    """Scores of a maximin Latin hypercube, (size, d).
+
+    The most ordinary points come first: if those crash, the set-up is at fault.
+    """
+    sampler = qmc.LatinHypercube(law.dimension, rng=rng)
+    tries = int(np.clip(2e7 / (size**2 * law.dimension), 1, 500))
+    cube = max((sampler.random(size) for _ in range(tries)), key=lambda each: pdist(each).min())
+    scores = _scores(law, cube)
+    return scores[np.argsort(np.linalg.norm(scores, axis=1))]
+
+
+def farthest_point(law: InputLaw, taken: Array, rng: np.random.Generator) -> Array:
+    """Scores (d,) of a point in the box that is far from the coordinates `taken`, (n, d)."""
+    low, high = _box(law)
+    cube = rng.random((1000, law.dimension))
+    gaps = cdist(cube, (taken - low) / (high - low)).min(axis=1)
+    return np.asarray(_scores(law, cube)[gaps.argmax()])
+
+
+def _box(law: InputLaw) -> tuple[Array, Array]:
+    edge = reach(law.dimension)
+    low, high = np.array([np.interp([-edge, edge], SCORES, table) for table in law.tables]).T
+    return low, high
+
+
+def _scores(law: InputLaw, cube: Array) -> Array:
+    """Spreads the unit cube evenly over the box's coordinates."""
+    low, high = _box(law)
+    columns = zip((low + cube * (high - low)).T, law.tables, strict=True)
+    return np.stack([np.interp(column, table, SCORES) for column, table in columns], axis=1)

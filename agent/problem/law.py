@@ -1,0 +1,54 @@
+"""The joint law of the inputs, and the three spaces in which a point lives.
+
+score       u  independent standard normals: where sampling and Markov moves happen
+coordinate  x  standardised values: what the surrogate sees
+point          physical values by name: what the simulator is given, and what is stored
+"""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import torch
+from torch import Generator, Tensor
+
+from agent.problem.marginal import REACH, SCORES, Marginal, rounded
+
+Point = Mapping[str, float]
+
+
+class InputLaw:
+    def __init__(self, marginals: Mapping[str, Marginal], device: torch.device) -> None:
+        self.marginals = dict(marginals)
+        self.device = device
+        self.dimension = len(marginals)
+        # Tables make every distribution equally fast, and keep scipy out of the hot loops.
+        self.tables = np.stack([each.coordinate(each.table) for each in marginals.values()])
+        self._knots = torch.as_tensor(self.tables, device=device).flatten()
+        self._offsets = torch.arange(self.dimension, device=device) * len(SCORES)
+
+    def sample(self, shape: Sequence[int], generator: Generator) -> Tensor:
+        """Independent scores, (*shape, d)."""
+        size = (*shape, self.dimension)
+        return torch.randn(size, generator=generator, dtype=torch.float64, device=self.device)
+
+    def coordinates(self, u: Tensor) -> Tensor:
+        """The coordinates of scores, (..., d) to (..., d)."""
+        cells = len(SCORES) - 1
+        place = ((u + REACH) * (cells / (2 * REACH))).clamp_(0, cells - 1e-9)
+        left = place.long() + self._offsets
+        return torch.lerp(self._knots.take(left), self._knots.take(left + 1), place.frac_())
+
+    def point(self, u: Sequence[float]) -> dict[str, float]:
+        """The point at one vector of scores."""
+        return {
+            name: rounded(np.interp(score, SCORES, each.table))
+            for (name, each), score in zip(self.marginals.items(), u, strict=True)
+        }
+
+    def locate(self, points: Sequence[Point]) -> Tensor:
+        """The coordinates of points, (n, d)."""
+        columns = [
+            each.coordinate([point[name] for point in points])
+            for name, each in self.marginals.items()
+        ]
+        return torch.as_tensor(np.stack(columns, axis=1), device=self.device)

@@ -1,0 +1,110 @@
+"""One uncertain input, seen as an increasing function of a standard normal score."""
+
+import warnings
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.special import ndtr
+
+from agent.errors import InputError
+
+Array = NDArray[np.float64]
+
+DIGITS = 12  # CalculiX silently cuts numbers at 20 characters
+REACH = 9.0  # scores beyond this have a probability of 1e-19
+SCORES = np.linspace(-REACH, REACH, 4097)
+
+
+@dataclass(frozen=True)
+class Marginal:
+    """A frozen continuous `scipy.stats` distribution, cut to [low, high]."""
+
+    distribution: Any
+    low: float = -np.inf
+    high: float = np.inf
+    logarithmic: bool = False
+
+    def __post_init__(self) -> None:
+        if not np.isfinite(self.distribution.median()):
+            raise InputError("these parameters give no valid distribution. Check their ranges.")
+        if not self._tails[1] > 1e-100:
+            raise InputError(
+                f"truncate = [{self.low:g}, {self.high:g}] leaves no probability. "
+                "Give a range that overlaps the distribution."
+            )
+        median, spread = self._centre
+        if not spread > abs(median) * 10.0 ** (3 - DIGITS):
+            raise InputError(
+                f"the spread is too small beside the value {median:g} for the {DIGITS} digits that "
+                "reach a simulator. Make it a constant, or give the deviation as the input."
+            )
+        if not np.isfinite(self.value([-7.0, 7.0])).all():
+            raise InputError("its far quantiles cannot be computed. Add truncate = [low, high].")
+
+    def value(self, score: ArrayLike) -> Array:
+        """The physical value with the same rank as each normal score."""
+        score = np.asarray(score, dtype=np.float64)
+        under, mass, over = self._tails
+        below, above = under + mass * ndtr(score), over + mass * ndtr(-score)
+        lower = below < 0.5  # each tail from its own end, or it is lost to rounding
+        values = np.empty_like(score)
+        with warnings.catch_warnings(action="ignore"):  # overflow shows as a non-finite value
+            values[lower] = self.distribution.ppf(below[lower])
+            values[~lower] = self.distribution.isf(above[~lower])
+        return np.clip(values, self.low, self.high)
+
+    def coordinate(self, value: ArrayLike) -> Array:
+        """Where the surrogate sees a value: standardised, and compressed if it spans decades."""
+        value = np.asarray(value, dtype=np.float64)
+        if self.logarithmic:
+            left, middle, right = np.log(self._core)
+            return np.asarray((np.log(value) - middle) / ((right - left) / 2))
+        median, spread = self._centre
+        standard = (value - median) / spread
+        return np.arcsinh(standard) if self._heavy else standard
+
+    @cached_property
+    def table(self) -> Array:
+        """The value at each of `SCORES`; a tail that scipy cannot reach is held level."""
+        values = self.value(SCORES)
+        known = np.isfinite(values)
+        return np.maximum.accumulate(np.interp(SCORES, SCORES[known], values[known]))
+
+    def moments(self) -> tuple[float, float]:
+        """Mean and standard deviation, truncation included."""
+        if self._tails[1] == 1:
+            return float(self.distribution.mean()), float(self.distribution.std())
+        weights = np.exp(-(SCORES**2) / 2)
+        mean = np.average(self.table, weights=weights)
+        return float(mean), float(np.average((self.table - mean) ** 2, weights=weights) ** 0.5)
+
+    @cached_property
+    def _tails(self) -> tuple[float, float, float]:
+        """The probabilities under, within and over the range."""
+        law = self.distribution
+        under, over = law.cdf(self.low), law.sf(self.high)
+        mass = law.cdf(self.high) - under if under < 0.5 else law.sf(self.low) - over
+        return under, mass, over
+
+    @cached_property
+    def _core(self) -> Array:
+        return self.value([-1.0, 0.0, 1.0])
+
+    @property
+    def _centre(self) -> tuple[float, float]:
+        """Median and spread, which unlike moments always exist."""
+        left, middle, right = self._core
+        return middle, (right - left) / 2
+
+    @cached_property
+    def _heavy(self) -> bool:
+        median, spread = self._centre
+        return bool(np.abs(self.value([-4.5, 4.5]) - median).max() > 40 * spread)
+
+
+def rounded(value: float) -> float:
+    """The number that a simulator is given, and so the one to store."""
+    return float(f"{value:.{DIGITS}g}")

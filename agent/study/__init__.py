@@ -1,0 +1,1 @@
+"""A study: its file, the planner that chooses its runs, and the runner that drives it."""

@@ -1,0 +1,6 @@
+"""A Gaussian process for the margin of a deterministic simulator.
+
+n  runs in the design      x  coordinates, (..., d)
+d  uncertain inputs        y  mapped margins, negative on failure, (n,)
+m  sample paths            k  points asked about
+"""

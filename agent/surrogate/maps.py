@@ -1,0 +1,47 @@
+"""Increasing maps of the margin that fix 0.
+
+Only the margin's sign matters, so the process may model any such map of it. The fit takes the
+one under which the runs are most likely.
+"""
+
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+
+@dataclass(frozen=True)
+class MarginMap:
+    """`identity`, `asinh`: c asinh(y / c), or `log`: c log(1 + y / c), with c as `knee`."""
+
+    kind: str = "identity"
+    knee: float = 1.0
+
+    def __call__(self, margins: Tensor) -> Tensor:
+        if self.kind == "identity":
+            return margins
+        ratio = margins / self.knee
+        return self.knee * (ratio.asinh() if self.kind == "asinh" else ratio.log1p())
+
+    def log_slope(self, margins: Tensor) -> Tensor:
+        if self.kind == "identity":
+            return torch.zeros_like(margins)
+        ratio = margins / self.knee
+        return -ratio.square().log1p() / 2 if self.kind == "asinh" else -ratio.log1p()
+
+
+def candidate_maps(margins: Tensor) -> list[MarginMap]:
+    """The identity, then ever stronger maps that are defined on all of these margins."""
+    low, high = float(margins.min()), float(margins.max())
+    largest = max(-low, high)
+    # A knee between 0 and all the runs would push the unseen sign out of the model's sight.
+    gap = max(low, -high, 0.0)
+    maps = [MarginMap()]
+    for knee in (largest * 0.3**power for power in range(10)):
+        if knee > gap:
+            maps += [
+                MarginMap("asinh", knee),
+                MarginMap("log", knee - 1.1 * min(low, 0.0)),
+                MarginMap("log", -knee - 1.1 * max(high, 0.0)),
+            ]
+    return maps
