@@ -1,0 +1,11 @@
+"""Tailbound: an upper bound on a rare failure probability, from few runs of a costly simulator.
+
+The names in `__all__` are the public Python interface. Every submodule is private.
+"""
+
+from agent import _siblings  # noqa: F401 - must come before anything that imports them
+from agent.api import run
+from agent.errors import InputError, WorkError
+from agent.study.result import Result
+
+__all__ = ["InputError", "Result", "WorkError", "run"]

@@ -1,6 +1,7 @@
 """The two ways in which a command ends badly."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -18,3 +19,12 @@ def suggest(word: str, valid: Iterable[str]) -> str:
     if near := get_close_matches(word.lower(), words, n=1):
         return f'Did you mean "{words[near[0]]}"?'
     return f"Use one of: {', '.join(words.values())}."
+
+
+@contextmanager
+def about(place: str) -> Iterator[None]:
+    """Puts the file or key that it concerns before the message of an `InputError`."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None

@@ -7,16 +7,15 @@ import torch
 from torch import Generator, Tensor
 
 from agent.bounds.order import OrderStatistic
-from agent.bounds.walks import Walks, walk
+from agent.bounds.trunk import Trunk, grow_trunk
+from agent.bounds.walks import BATCH, DEEPEST, walk
 from agent.problem.law import InputLaw
 from agent.surrogate.paths import Paths, draw_paths
 from agent.surrogate.posterior import Posterior
 
-SMALLEST = 1e-15  # no probability is followed further down
 VARIATION = 0.04
-PILOT_WALKERS = 200
+PILOT_WALKERS = 100
 IRRELEVANT = 1e-3  # a path this far under the bound is not worth following at full q
-BATCH = 1 << 20  # walker coordinates held at once
 
 
 @dataclass(frozen=True)
@@ -29,6 +28,17 @@ class Bound:
     path_estimates: list[float]
 
 
+@dataclass(frozen=True)
+class Counts:
+    """What the walks of all paths found, from the inputs' own law or from a trunk's end."""
+
+    walkers: int
+    events: Tensor  # (m,)
+    capped: Tensor  # (m,)
+    scale: float = 1.0  # the probability of the region that they started in
+    shared: float = 0.0  # its variation
+
+
 def walks_bound(
     posterior: Posterior,
     law: InputLaw,
@@ -36,47 +46,66 @@ def walks_bound(
     generator: Generator,
     walkers: int | None = None,
 ) -> Bound:
-    """With no number of `walkers`, a pilot finds the q that gives each path `VARIATION`."""
+    """With a number of `walkers`, each path has that many walks of its own. With none, the paths
+    share a trunk, and a pilot finds the q that gives each estimate `VARIATION`."""
     paths = draw_paths(posterior, order.paths, generator)
-    depth = -math.log(SMALLEST)
-    walks = _walk_paths(paths, law, walkers or PILOT_WALKERS, depth, generator)
-    bound = summarise(walks, order)
+    trunk = None if walkers else grow_trunk(posterior, law, generator)
+    counts = _count(paths, law, trunk, walkers or PILOT_WALKERS, math.exp(-DEEPEST), generator)
+    bound = summarise(counts, order)
     if walkers or bound.truncated:
         return bound
-    depth = min(depth, -math.log(IRRELEVANT * bound.upper))
-    deepest = min(depth, float(walks.events.max()) / walks.walkers)
-    walkers = max(1000, math.ceil(deepest / math.log1p(VARIATION**2)))  # equation 14
-    return summarise(_walk_paths(paths, law, walkers, depth, generator), order)
+    floor = max(math.exp(-DEEPEST), IRRELEVANT * bound.upper)
+    deepest = min(math.log(counts.scale / floor), float(counts.events.max()) / counts.walkers)
+    own = max(VARIATION**2 - counts.shared**2, VARIATION**2 / 2)
+    walkers = max(500, math.ceil(deepest / math.log1p(own)))  # equation 14
+    return summarise(_count(paths, law, trunk, walkers, floor, generator), order)
 
 
-def summarise(walks: Walks, order: OrderStatistic) -> Bound:
+def summarise(counts: Counts, order: OrderStatistic) -> Bound:
     """The order statistic needs estimates that are high at least half the time, and the
     unbiased one is not. A Poisson count's median is within 1 of its mean, which gives these."""
-    ranked = walks.events.argsort(descending=True, stable=True)
+    q, events = counts.walkers, counts.events
+    ranked = events.argsort(descending=True, stable=True)
     high, low = ranked[order.rank - 1], ranked[order.paths - order.rank]
-    upper = min(1.0, math.exp(-(float(walks.events[high]) - 1) / walks.walkers))
-    lower = math.exp(-(float(walks.events[low]) + 1) / walks.walkers)
-    # A capped path's probability could be anything down to 0.
-    if int(walks.capped.sum()) > order.paths - order.rank:
-        lower = 0.0
+    allowance = order.allowance(counts.shared, (events.clamp(min=1).sqrt() / q).tolist())
+    upper = counts.scale * math.exp(allowance - (float(events[high]) - 1) / q)
+    lower = counts.scale * math.exp(-allowance - (float(events[low]) + 1) / q)
+    estimates = counts.scale * (1 - 1 / q) ** events
     return Bound(
-        estimate=float(walks.estimates.mean()),
-        lower=lower,
-        upper=upper,
-        truncated=bool(walks.capped[high]),
-        walkers=walks.walkers,
-        path_estimates=walks.estimates.tolist(),
+        estimate=float(estimates.mean()),
+        # A capped path's probability could be anything down to 0.
+        lower=0.0 if int(counts.capped.sum()) > order.paths - order.rank else lower,
+        upper=min(upper, 1.0),
+        truncated=bool(counts.capped[high]),
+        walkers=q,
+        path_estimates=estimates.tolist(),
     )
 
 
-def _walk_paths(
-    paths: Paths, law: InputLaw, walkers: int, depth: float, generator: Generator
-) -> Walks:
-    def walk_group(group: Tensor) -> Walks:
-        start = law.sample((len(group), walkers), generator)
-        return walk(lambda rows, u: paths(group[rows], law.coordinates(u)), start, depth, generator)
+def _count(
+    paths: Paths,
+    law: InputLaw,
+    trunk: Trunk | None,
+    walkers: int,
+    floor: float,
+    generator: Generator,
+) -> Counts:
+    scale, shared = (trunk.probability, trunk.variation) if trunk else (1.0, 0.0)
+
+    def walk_batch(batch: Tensor) -> tuple[Tensor, Tensor]:
+        def score(rows: Tensor, u: Tensor) -> Tensor:
+            x = law.coordinates(u)
+            values = paths(batch[rows], x)
+            return (
+                values.where(paths.posterior.mean(x) < trunk.level, math.inf) if trunk else values
+            )
+
+        shape = len(batch), walkers
+        start = trunk.sample(*shape, generator) if trunk else law.sample(shape, generator)
+        walks = walk(score, start, math.log(scale / floor), generator)
+        return walks.events, walks.capped
 
     everyone = torch.arange(len(paths.levels), device=law.device)
-    parts = [walk_group(g) for g in everyone.split(max(1, BATCH // (walkers * law.dimension)))]
-    events, capped = torch.cat([p.events for p in parts]), torch.cat([p.capped for p in parts])
-    return Walks(walkers, events, capped)
+    batches = everyone.split(max(1, BATCH // (walkers * law.dimension)))
+    events, capped = zip(*map(walk_batch, batches), strict=True)
+    return Counts(walkers, torch.cat(events), torch.cat(capped), scale, shared)

@@ -10,7 +10,7 @@ import torch
 from torch import Generator, Tensor
 
 from agent.bounds.moves import Particles, move
-from agent.bounds.perrin import SMALLEST
+from agent.bounds.walks import SMALLEST
 from agent.problem.law import InputLaw
 from agent.surrogate.posterior import Posterior
 
@@ -27,6 +27,11 @@ class Population:
     weights: Tensor  # (k,), adding up to 1
     mean: Tensor  # (k,)
     std: Tensor  # (k,)
+
+    @property
+    def failing(self) -> Tensor:
+        """Each point's posterior probability of failure, (k,)."""
+        return normal_cdf(-self.mean / self.std)
 
     def draw(self, odds: Tensor, count: int, generator: Generator) -> Tensor:
         """Indices (count,) drawn in proportion to weight times `odds`."""
@@ -65,7 +70,9 @@ def populate(
         survivors = inside.nonzero()[:, 0]
         mass *= len(survivors) / size
         copies = survivors[torch.arange(size, device=law.device) % len(survivors)]
-        particles, stride = move(score, particles.take(copies[None]), level, stride, MOVES, generator)
+        particles, stride = move(
+            score, particles.take(copies[None]), level, stride, MOVES, generator
+        )
     u = torch.cat([*kept, particles.u[0]])
     x = law.coordinates(u)
     last = torch.full_like(particles.scores[0], mass / size)

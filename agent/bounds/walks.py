@@ -10,6 +10,7 @@ moves make it new. Starting from the walker itself, or from a walker that has mo
 the stage, would be biased.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -20,6 +21,9 @@ from torch import Generator, Tensor
 from agent.bounds.moves import Particles, move
 
 MOVES = 6
+SMALLEST = 1e-15  # no probability is followed further down
+DEEPEST = -math.log(SMALLEST)
+BATCH = 1 << 20  # walker coordinates that callers should hold at once
 
 Score = Callable[[Tensor, Tensor], Tensor]  # functions numbered (p,), at (p, k, d), as (p, k)
 
@@ -29,6 +33,7 @@ class Walks:
     walkers: int
     events: Tensor  # (m,) non-negative states, summed over each function's walks
     capped: Tensor  # (m,) stopped early: too few events, and so too high an estimate
+    ends: Tensor  # (m, q, d) the first negative states, where not capped
 
     @property
     def estimates(self) -> Tensor:
@@ -43,7 +48,7 @@ def walk(score: Score, start: Tensor, depth: float, generator: Generator) -> Wal
     events = start.new_zeros(count)
     arrived = torch.zeros_like(rows, dtype=torch.bool)
     particles = Particles(start, score(rows, start))
-    stride = torch.ones_like(start[:, :1])
+    stride, ends = torch.ones_like(start[:, :1]), torch.empty_like(start)
     while len(rows):
         donors = particles.take(particles.scores.argsort(dim=1, stable=True))
         level = donors.scores[:, walkers // 2, None].clamp(min=0)
@@ -53,9 +58,11 @@ def walk(score: Score, start: Tensor, depth: float, generator: Generator) -> Wal
         events[rows] += steps
         arrived[rows] = level[:, 0] == 0
         going = ~(arrived[rows] | flat) & (events[rows] < depth * walkers)
+        ends[rows[~going]] = particles.u[~going]
         rows, stride = rows[going], stride[going]
         particles = Particles(particles.u[going], particles.scores[going])
-    return Walks(walkers, events.clamp(max=depth * walkers), ~arrived | (events > depth * walkers))
+    capped = ~arrived | (events > depth * walkers)
+    return Walks(walkers, events.clamp(max=depth * walkers), capped, ends)
 
 
 def _stage(

@@ -2,11 +2,13 @@
 as Python."""
 
 import ast
+import keyword
 import math
 import operator
+import re
 import unicodedata
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,6 +16,10 @@ from agent.errors import InputError, suggest
 
 LONGEST = 2000  # characters
 DEEPEST = 100  # operations within operations
+
+# Engineers call things "yield" and "lambda", so Python's keywords are disguised while parsing.
+KEYWORDS = re.compile(rf"\b({'|'.join(sorted(set(keyword.kwlist) - {'and', 'or'}))})\b")
+DISGUISE = "\N{MODIFIER LETTER PRIME}"
 
 Expression = Callable[[Mapping[str, float]], float]
 
@@ -43,10 +49,15 @@ class Condition:
     smaller: Expression
     larger: Expression
     tie_fails: bool
-    names: frozenset[str]
+    names: frozenset[str]  # in their `spelling`
+
+    def unknown(self, known: Iterable[str]) -> list[str]:
+        """The names that it needs and `known` lacks."""
+        return sorted(self.names - set(map(spelling, known)))
 
     def margin(self, values: Mapping[str, float]) -> float:
         """Negative on failure, 0 on a tie, and NaN where the condition has no finite value."""
+        values = {spelling(name): value for name, value in values.items()}
         try:
             return _finite(self.smaller(values) - self.larger(values))
         except (ArithmeticError, ValueError):
@@ -73,7 +84,12 @@ def parse_condition(text: str) -> Condition:
 
 def is_name(name: str) -> bool:
     """Whether a condition can refer to this name."""
-    return name.isidentifier() and unicodedata.is_normalized("NFKC", name)
+    return name.isidentifier() and name not in ("and", "or")
+
+
+def spelling(name: str) -> str:
+    """Look-alikes, such as the micro sign and mu, are one name."""
+    return unicodedata.normalize("NFKC", name)
 
 
 def _syntax(text: str) -> ast.expr:
@@ -81,9 +97,10 @@ def _syntax(text: str) -> ast.expr:
         raise InputError(f"is longer than {LONGEST} characters. Let the simulator compute it.")
     if "#" in text:  # Python would drop the rest as a comment
         raise InputError('"#" cannot be part of a condition. Put the comment after the quotes.')
+    source = KEYWORDS.sub(rf"\1{DISGUISE}", " ".join(text.split()).replace("^", "**"))
     try:
         with warnings.catch_warnings(action="ignore"):
-            return ast.parse(" ".join(text.split()).replace("^", "**"), mode="eval").body
+            return ast.parse(source, mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise InputError(
             f'cannot read "{text}". Write a comparison such as "abs(sag) > span / 250".'
@@ -105,7 +122,8 @@ def _compile(node: ast.expr, names: set[str], depth: int) -> Expression:
             if number > 1e308:
                 raise InputError("has a number above 1e308. Use a smaller one.")
             return lambda _: float(number)
-        case ast.Name(name):
+        case ast.Name(written):
+            name = written.removesuffix(DISGUISE)
             names.add(name)
             return lambda values: float(values[name])
         case ast.BinOp(left, sign, right) if type(sign) in OPERATORS:

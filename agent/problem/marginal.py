@@ -54,7 +54,7 @@ class Marginal:
         with warnings.catch_warnings(action="ignore"):  # overflow shows as a non-finite value
             values[lower] = self.distribution.ppf(below[lower])
             values[~lower] = self.distribution.isf(above[~lower])
-        return np.clip(values, self.low, self.high)
+        return np.asarray(np.clip(values, self.low, self.high))
 
     def coordinate(self, value: ArrayLike) -> Array:
         """Where the surrogate sees a value: standardised, and compressed if it spans decades."""
@@ -64,7 +64,7 @@ class Marginal:
             return np.asarray((np.log(value) - middle) / ((right - left) / 2))
         median, spread = self._centre
         standard = (value - median) / spread
-        return np.arcsinh(standard) if self._heavy else standard
+        return np.asarray(np.arcsinh(standard) if self._heavy else standard)
 
     @cached_property
     def table(self) -> Array:

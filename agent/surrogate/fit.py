@@ -55,7 +55,9 @@ def fit(x: Tensor, margins: Tensor, previous: Fit | None = None) -> Fit:
     bounds = [LOG_LENGTH_RANGE] * x.shape[1]
     options: Any = {"maxiter": 60, "maxls": 8, "ftol": 1e-6, "gtol": 1e-2}
     optima = [
-        minimize(likelihood.loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
+        minimize(
+            likelihood.loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+        )
         for start in starts
     ]
     return likelihood.fit_at(min(optima, key=lambda optimum: optimum.fun).x)

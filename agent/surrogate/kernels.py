@@ -19,8 +19,8 @@ class Matern:
 
     def correlation(self, squared: Tensor) -> Tensor:
         """From squared distances, which it overwrites: this is the hottest loop."""
-        squared = squared.mul_(2 * self.smoothness).clamp_(min=0)
-        r = squared.sqrt()
+        squared = squared.mul_(2 * self.smoothness).clamp_(min=1e-300)
+        r = squared.rsqrt().mul_(squared)  # twice as fast as sqrt, as exp2 is than exp
         polynomial = r + 1 if self.smoothness == 1.5 else squared.div_(3).add_(r).add_(1)
         return polynomial.mul_(r.mul_(-1 / math.log(2)).exp2_())
 

@@ -1,5 +1,6 @@
 """Kriging with an unknown constant mean, on a cached factor (Bect et al., section 2.3)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -25,11 +26,17 @@ class Posterior:
     x: Tensor  # (n, d)
     y: Tensor  # (n,)
 
+    def mean(self, x: Tensor) -> Tensor:
+        """At (..., d), as (...)."""
+        level, weights = self._fitted
+        means = [self.correlation(block) @ weights[0] for block in self._blocks(x.flatten(0, -2))]
+        return torch.cat(means).add_(level).view(x.shape[:-1])
+
     def predict(self, x: Tensor) -> tuple[Tensor, Tensor]:
         """Mean and standard deviation at (k, d), each (k,)."""
         level, weights = self._fitted
         means, variances = [], []
-        for block in x.split(max(256, BLOCK // len(self.x))):
+        for block in self._blocks(x):
             correlation = self.correlation(block)
             explained, unknown = self._project(correlation)
             means.append(correlation @ weights[0] + level)
@@ -47,7 +54,7 @@ class Posterior:
         """As if runs at (k, d) had returned the mean: it stays, and the covariance shrinks."""
         if not len(pending):
             return self
-        believed, _ = self.predict(pending)
+        believed = self.mean(pending)
         return replace(self, x=torch.cat([self.x, pending]), y=torch.cat([self.y, believed]))
 
     def correlation(self, x: Tensor) -> Tensor:
@@ -67,6 +74,10 @@ class Posterior:
     def resolution(self) -> float:
         """The variance that the nugget leaves to a run's result."""
         return self.prior.variance * self.prior.nugget
+
+    def _blocks(self, x: Tensor) -> Sequence[Tensor]:
+        blocks: Sequence[Tensor] = x.split(max(256, BLOCK // len(self.x)))
+        return blocks
 
     def _project(self, correlation: Tensor) -> tuple[Tensor, Tensor]:
         """Roots of the variance that the design explains (k, n) and the unknown mean adds (k,)."""

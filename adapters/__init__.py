@@ -1,0 +1,1 @@
+"""What runs (simulators), where it runs (farms), and the run folder in which they meet."""

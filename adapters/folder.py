@@ -1,0 +1,71 @@
+"""An attempt's folder. It, and not the farm, ensures that a paid run is neither lost nor repeated.
+
+.job/command.json     what to run; the folder appears whole, by rename
+.job/claim/           made by the one job that may do the work, before it starts
+.job/stdout, stderr   the simulator's
+.job/outcome.json     how it ended; appears whole, by rename
+.job/log              the job's own errors
+"""
+
+import json
+import shutil
+import sys
+import uuid
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+from adapters import job
+
+
+@dataclass(frozen=True)
+class Outcome:
+    started: float
+    finished: float
+    status: int | None = None  # negative for a signal
+    timed_out: bool = False
+    fault: str | None = None  # the farm's doing, not the simulator's
+
+
+@dataclass(frozen=True)
+class RunFolder:
+    path: Path
+
+    @property
+    def key(self) -> str:
+        """Unique across databases, and so a good name for the job."""
+        return self.path.name
+
+    @property
+    def job_command(self) -> list[str]:
+        """What a farm must run. Running it twice is harmless."""
+        return [sys.executable, "-I", "-S", job.__file__, str(self.path)]
+
+    @property
+    def claimed(self) -> bool:
+        return self.own("claim").exists()
+
+    def own(self, name: str) -> Path:
+        """One of our files, as opposed to the simulator's."""
+        return self.path / ".job" / name
+
+    def outcome(self) -> Outcome | None:
+        try:
+            return Outcome(**json.loads(self.own("outcome.json").read_bytes()))
+        except (FileNotFoundError, ValueError):  # a shared file system may show it half written
+            return None
+
+    def create(self, fill: Callable[["RunFolder"], list[str]], timeout: float | None) -> None:
+        """Makes the folder unless it is there. `fill` writes the inputs and gives the command."""
+        if self.path.exists():
+            return
+        draft = RunFolder(self.path.with_name(f".draft-{uuid.uuid4().hex}"))
+        try:
+            draft.own("").mkdir(parents=True)
+            command = {"argv": fill(draft), "timeout": timeout}
+            draft.own("command.json").write_text(json.dumps(command), encoding="utf-8")
+            for path in draft.path.rglob("*"):
+                job.flush(str(path))
+            draft.path.rename(self.path)
+        finally:
+            shutil.rmtree(draft.path, ignore_errors=True)

@@ -1,0 +1,36 @@
+"""What runs. A simulator fills a run folder, names the command, and reads the outputs back."""
+
+import signal
+from collections.abc import Mapping
+from typing import Protocol
+
+from adapters.folder import Outcome, RunFolder
+from adapters.text import last_lines
+
+
+class Crash(Exception):
+    """The simulator gave no answer. The message says why."""
+
+
+class Simulator(Protocol):
+    def fill(self, folder: RunFolder, values: Mapping[str, float]) -> list[str]:
+        """Writes the input files, and returns the command to run in the folder."""
+
+    def read(self, folder: RunFolder) -> dict[str, float]:
+        """The outputs, all finite, of a command that exited with status 0. May raise `Crash`."""
+
+
+def collect(simulator: Simulator, folder: RunFolder, outcome: Outcome) -> dict[str, float]:
+    """The outputs of an attempt that ran, or a `Crash`."""
+    if outcome.timed_out:
+        raise Crash(f"timed out after {outcome.finished - outcome.started:.1f} s")
+    if outcome.status:
+        words = last_lines(folder.own("stderr"), 1) or last_lines(folder.own("stdout"), 1)
+        raise Crash(": ".join([_ending(outcome.status), *(line.strip()[:300] for line in words)]))
+    return simulator.read(folder)
+
+
+def _ending(status: int) -> str:
+    if status > 0:
+        return f"exit status {status}"
+    return f"killed by signal {-status} ({signal.strsignal(-status)})"

@@ -1,0 +1,37 @@
+"""A Python function, called in a process of its own."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from adapters.folder import RunFolder
+from adapters.simulators import Crash
+from adapters.simulators.outputs import finite
+
+CALLER = Path(__file__).with_name("python_call.py")
+
+
+@dataclass(frozen=True)
+class PythonSimulator:
+    source: str  # a path that ends in .py, or a module's name
+    function: str
+    study_dir: Path
+    interpreter: str
+
+    def fill(self, folder: RunFolder, values: Mapping[str, float]) -> list[str]:
+        call = {
+            "source": self.source,
+            "function": self.function,
+            "study_dir": str(self.study_dir),
+            "values": dict(values),
+        }
+        folder.own("call.json").write_text(json.dumps(call), encoding="utf-8")
+        return [self.interpreter, "-B", str(CALLER)]
+
+    def read(self, folder: RunFolder) -> dict[str, float]:
+        try:
+            returned = json.loads(folder.own("returned.json").read_bytes())
+        except (OSError, ValueError):
+            raise Crash(f"the process ended before {self.function}() returned") from None
+        return {name: finite(value, f'the output "{name}"') for name, value in returned.items()}

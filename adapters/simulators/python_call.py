@@ -1,0 +1,63 @@
+"""Calls the user's function. Runs under their interpreter, which need not have this package."""
+
+from __future__ import annotations
+
+import sys
+
+# This script's folder must not shadow the user's modules, or the standard library's.
+if __name__ == "__main__" and not getattr(sys.flags, "safe_path", False):
+    del sys.path[0]
+
+import importlib.util
+import json
+import os
+import types
+from collections.abc import Mapping
+
+
+def main() -> None:
+    job = os.path.abspath(".job")  # the function may change directory
+    with open(os.path.join(job, "call.json"), encoding="utf-8") as file:
+        call = json.load(file)
+    returned = getattr(load(call["source"], call["study_dir"]), call["function"])(**call["values"])
+    if isinstance(returned, types.CoroutineType):
+        import asyncio
+
+        returned = asyncio.run(returned)
+    outputs = returned if isinstance(returned, Mapping) else {"y": returned}
+    with open(os.path.join(job, "returned.json"), "w", encoding="utf-8") as file:
+        json.dump({str(name): plain(value) for name, value in outputs.items()}, file)
+
+
+def load(source: str, study_dir: str) -> types.ModuleType:
+    sys.path.insert(0, study_dir)
+    if not source.endswith(".py"):
+        return importlib.import_module(source)
+    path = os.path.join(study_dir, source)
+    sys.path.insert(0, os.path.dirname(path))
+    name = os.path.basename(path)[:-3]
+    spec = importlib.util.spec_from_file_location(name, path)
+    assert spec is not None
+    module = importlib.util.module_from_spec(spec)
+    sys.modules.setdefault(name, module)
+    with open(path, "rb") as file:
+        code = file.read()
+    utf16 = code[:2] in (b"\xff\xfe", b"\xfe\xff")  # Notepad offers it; Python cannot read it
+    exec(compile(code.decode("utf-16") if utf16 else code, path, "exec"), vars(module))
+    return module
+
+
+def plain(value: object) -> float | str:
+    """A number of any library, or else a description that cannot be taken for one."""
+    if getattr(value, "size", None) == 1 and hasattr(value, "item"):
+        value = value.item()
+    try:
+        if hasattr(value, "__float__") and not isinstance(value, bool):
+            return float(value.__float__())
+    except (TypeError, ValueError, OverflowError, RuntimeError):
+        pass
+    return f"{type(value).__name__} {value!r:.60}"
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,92 @@
+"""Commands that only read. They work while a study runs, and never load torch."""
+
+import json
+from pathlib import Path
+
+import click
+
+from agent.cli.shared import Options, shared_options
+from agent.errors import InputError
+from agent.report.export import run_rows, to_csv
+from agent.report.summary import attempt_log, describe_logs, describe_result, describe_studies
+from agent.study.result import attempts_of, find_study, result_of
+
+
+@click.command("list")
+@shared_options
+def list_studies(options: Options) -> None:
+    """List the studies in the database.
+
+    \b
+    Example:
+      agent list --db projects.db
+    """
+    with options.store() as store:
+        results = [result_of(store, study) for study in store.studies()]
+    shown = describe_studies(results) if results else f"No studies in {store.database.label}."
+    options.print([result.to_dict() for result in results], shown)
+
+
+@click.command()
+@click.argument("name")
+@shared_options
+def status(options: Options, name: str) -> None:
+    """Show a study's state and its latest result.
+
+    \b
+    Example:
+      agent status bracket --json
+    """
+    with options.store() as store:
+        result = result_of(store, find_study(store, name))
+    lines = [describe_result(result), *filter(None, [result.error])]
+    if result.state in ("interrupted", "error"):
+        lines.append(f"Continue with: {options.command(store, 'resume', name)}")
+    options.print(result.to_dict(), "\n".join(lines))
+
+
+@click.command()
+@click.argument("name")
+@click.option("-o", "--output", type=click.Path(path_type=Path), help="A .csv or .json file.")
+@shared_options
+def export(options: Options, name: str, output: Path | None) -> None:
+    """Write every run with its inputs and outputs.
+
+    \b
+    Example:
+      agent export bracket -o runs.csv
+    """
+    with options.store() as store:
+        study = find_study(store, name)
+        columns, rows = run_rows(study, store.runs(study))
+    if output is None:
+        options.print(rows, to_csv(columns, rows).rstrip("\n"))
+        return
+    if output.resolve() == store.database.file or output.suffix.lower() in (".xlsx", ".toml"):
+        raise InputError(f"{output} would be written as CSV. Choose a .csv or .json file.")
+    as_json = output.suffix.lower() == ".json"
+    try:
+        content = json.dumps(rows, indent=2) + "\n" if as_json else to_csv(columns, rows)
+        output.write_text(content, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"{output}: {error.strerror}. Choose another file.") from None
+    options.print({"file": str(output), "runs": len(rows)}, f"Wrote {len(rows)} runs to {output}.")
+
+
+@click.command()
+@click.argument("name")
+@click.argument("run", type=int)
+@shared_options
+def logs(options: Options, name: str, run: int) -> None:
+    """Show a run's folder and the end of its output.
+
+    \b
+    Example:
+      agent logs bracket 3
+    """
+    with options.store() as store:
+        found = [attempt_log(*each) for each in attempts_of(store, find_study(store, name), run)]
+    options.print({"study": name, "run": run, "attempts": found}, describe_logs(found))
+
+
+COMMANDS = (list_studies, status, export, logs)

@@ -1,0 +1,73 @@
+"""Commands that come before a study."""
+
+import math
+import shlex
+from dataclasses import asdict
+from pathlib import Path
+
+import click
+
+from agent.cli.shared import Options, say, shared_options
+from agent.errors import about
+from agent.report.summary import describe_inputs, describe_trial
+from agent.study.examples import copy_example, examples
+
+
+@click.command()
+@click.argument("folder", type=click.Path(path_type=Path))
+@click.option(
+    "--example", default="starter", metavar="NAME", help=f"One of: {', '.join(examples())}."
+)
+@shared_options
+def init(options: Options, folder: Path, example: str) -> None:
+    """Write a study file and its simulator to start from.
+
+    \b
+    Example:
+      agent init bracket --example calculix
+    """
+    files = [str(path) for path in copy_example(example, folder)]
+    study = shlex.quote(str(folder / "study.toml"))
+    options.print({"files": files}, f"Wrote {', '.join(files)}.\nRun it with: agent run {study}")
+
+
+@click.command()
+@click.argument("file", type=click.Path(path_type=Path))
+@shared_options
+def check(options: Options, file: Path) -> None:
+    """Validate a study file and try one run. Stores nothing.
+
+    \b
+    Example:
+      agent check bracket/study.toml
+    """
+    from agent.study.check import summarise, try_medians
+    from agent.study.file import load
+
+    study = load(file)
+    if study.spec.method.device not in ("auto", "cpu"):
+        from agent.study.analysis import find_device
+
+        with about(study.source):
+            find_device(study.spec.method.device)
+    inputs = {name: summarise(each) for name, each in study.marginals.items()}
+    if not options.json:
+        options.print(None, describe_inputs(inputs, study.constants))
+    for note in study.notes:
+        say(note)
+    trial = try_medians(study)
+    document = {
+        "study": study.spec.name,
+        "inputs": {
+            name: {
+                key: value if math.isfinite(value) else None for key, value in vars(each).items()
+            }
+            for name, each in inputs.items()
+        },
+        "constants": study.constants,
+        "trial": asdict(trial),
+    }
+    options.print(document, describe_trial(trial))
+
+
+COMMANDS = (init, check)

@@ -1,0 +1,72 @@
+"""What all commands have in common: two options, and how errors end."""
+
+import json
+import shlex
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
+from typing import Any
+
+import click
+
+from agent.api import database
+from agent.errors import InputError, WorkError
+from agent.report.text import harmless
+from storage.records import StorageError, UnusableDatabase
+from storage.store import Store
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+@dataclass
+class Options:
+    db: str | None = None
+    json: bool = False
+
+    def store(self) -> Store:
+        return Store(database(self.db))
+
+    def print(self, document: Any, text: str) -> None:
+        click.echo(json.dumps(document, indent=2, allow_nan=False) if self.json else harmless(text))
+
+    def command(self, store: Store, *words: str) -> str:
+        """A command line that reaches the same database."""
+        return shlex.join(["agent", *words, *(["--db", store.database.label] if self.db else [])])
+
+
+def shared_options(function: Callable[..., None]) -> Callable[..., None]:
+    """Adds --db and --json, which count the same before and after the subcommand."""
+
+    @click.option("--db", metavar="FILE|URL", help="The database [default: $AGENT_DB or agent.db].")
+    @click.option("--json", "as_json", is_flag=True, help="Print one JSON document.")
+    @wraps(function)
+    def with_options(db: str | None, as_json: bool, **arguments: Any) -> None:
+        options = click.get_current_context().ensure_object(Options)
+        options.db, options.json = db or options.db, as_json or options.json
+        function(options, **arguments)
+
+    return with_options
+
+
+def say(message: str) -> None:
+    click.echo(harmless(message), err=True)
+
+
+class Program(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self.commands)  # in the order of use
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except (InputError, UnusableDatabase) as error:
+            say(str(error))
+            ctx.exit(BAD_INPUT)
+        except BrokenPipeError:
+            raise
+        except (WorkError, StorageError, OSError) as error:
+            say(str(error))
+            ctx.exit(FAILED)
+        except KeyboardInterrupt:
+            say("Interrupted.")
+            ctx.exit(INTERRUPTED)

@@ -1,0 +1,1 @@
+"""What people see: results, progress and tables."""

@@ -1,0 +1,43 @@
+"""Numbers and other people's words, made fit to print."""
+
+import re
+from collections.abc import Sequence
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
+
+CONTROLS = re.compile("[\0-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
+
+
+def harmless(text: str) -> str:
+    """Shows control characters instead of letting them act on the terminal."""
+    return CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def estimate(value: float) -> str:
+    return _scientific(value, ROUND_HALF_EVEN)
+
+
+def upper(value: float) -> str:
+    """Rounded up, so that what is shown still holds."""
+    return _scientific(value, ROUND_CEILING)
+
+
+def lower(value: float) -> str:
+    return _scientific(value, ROUND_FLOOR)
+
+
+def percent(confidence: float) -> str:
+    """Rounded down, to a tenth or as finely as tells it from 100."""
+    exact = Decimal(repr(round(100 * confidence, 10)))
+    step = Decimal(1).scaleb(min(-1, (100 - exact).adjusted()))
+    return f"{exact.quantize(step, ROUND_FLOOR)}%"
+
+
+def table(rows: Sequence[Sequence[str]]) -> str:
+    """Aligned columns that are never cut or wrapped, whatever the terminal's width."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def _scientific(value: float, rounding: str) -> str:
+    shown = Context(prec=3, rounding=rounding).create_decimal(repr(value))
+    return f"{shown:.2e}".removesuffix("e+0") if value else "0"

@@ -1,0 +1,76 @@
+"""What may change between one `agent run` of a study and the next."""
+
+import json
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from agent.errors import InputError
+from agent.study.fingerprint import changed_files
+from agent.study.spec import StudySpec
+from storage.records import Data, RunRecord, StudyRecord
+
+# The stored points were drawn for these.
+DESIGN = ("inputs.", "seed.", "budget.initial.")
+# The stored outputs and bounds mean something only for these.
+QUESTION = ("simulator.", "failure.")
+HARMLESS = ("simulator.timeout.", "simulator.retries.", "simulator.on_crash.")
+# A finished study has work to do again if one of these changes.
+REOPENING = ("budget.runs.", "method.", "simulator.on_crash.")
+
+
+def continued(spec: StudySpec, stored: StudyRecord, runs_made: int) -> StudySpec:
+    """The spec with what was settled when the study began."""
+    before = StudySpec.from_data(stored.definition)
+    settled: Data = {"seed": before.seed if spec.seed is None else spec.seed}
+    if spec.to_data()["inputs"] == stored.definition["inputs"]:
+        settled["inputs"] = before.inputs  # in their first order
+    return spec.model_copy(update=settled).changed(
+        "budget",
+        initial=spec.budget.initial or before.budget.initial,
+        runs=max(spec.budget.runs, runs_made),
+    )
+
+
+def check_changes(
+    stored: StudyRecord, definition: Data, fingerprint: dict[str, str], runs: Sequence[RunRecord]
+) -> bool:
+    """Whether the simulator or the condition has changed, which is allowed only while no run
+    has given an answer or may yet give one: the first crashes must be mendable."""
+    changes = dict(_differences(stored.definition, definition))
+    design = [text for key, text in changes.items() if key.startswith(DESIGN)]
+    question = [
+        text
+        for key, text in changes.items()
+        if key.startswith(QUESTION) and not key.startswith(HARMLESS)
+    ]
+    question += [
+        f"the file {n} has changed" for n in changed_files(stored.fingerprint, fingerprint)
+    ]
+    if design or (question and any(run.state in ("done", "running") for run in runs)):
+        raise InputError(
+            f'the study "{stored.name}" was started with another definition: '
+            f"{'; '.join(design + question)}. Its {len(runs)} runs are kept. Undo the change to "
+            'continue it, or set name = "..." to start a new study.'
+        )
+    return bool(question)
+
+
+def has_work(stored: StudyRecord, definition: Data) -> bool:
+    changed = (key for key, _ in _differences(stored.definition, definition))
+    return stored.state != "finished" or any(key.startswith(REOPENING) for key in changed)
+
+
+def _differences(before: Any, after: Any, key: str = "") -> Iterator[tuple[str, str]]:
+    """Each key that differs, with a dot at its end, and a phrase that says how."""
+    if isinstance(before, dict) and isinstance(after, dict):
+        for name in before | after:
+            yield from _differences(before.get(name), after.get(name), f"{key}{name}.")
+    elif before != after and not _same_condition(key, before, after):
+        was, now = (
+            "not set" if v is None else json.dumps(v, ensure_ascii=False) for v in (before, after)
+        )
+        yield key, f"{key[:-1]} was {was} and is now {now}"
+
+
+def _same_condition(key: str, before: Any, after: Any) -> bool:
+    return key == "failure.when." and "".join(before.split()) == "".join(after.split())

@@ -1,0 +1,124 @@
+"""Starting and resuming: every check, then the lease, then the runner."""
+
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+
+import anyio
+
+from adapters.farms.local import LocalFarm
+from agent.errors import InputError, WorkError, about
+from agent.study.analysis import find_device
+from agent.study.changes import check_changes, continued, has_work
+from agent.study.definition import Study, define, initial_size
+from agent.study.lease import take_lease
+from agent.study.result import Result, find_study, result_of
+from agent.study.runner import Observer, Runner
+from agent.study.spec import MOST_RUNS, StudySpec
+from agent.study.workdir import check_workdir, own_workdir
+from storage.records import StorageError, StudyRecord
+from storage.store import Store
+from storage.writer import Writer
+
+
+def run_study(store: Store, study: Study, observer: Observer) -> Result:
+    """Creates the study if it is new, and drives it to its end."""
+    with about(study.source):
+        find_device(study.spec.method.device)
+        if store.find(study.spec.name) is None:
+            check_workdir(study.workdir, None, store.database.label)
+            _create(store, study)
+    with _leased(store, study.spec.name) as writer:
+        with about(study.source):
+            started = _start(store, writer, study)
+        if started:
+            for note in study.notes:
+                observer.tell(note)
+            _drive(store, writer, started, observer)
+    return result_of(store, find_study(store, study.spec.name))
+
+
+def resume_study(store: Store, name: str, budget: int | None, observer: Observer) -> Result:
+    record = find_study(store, name)
+    spec = StudySpec.from_data(record.definition)
+    if budget is not None:
+        least = max(3, sum(store.count_runs(record).values()))
+        if not least <= budget <= MOST_RUNS:
+            raise InputError(
+                f"--budget is the new total, runs already made included. It must lie between "
+                f"{least} and {MOST_RUNS}, got {budget}."
+            )
+        spec = spec.changed("budget", runs=budget)
+    if not has_work(record, spec.to_data()):
+        return result_of(store, record)
+    with about(name):
+        if not Path(record.folder).is_dir():
+            raise InputError(
+                f"its folder {record.folder} is gone. If it has moved, continue with: "
+                "agent run NEW_FOLDER/study.toml"
+            )
+        study = define(spec, Path(record.folder), source=name)
+    return run_study(store, study, observer)
+
+
+def _create(store: Store, study: Study) -> None:
+    spec, budget = study.spec, study.spec.budget
+    if budget.initial and budget.initial > budget.runs:
+        raise InputError(
+            f"budget.initial: must be at most budget.runs ({budget.runs}), got {budget.initial}."
+        )
+    initial = budget.initial or initial_size(len(study.marginals), budget.runs, budget.parallel)
+    seed = secrets.randbelow(2**31) if spec.seed is None else spec.seed
+    spec = spec.changed("budget", initial=initial).model_copy(update={"seed": seed})
+    fingerprint = study.sources.fingerprint()
+    store.create(spec.name, spec.to_data(), str(study.folder), fingerprint, study.constants)
+
+
+@contextmanager
+def _leased(store: Store, name: str) -> Iterator[Writer]:
+    writer = take_lease(store, name)
+    try:
+        yield writer
+    finally:
+        with suppress(StorageError):  # a lease runs out by itself
+            writer.release()
+
+
+def _start(store: Store, writer: Writer, study: Study) -> Study | None:
+    """The study as it is to be driven, or None if it is finished and there is nothing to add."""
+    record = find_study(store, study.spec.name)
+    runs = store.runs(record)
+    spec = continued(study.spec, record, len(runs))
+    definition, fingerprint = spec.to_data(), study.sources.fingerprint()
+    mended = check_changes(record, definition, fingerprint, runs)
+    check_workdir(study.workdir, record, store.database.label)
+    if not has_work(record, definition):
+        return None
+    own_workdir(study.workdir, record, store.database.label)
+    retry = mended or _stopped_by_crashes(record, spec, any(run.state == "done" for run in runs))
+    writer.start(definition, str(study.folder), fingerprint, retry_crashed=retry)
+    marginals = {name: study.marginals[name] for name in spec.inputs if name in study.marginals}
+    return replace(study, spec=spec, marginals=marginals)
+
+
+def _stopped_by_crashes(record: StudyRecord, spec: StudySpec, answered: bool) -> bool:
+    """Whether those crashes would stop it again at once. Resuming then means: try them again."""
+    return record.stop_reason == "crashes" and (spec.simulator.on_crash == "stop" or not answered)
+
+
+def _drive(store: Store, writer: Writer, study: Study, observer: Observer) -> None:
+    async def drive() -> None:
+        await Runner(study, record, store, writer, LocalFarm(), observer).drive()
+
+    record = find_study(store, study.spec.name)
+    try:
+        anyio.run(drive)
+    except BaseExceptionGroup as group:
+        error: BaseException = group
+        while isinstance(error, BaseExceptionGroup):
+            error = error.exceptions[0]
+        if not isinstance(error, WorkError | OSError):
+            raise error from error.__cause__
+        writer.fail(str(error))

@@ -1,0 +1,97 @@
+"""What can be learnt about a user's Python file without running it."""
+
+import ast
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+
+from adapters.text import encode, read_text
+from agent.errors import InputError, suggest
+
+
+def module_file(name: str, folder: Path) -> Path | None:
+    """The file of a module that lies in `folder`."""
+    base = folder.joinpath(*name.split("."))
+    return next((p for p in (base / "__init__.py", Path(f"{base}.py")) if p.is_file()), None)
+
+
+def local_modules(path: Path, folder: Path) -> list[Path]:
+    """The file, and all that it imports from its own folder or from `folder`."""
+    found = [path]
+    for file in found:
+        for name, roots in _imports(file, [path.parent, folder]):
+            parts = name.split(".")
+            for root in roots:
+                parents = (module_file(".".join(parts[: i + 1]), root) for i in range(len(parts)))
+                found += [each for each in parents if each and each not in found]
+    return found
+
+
+def check_function(path: Path, name: str, inputs: set[str], *, same_python: bool) -> None:
+    """Raises only where the call is sure to fail."""
+    try:
+        tree = _parse(path)
+    except SyntaxError as error:
+        if same_python:
+            raise InputError(f"{path.name}, line {error.lineno}: {error.msg}. Mend it.") from None
+        return
+    functions = [n for n in tree.body if isinstance(n, ast.FunctionDef | ast.AsyncFunctionDef)]
+    bindings = [node for node in ast.walk(tree) if _bound_name(node) in (name, "*", "__getattr__")]
+    if not bindings:
+        names = [each.name for each in functions]
+        fix = suggest(name, names) if names else "Define it there."
+        raise InputError(f'{path.name} has no function "{name}". {fix}')
+    for function in functions:
+        if bindings == [function] and function.name == name and not function.decorator_list:
+            _check_arguments(name, function.args, inputs)
+
+
+def _check_arguments(name: str, arguments: ast.arguments, inputs: set[str]) -> None:
+    named = {each.arg for each in [*arguments.args, *arguments.kwonlyargs]}
+    required = arguments.args[: len(arguments.args) - len(arguments.defaults)]
+    required += [
+        each
+        for each, default in zip(arguments.kwonlyargs, arguments.kw_defaults, strict=True)
+        if default is None
+    ]
+    if not arguments.kwarg and (extra := sorted(inputs - named)):
+        raise InputError(
+            f'{name}() is called with every input and constant by name, but takes no "{extra[0]}". '
+            "Add that argument, or **others."
+        )
+    if missing := [each.arg for each in required if each.arg not in inputs]:
+        raise InputError(f'{name}() needs "{missing[0]}". Add it to [inputs], or give a default.')
+
+
+def _bound_name(node: ast.AST) -> str | None:
+    match node:
+        case ast.FunctionDef(name) | ast.AsyncFunctionDef(name) | ast.ClassDef(name):
+            return name
+        case ast.Name(name, ast.Store()):
+            return name
+        case ast.alias(name, alias):
+            return alias or name
+    return None
+
+
+def _imports(file: Path, roots: list[Path]) -> Iterator[tuple[str, list[Path]]]:
+    """Each name that may be a module, with the folders in which to look for it."""
+    try:
+        tree = _parse(file)
+    except SyntaxError:  # written for another interpreter
+        return
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from ((each.name, roots) for each in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            places = list(file.parents[node.level - 1 : node.level]) if node.level else roots
+            for each in node.names:
+                yield ".".join(filter(None, [node.module, each.name])), places
+
+
+def _parse(path: Path) -> ast.Module:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return ast.parse(encode(read_text(path)))
+    except ValueError as error:
+        raise SyntaxError(str(error)) from None

@@ -1,0 +1,110 @@
+"""What is known about a stored study. Nothing here loads a numerical library."""
+
+import shlex
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from adapters.folder import RunFolder
+from agent.errors import InputError, suggest
+from agent.study.lease import abandoned
+from agent.study.workdir import workdir_of
+from storage.records import AttemptRecord, StudyRecord
+from storage.store import Store
+
+CRASHES_MEAN = {
+    "failure": "count as failures, which raises the bound",
+    "ignore": "are left out, so the bound is too low if the system fails where they lie",
+    "stop": "stopped the study",
+}
+
+
+@dataclass(frozen=True)
+class RunCounts:
+    done: int
+    crashed: int
+    active: int
+    budget: int
+
+
+@dataclass(frozen=True)
+class Caution:
+    code: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Result:
+    """The probability of failure is about `estimate`, and below `upper_bound` with `confidence`."""
+
+    study: str
+    state: str
+    stop_reason: str | None
+    runs: RunCounts
+    estimate: float | None
+    lower_bound: float | None
+    upper_bound: float | None
+    method: str
+    alpha: float | None
+    beta: float | None
+    confidence: float | None
+    verdict: str | None
+    warnings: list[Caution]
+    error: str | None
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return asdict(self)
+
+
+def find_study(store: Store, name: str) -> StudyRecord:
+    if study := store.find(name):
+        return study
+    names = [each.name for each in store.studies()]
+    fix = suggest(name, names) if names else "It has none: name another with --db, or AGENT_DB."
+    raise InputError(f'There is no study "{name}" in {store.database.label}. {fix}')
+
+
+def result_of(store: Store, study: StudyRecord) -> Result:
+    counts = store.count_runs(study)
+    runs = RunCounts(
+        done=counts.get("done", 0),
+        crashed=counts.get("crashed", 0),
+        active=counts.get("queued", 0) + counts.get("running", 0),
+        budget=study.definition["budget"]["runs"],
+    )
+    bound = store.latest_bound(study)
+    numbers = ("estimate", "lower_bound", "upper_bound", "alpha", "beta", "confidence")
+    figures: dict[str, Any] = {name: getattr(bound, name, None) for name in numbers}
+    warnings = [Caution(**each) for each in bound.warnings] if bound else []
+    driverless = study.state == "running" and (study.lease is None or abandoned(study.lease))
+    return Result(
+        study=study.name,
+        state="interrupted" if driverless else study.state,
+        stop_reason=study.stop_reason,
+        runs=runs,
+        method=bound.method if bound else study.definition["method"]["bound"],
+        verdict=None,
+        warnings=[*([_crashes(study, runs)] if runs.crashed else []), *warnings],
+        error=study.error,
+        **figures,
+    )
+
+
+def attempts_of(
+    store: Store, study: StudyRecord, run: int
+) -> list[tuple[AttemptRecord, RunFolder]]:
+    made = sum(store.count_runs(study).values())
+    if not 1 <= run <= made:
+        known = f"Its runs are 1 to {made}." if made else "It has none yet."
+        raise InputError(f'The study "{study.name}" has no run {run}. {known}')
+    workdir = workdir_of(study.definition, study.folder)
+    return [(a, RunFolder(workdir / a.key)) for a in store.attempts(study) if a.run == run]
+
+
+def _crashes(study: StudyRecord, runs: RunCounts) -> Caution:
+    meaning = CRASHES_MEAN[study.definition["simulator"]["on_crash"] if runs.done else "stop"]
+    return Caution(
+        "crashes",
+        f"{runs.crashed} of {runs.crashed + runs.done} runs crashed. Crashes {meaning}. "
+        f"List them with: agent export {shlex.quote(study.name)}",
+    )

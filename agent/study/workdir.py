@@ -1,0 +1,62 @@
+"""The folder of a study's run folders, and the note in it that says whose they are."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from agent.errors import InputError
+from storage.records import Data, StudyRecord
+
+OWNER = "owner.json"
+
+
+def workdir_of(definition: Data, folder: Path | str) -> Path:
+    given = definition["farm"].get("workdir") or Path("runs", definition["name"])
+    return (Path(folder) / Path(given).expanduser()).resolve()
+
+
+def check_workdir(workdir: Path, study: StudyRecord | None, database: str) -> None:
+    """Refuses where going on would pay again for runs that exist. `study` is None if it is new."""
+    owner = _owner(workdir)
+    if owner and not (study and owner["key"] == study.key):
+        if owner["database"] != database:
+            fix = f"To continue that study, add: --db {owner['database']}"
+        else:
+            fix = "To start afresh, move that folder away or set farm.workdir."
+        raise InputError(
+            f'{workdir} holds the runs of the study "{owner["study"]}" in the database '
+            f"{owner['database']}, and they are not this study's in {database}. {fix}"
+        )
+    if study and not owner:
+        before = workdir_of(study.definition, study.folder)
+        if _owner(before).get("key") == study.key:
+            raise InputError(
+                f'the study "{study.name}" keeps its runs in {before}, not in {workdir}. '
+                "Move that folder there, or give this study another name."
+            )
+    nearest = next(path for path in [workdir, *workdir.parents] if path.exists())
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
+        raise InputError(f"farm.workdir: cannot make run folders in {nearest}. Choose another.")
+
+
+def own_workdir(workdir: Path, study: StudyRecord, database: str) -> None:
+    workdir.mkdir(parents=True, exist_ok=True)
+    draft = workdir / f".{OWNER}"
+    with draft.open("w", encoding="utf-8") as file:
+        json.dump({"study": study.name, "key": study.key, "database": database}, file)
+        file.flush()
+        os.fsync(file.fileno())
+    draft.replace(workdir / OWNER)
+
+
+def _owner(workdir: Path) -> dict[str, Any]:
+    try:
+        note = json.loads((workdir / OWNER).read_bytes())
+        return {key: note[key] for key in ("study", "key", "database")}
+    except (FileNotFoundError, NotADirectoryError):
+        return {}
+    except (ValueError, LookupError, TypeError):
+        raise InputError(
+            f"{workdir / OWNER} is damaged. If these runs are this study's, delete that one file."
+        ) from None

@@ -1,0 +1,1 @@
+"""Studies, runs, attempts, fits and bounds, in SQLite or Postgres. Hands out frozen records."""

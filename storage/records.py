@@ -1,0 +1,95 @@
+"""What storage hands out, and how it fails."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any, Literal
+
+Data = dict[str, Any]  # plain JSON
+
+AttemptEnd = Literal["done", "crashed", "lost"]
+
+
+class StorageError(RuntimeError):
+    """The database could not do what was asked."""
+
+
+class UnusableDatabase(StorageError):
+    """What was named as the database is not one that this release can use."""
+
+
+class LeaseLost(StorageError):
+    """Another agent drives the study now."""
+
+
+@dataclass(frozen=True)
+class Lease:
+    token: str
+    holder: Data
+    until: float  # on the database's clock
+    expired: bool
+
+
+@dataclass(frozen=True)
+class StudyRecord:
+    id: int
+    name: str
+    key: str  # unique across databases
+    definition: Data
+    folder: str  # of the study file
+    fingerprint: dict[str, str]  # a digest of each of the simulator's files
+    state: str
+    stop_reason: str | None
+    error: str | None
+    lease: Lease | None
+
+
+@dataclass(frozen=True)
+class RunRecord:
+    number: int
+    state: str
+    origin: str
+    inputs: dict[str, float]
+    outputs: dict[str, float]
+    attempts: int
+    crashes: int  # attempts that count against the retries
+    error: str | None
+
+    @property
+    def active(self) -> bool:
+        return self.state in ("queued", "running")
+
+
+@dataclass(frozen=True)
+class AttemptRecord:
+    run: int
+    number: int
+    key: str  # names the folder and the job
+    state: str
+    error: str | None
+
+
+@dataclass(frozen=True)
+class Settlement:
+    """How an attempt ended, and the state in which that leaves its run."""
+
+    attempt: AttemptEnd
+    run: Literal["queued", "done", "crashed"]
+    outputs: dict[str, float] = field(default_factory=dict)
+    error: str | None = None
+    started_at: datetime | None = None
+    finished_at: datetime | None = None
+
+
+@dataclass(frozen=True)
+class BoundRecord:
+    kind: str
+    method: str
+    runs_done: int
+    estimate: float
+    lower_bound: float | None
+    upper_bound: float
+    alpha: float
+    beta: float | None
+    confidence: float
+    warnings: list[Data]
+    details: Data

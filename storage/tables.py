@@ -1,0 +1,120 @@
+"""The tables, which are private. The public views are defined by the migrations."""
+
+from typing import Any
+
+from sqlalchemy import (
+    JSON,
+    Column,
+    DateTime,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    MetaData,
+    Table,
+    Text,
+    UniqueConstraint,
+    text,
+)
+
+metadata = MetaData()
+
+
+def _required(kind: Any, *names: str) -> list[Column[Any]]:
+    return [Column(name, kind, nullable=False) for name in names]
+
+
+def _optional(kind: Any, *names: str) -> list[Column[Any]]:
+    return [Column(name, kind) for name in names]
+
+
+def _owner(name: str, table: str, **options: Any) -> Column[int]:
+    return Column(name, ForeignKey(f"{table}.id", ondelete="CASCADE"), nullable=False, **options)
+
+
+Time = DateTime(timezone=True)
+
+studies = Table(
+    "studies",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("parent_id", ForeignKey("studies.id", ondelete="CASCADE")),
+    *_required(Text, "name", "key", "folder", "state"),
+    *_required(JSON, "definition", "fingerprint"),
+    *_optional(Text, "stop_reason", "verdict", "error", "lease_token"),
+    Column("lease_holder", JSON(none_as_null=True)),
+    Column("lease_until", Double),
+    *_required(Time, "created_at"),
+    UniqueConstraint("name", name="one_study_per_name"),
+)
+
+constants = Table(
+    "constants",
+    metadata,
+    _owner("study_id", "studies", primary_key=True),
+    Column("name", Text, primary_key=True),
+    *_required(Double, "value"),
+)
+
+runs = Table(
+    "runs",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    _owner("study_id", "studies"),
+    *_required(Integer, "number", "attempts", "crashes"),
+    *_required(Text, "state", "origin"),
+    *_optional(Text, "error"),
+    *_optional(Time, "started_at", "finished_at"),
+    UniqueConstraint("study_id", "number", name="one_run_per_number"),
+)
+
+quantities = Table(
+    "quantities",
+    metadata,
+    _owner("run_id", "runs", primary_key=True),
+    Column("name", Text, primary_key=True),
+    *_required(Text, "kind"),
+    *_required(Integer, "position"),
+    *_required(Double, "value"),
+)
+
+attempts = Table(
+    "attempts",
+    metadata,
+    _owner("run_id", "runs", primary_key=True),
+    Column("number", Integer, primary_key=True),
+    *_required(Text, "key", "state"),
+    *_optional(Text, "error"),
+    *_required(Time, "created_at"),
+    *_optional(Time, "started_at", "finished_at"),
+    UniqueConstraint("key", name="one_attempt_per_key"),
+    Index(
+        "one_open_attempt_per_run",
+        "run_id",
+        unique=True,
+        sqlite_where=text("state = 'open'"),
+        postgresql_where=text("state = 'open'"),
+    ),
+)
+
+fits = Table(
+    "fits",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    _owner("study_id", "studies", index=True),
+    *_required(JSON, "margins"),  # a list: one fit for each comparison in the failure condition
+    *_required(Time, "created_at"),
+)
+
+bounds = Table(
+    "bounds",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    _owner("study_id", "studies", index=True),
+    *_required(Text, "kind", "method"),
+    *_required(Integer, "runs_done"),
+    *_required(Double, "estimate", "upper_bound", "alpha", "confidence"),
+    *_optional(Double, "lower_bound", "beta"),
+    *_required(JSON, "warnings", "details"),
+    *_required(Time, "created_at"),
+)
