@@ -30,13 +30,17 @@ class Lease:
 
 
 @dataclass(frozen=True)
-class StudyRecord:
-    id: int
-    name: str
-    key: str  # unique across databases
+class Definition:
     definition: Data
     folder: str  # of the study file
     fingerprint: dict[str, str]  # a digest of each of the simulator's files
+
+
+@dataclass(frozen=True)
+class StudyRecord(Definition):
+    id: int
+    name: str
+    key: str  # unique across databases
     state: str
     stop_reason: str | None
     error: str | None

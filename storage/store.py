@@ -2,7 +2,7 @@
 
 import uuid
 from collections import defaultdict
-from dataclasses import fields
+from dataclasses import asdict, fields
 from datetime import UTC, datetime
 from pathlib import Path
 from types import TracebackType
@@ -13,7 +13,15 @@ from sqlalchemy.exc import IntegrityError
 
 from storage import tables
 from storage.database import Database
-from storage.records import AttemptRecord, BoundRecord, Data, Lease, RunRecord, StudyRecord
+from storage.records import (
+    AttemptRecord,
+    BoundRecord,
+    Data,
+    Definition,
+    Lease,
+    RunRecord,
+    StudyRecord,
+)
 from storage.tables import attempts, bounds, fits, quantities, runs, studies
 
 
@@ -27,21 +35,12 @@ class Store:
     def __exit__(self, *_: type[BaseException] | BaseException | TracebackType | None) -> None:
         self.database.close()
 
-    def create(
-        self,
-        name: str,
-        definition: Data,
-        folder: str,
-        fingerprint: dict[str, str],
-        constants: dict[str, float],
-    ) -> None:
+    def create(self, name: str, definition: Definition, constants: dict[str, float]) -> None:
         """Does nothing if another agent has just created a study of this name."""
         study = studies.insert().values(
             name=name,
             key=uuid.uuid4().hex,
-            definition=definition,
-            folder=folder,
-            fingerprint=fingerprint,
+            **asdict(definition),
             state="submitted",
             created_at=datetime.now(UTC),
         )

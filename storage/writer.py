@@ -14,7 +14,15 @@ from typing import Any
 import sqlalchemy as sa
 
 from storage.database import Database
-from storage.records import BoundRecord, Data, LeaseLost, RunRecord, Settlement, StudyRecord
+from storage.records import (
+    BoundRecord,
+    Data,
+    Definition,
+    LeaseLost,
+    RunRecord,
+    Settlement,
+    StudyRecord,
+)
 from storage.store import read_runs
 from storage.tables import attempts, bounds, fits, quantities, runs, studies
 
@@ -51,12 +59,15 @@ class Writer:
         with self._database.transaction(write=True) as connection:
             connection.execute(free)
 
-    def start(
-        self, definition: Data, folder: str, fingerprint: dict[str, str], *, retry_crashed: bool
-    ) -> None:
+    def redefine(self, definition: Definition) -> None:
         with self._transaction() as connection:
-            given = {"definition": definition, "folder": folder, "fingerprint": fingerprint}
-            self._set(connection, state="running", stop_reason=None, error=None, **given)
+            self._set(connection, **asdict(definition))
+
+    def start(self, definition: Definition, *, retry_crashed: bool) -> None:
+        with self._transaction() as connection:
+            self._set(
+                connection, state="running", stop_reason=None, error=None, **asdict(definition)
+            )
             if retry_crashed:
                 mine = runs.update().where(runs.c.study_id == self._study.id)
                 connection.execute(

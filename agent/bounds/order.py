@@ -9,7 +9,7 @@ from scipy.special import bdtr, ndtr, ndtri
 
 from agent.errors import InputError
 
-MOST_PATHS = 5000
+MOST_PATHS = 2000
 
 
 @dataclass(frozen=True)

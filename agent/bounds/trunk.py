@@ -32,7 +32,7 @@ class Trunk:
 
     def sample(self, count: int, walkers: int, generator: Generator) -> Tensor:
         picked = torch.multinomial(self.weights, count * walkers, True, generator=generator)
-        return self.ends[picked].unflatten(0, (count, walkers))
+        return self.ends[picked.view(count, walkers)]
 
 
 def grow_trunk(posterior: Posterior, law: InputLaw, generator: Generator) -> Trunk | None:

@@ -7,7 +7,7 @@ from typing import Any
 from agent.errors import InputError
 from agent.study.fingerprint import changed_files
 from agent.study.spec import StudySpec
-from storage.records import Data, RunRecord, StudyRecord
+from storage.records import Data, Definition, RunRecord, StudyRecord
 
 # The stored points were drawn for these.
 DESIGN = ("inputs.", "seed.", "budget.initial.")
@@ -31,12 +31,10 @@ def continued(spec: StudySpec, stored: StudyRecord, runs_made: int) -> StudySpec
     )
 
 
-def check_changes(
-    stored: StudyRecord, definition: Data, fingerprint: dict[str, str], runs: Sequence[RunRecord]
-) -> bool:
+def check_changes(stored: StudyRecord, given: Definition, runs: Sequence[RunRecord]) -> bool:
     """Whether the simulator or the condition has changed, which is allowed only while no run
     has given an answer or may yet give one: the first crashes must be mendable."""
-    changes = dict(_differences(stored.definition, definition))
+    changes = dict(_differences(stored.definition, given.definition))
     design = [text for key, text in changes.items() if key.startswith(DESIGN)]
     question = [
         text
@@ -44,7 +42,7 @@ def check_changes(
         if key.startswith(QUESTION) and not key.startswith(HARMLESS)
     ]
     question += [
-        f"the file {n} has changed" for n in changed_files(stored.fingerprint, fingerprint)
+        f"the file {n} has changed" for n in changed_files(stored.fingerprint, given.fingerprint)
     ]
     if design or (question and any(run.state in ("done", "running") for run in runs)):
         raise InputError(

@@ -18,7 +18,7 @@ from agent.study.result import Result, find_study, result_of
 from agent.study.runner import Observer, Runner
 from agent.study.spec import MOST_RUNS, StudySpec
 from agent.study.workdir import check_workdir, own_workdir
-from storage.records import StorageError, StudyRecord
+from storage.records import Definition, StorageError, StudyRecord
 from storage.store import Store
 from storage.writer import Writer
 
@@ -72,8 +72,11 @@ def _create(store: Store, study: Study) -> None:
     initial = budget.initial or initial_size(len(study.marginals), budget.runs, budget.parallel)
     seed = secrets.randbelow(2**31) if spec.seed is None else spec.seed
     spec = spec.changed("budget", initial=initial).model_copy(update={"seed": seed})
-    fingerprint = study.sources.fingerprint()
-    store.create(spec.name, spec.to_data(), str(study.folder), fingerprint, study.constants)
+    store.create(spec.name, _definition(spec, study), study.constants)
+
+
+def _definition(spec: StudySpec, study: Study) -> Definition:
+    return Definition(spec.to_data(), str(study.folder), study.sources.fingerprint())
 
 
 @contextmanager
@@ -91,14 +94,15 @@ def _start(store: Store, writer: Writer, study: Study) -> Study | None:
     record = find_study(store, study.spec.name)
     runs = store.runs(record)
     spec = continued(study.spec, record, len(runs))
-    definition, fingerprint = spec.to_data(), study.sources.fingerprint()
-    mended = check_changes(record, definition, fingerprint, runs)
+    given = _definition(spec, study)
+    mended = check_changes(record, given, runs)
     check_workdir(study.workdir, record, store.database.label)
-    if not has_work(record, definition):
-        return None
     own_workdir(study.workdir, record, store.database.label)
+    if not has_work(record, given.definition):
+        writer.redefine(given)  # its folder may have moved
+        return None
     retry = mended or _stopped_by_crashes(record, spec, any(run.state == "done" for run in runs))
-    writer.start(definition, str(study.folder), fingerprint, retry_crashed=retry)
+    writer.start(given, retry_crashed=retry)
     marginals = {name: study.marginals[name] for name in spec.inputs if name in study.marginals}
     return replace(study, spec=spec, marginals=marginals)
 

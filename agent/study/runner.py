@@ -77,6 +77,7 @@ class Runner:
                 inner.start_soon(self._bound_progress)
                 await self._plan()
                 inner.cancel_scope.cancel()
+            await self._show()
             await self._conclude()
             outer.cancel_scope.cancel()
 

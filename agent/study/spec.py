@@ -115,7 +115,7 @@ class MethodSpec(Table):
     alpha: Probability | None = None
     beta: Probability | None = None
     confidence: float | None = Field(default=None, ge=0.5, lt=1)
-    paths: int | None = Field(default=None, ge=2, le=5000)
+    paths: int | None = Field(default=None, ge=2, le=2000)
     walkers: int | None = Field(default=None, ge=20, le=200_000)
     device: Annotated[str, AnyCase] = "auto"
 

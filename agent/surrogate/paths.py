@@ -14,7 +14,6 @@ from torch import Generator, Tensor
 
 from agent.surrogate.posterior import BLOCK, Posterior, Prior
 
-WAVES = 128
 SMALLEST_TAIL = 1e-13  # of the spectrum's mass: well under the nugget
 
 
@@ -22,9 +21,9 @@ SMALLEST_TAIL = 1e-13  # of the spectrum's mass: well under the nugget
 class Waves:
     """Draws from the prior."""
 
-    frequencies: Tensor  # (m, d, WAVES)
-    phases: Tensor  # (m, 1, WAVES)
-    amplitudes: Tensor  # (m, WAVES, 1)
+    frequencies: Tensor  # (m, d, waves)
+    phases: Tensor  # (m, 1, waves)
+    amplitudes: Tensor  # (m, waves, 1)
 
     def __call__(self, rows: Tensor, x: Tensor) -> Tensor:
         angles = torch.baddbmm(self.phases[rows], x, self.frequencies[rows])
@@ -40,7 +39,7 @@ class Paths:
 
     def __call__(self, rows: Tensor, x: Tensor) -> Tensor:
         """The paths numbered `rows` (p,), each at its own points (p, k, d), as (p, k)."""
-        points = max(256, BLOCK // max(WAVES, self.weights.shape[1]))
+        points = max(256, BLOCK // max(self.waves.phases.shape[2], self.weights.shape[1]))
         group = max(1, points // x.shape[1])
         return torch.cat(
             [
@@ -67,12 +66,14 @@ def draw_paths(posterior: Posterior, count: int, generator: Generator) -> Paths:
 
 def _draw_waves(prior: Prior, count: int, generator: Generator) -> Waves:
     like, dimension = prior.lengths, len(prior.lengths)
-    edges = SMALLEST_TAIL ** torch.linspace(0, 1, WAVES + 1, dtype=like.dtype, device=like.device)
+    # With too few directions for its dimension, a path has heavier tails than the posterior.
+    waves = min(512, 64 * (dimension + 1))
+    edges = SMALLEST_TAIL ** torch.linspace(0, 1, waves + 1, dtype=like.dtype, device=like.device)
     masses = -edges.diff()
-    within, phases, sizes = like.new_empty(3, count, WAVES).uniform_(generator=generator)
+    within, phases, sizes = like.new_empty(3, count, waves).uniform_(generator=generator)
     tails = (edges[1:] + masses * within).cpu().numpy()
     norms = like.new_tensor(prior.kernel.frequency(tails, dimension))
-    directions = like.new_empty(count, dimension, WAVES).normal_(generator=generator)
+    directions = like.new_empty(count, dimension, waves).normal_(generator=generator)
     directions /= directions.norm(dim=1, keepdim=True)
     # A Rayleigh amplitude and a uniform phase make each wave exactly Gaussian.
     amplitudes = (-2 * prior.variance * masses * torch.log1p(-sizes)).sqrt()

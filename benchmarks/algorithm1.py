@@ -1,0 +1,101 @@
+"""Algorithm 1 against the algorithm as Perrin prints it, and the starter study's peak memory."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.spatial.distance import cdist
+
+from agent.problem.law import InputLaw
+from agent.surrogate.posterior import Posterior
+from benchmarks.harness import learn, one_thread, planner_for
+from benchmarks.problems import PROBLEMS
+
+RUNS, PATHS, WALKERS = 120, 45, 100
+
+
+class PrintedPath:
+    """A process that is conditioned on each accepted draw. To be fair to it, the Cholesky factor
+    is extended, never recomputed, and single points go through NumPy, which is quicker at them."""
+
+    def __init__(self, posterior: Posterior) -> None:
+        self.prior = posterior.prior
+        self.lengths = posterior.prior.lengths.numpy()
+        self.level = float(posterior.interpolate(posterior.y[None])[0])
+        self.x = np.empty((0, len(self.lengths)))
+        self.factor, self.white = np.empty((0, 0)), np.empty(0)
+        for x, y in zip(posterior.x.numpy(), posterior.y.numpy(), strict=True):
+            self.condition(x, y)
+
+    def draw(self, x: np.ndarray, rng: np.random.Generator) -> float:
+        row = self._row(x)
+        variance = self.prior.variance * max(1 - row @ row, 0)
+        return rng.normal(self.level + row @ self.white, variance**0.5)
+
+    def condition(self, x: np.ndarray, y: float) -> None:
+        row = self._row(x)
+        pivot = (max(1 - row @ row, 0) + self.prior.nugget) ** 0.5
+        self.white = np.append(self.white, (y - self.level - row @ self.white) / pivot)
+        self.factor = np.pad(self.factor, (0, 1))
+        self.factor[-1] = [*row, pivot]
+        self.x = np.vstack([self.x, x / self.lengths])
+
+    def _row(self, x: np.ndarray) -> np.ndarray:
+        smoothness = self.prior.kernel.smoothness
+        r = (2 * smoothness) ** 0.5 * cdist(self.x, [x / self.lengths])[:, 0]
+        correlation = (1 + r + (r**2 / 3 if smoothness == 2.5 else 0)) * np.exp(-r)
+        return solve_triangular(self.factor, correlation, lower=True, check_finite=False)
+
+
+def printed_estimate(posterior: Posterior, law: InputLaw, rng: np.random.Generator) -> float:
+    """One path, uncapped, for uniform inputs. Events are counted as in proposition 1."""
+    low, high = law.tables[:, 0], law.tables[:, -1]
+    path, starts, events = PrintedPath(posterior), [], 0
+    for x in rng.uniform(low, high, (WALKERS, law.dimension)):
+        starts.append(path.draw(x, rng))
+        path.condition(x, starts[-1])
+    for level in starts:
+        while level >= 0:
+            x = low + (high - low) * rng.random(law.dimension)
+            if (y := path.draw(x, rng)) < level:
+                path.condition(x, y)
+                level, events = y, events + 1
+    return (1 - 1 / WALKERS) ** events
+
+
+def starter_megabytes() -> float:
+    agent = [sys.executable, "-m", "agent"]
+    with tempfile.TemporaryDirectory() as folder:
+        quiet = {"cwd": folder, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        subprocess.run([*agent, "init", "first"], check=True, **quiet)
+        study = subprocess.Popen([*agent, "run", "first/study.toml"], **quiet)
+        _, status, usage = os.wait4(study.pid, 0)
+        if status:
+            raise SystemExit("The starter study failed.")
+    return usage.ru_maxrss / 1024
+
+
+def main() -> None:
+    one_thread()
+    print(f"Starter study, peak memory: {starter_megabytes():.0f} MB")
+    problem = PROBLEMS["branin"]
+    planner = planner_for(problem, seed=0)
+    evidence, fitted = learn(planner, problem, RUNS)
+    start = time.process_time()
+    ours = planner.bound(evidence, fitted, WALKERS)
+    fast = time.process_time() - start
+    print(f"Ours:       {fast:7.2f} s, mean estimate {ours.estimate:.2e}", flush=True)
+    posterior, rng = planner.model(evidence, fitted).fast, np.random.default_rng(0)
+    start = time.process_time()
+    printed = [printed_estimate(posterior, planner.law, rng) for _ in range(PATHS)]
+    slow = time.process_time() - start
+    print(f"As printed: {slow:7.2f} s, mean estimate {np.mean(printed):.2e}")
+    print(f"Truth {problem.truth:.2e}. Ours is {slow / fast:.0f} times faster (target: 100).")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,52 @@
+"""The product's own planner on a benchmark problem, with no database and no farm."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import threadpoolctl
+import torch
+
+from agent.bounds.order import for_risks
+from agent.problem.condition import parse_condition
+from agent.problem.distributions import marginal
+from agent.problem.law import InputLaw
+from agent.study.definition import DEFAULT_RISK, initial_size
+from agent.study.planner import Evidence, Planner
+from agent.surrogate.fit import Fit
+from benchmarks.problems import Problem
+
+
+def one_thread() -> None:
+    torch.set_num_threads(1)
+    threadpoolctl.threadpool_limits(1)
+
+
+def law_of(inputs: list[dict[str, Any]], device: str = "cpu") -> InputLaw:
+    marginals = {f"x{i}": marginal(entry) for i, entry in enumerate(inputs, 1)}
+    return InputLaw(marginals, torch.device(device))
+
+
+def planner_for(problem: Problem, seed: int, device: str = "cpu", **settings: Any) -> Planner:
+    initial = problem.initial or initial_size(len(problem.inputs), problem.runs, parallel=1)
+    order = for_risks(DEFAULT_RISK, DEFAULT_RISK)
+    law = law_of(problem.inputs, device)
+    return replace(Planner(law, parse_condition("y < 0"), order, seed, initial), **settings)
+
+
+def steps(planner: Planner, problem: Problem) -> Iterator[tuple[Evidence, Fit | None]]:
+    """After each run: the evidence, and the fit that chose that run."""
+    evidence, fitted = Evidence(), None
+    while True:
+        proposal = planner.propose(evidence, fitted)
+        margin = float(problem.margin(*proposal.point.values()))
+        evidence = Evidence([*evidence.points, proposal.point], [*evidence.margins, margin])
+        fitted = proposal.fit
+        yield evidence, fitted
+
+
+def learn(planner: Planner, problem: Problem, runs: int | None = None) -> tuple[Evidence, Fit]:
+    """The evidence and the fit after so many runs; by default, the problem's budget."""
+    wanted = runs or problem.runs
+    evidence, fitted = next(s for s in steps(planner, problem) if len(s[0].points) == wanted)
+    return evidence, planner.fit(evidence, fitted)

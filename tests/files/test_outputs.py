@@ -1,0 +1,104 @@
+import pytest
+
+from adapters.folder import RunFolder
+from adapters.simulators import Crash
+from adapters.simulators.outputs import Output
+
+ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"]
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, encoding="utf-8", **how):
+        (tmp_path / "out").write_bytes(text.encode(encoding))
+        return Output("v", file="out", **how).read(RunFolder(tmp_path))
+
+    return read
+
+
+@pytest.mark.parametrize("encoding", ENCODINGS)
+@pytest.mark.parametrize("end", ["\n", "\r\n"])
+@pytest.mark.parametrize(
+    ("text", "how"),
+    [
+        ("20 °C\n-2.5\n\n", {}),
+        ("20 °C\nv = 1\nv = -2.5\n", {"regex": r"^v = (\S+)$"}),
+        ('{"a": [{"b": -2.5}],\n"unit": "°C"}', {"key": "a.0.b"}),
+        ("t,v\n0,1\n1,-2.5\n", {"column": "v"}),
+    ],
+)
+def test_any_encoding_and_line_end(read, text, how, encoding, end):
+    assert read(text.replace("\n", end), encoding, **how) == -2.5
+
+
+@pytest.mark.parametrize(
+    ("reduce", "value"), [("first", 1), ("last", 2), ("min", -5), ("max", 3), ("absmax", 5)]
+)
+def test_reductions(read, reduce, value):
+    assert read("1 -5 3 2", regex=r"\S+", reduce=reduce) == value
+    assert read('{"v": [1, -5, 3, 2]}', key="v", reduce=reduce) == value
+
+
+@pytest.mark.parametrize(
+    ("text", "regex", "value"),
+    [
+        ("v 1.5D-03", r"v ([\d.]+)", 1.5e-3),
+        ("v 1.5-105", r"v ([\d.]+)", 1.5e-105),
+        ("v 3.75e2", r"v (\d+)", 375),
+        ("v 1.5-100.25", r"v (.{3})", 1.5),
+        ("v 1.502.25", r"v (.{4})", 1.5),
+    ],
+)
+def test_a_match_is_never_just_the_leading_digits(read, text, regex, value):
+    assert read(text, regex=regex) == value
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "t;v\n0;1\n1;-2,5\n",
+        "t\tv\n0\t1\n\n1\t-2.5D0\n",
+        "Results for v\n\n  t    V\n-------\n  0    1\n  1  -2.5\n",
+        "# t v\n0 1\n# restart\n1 -2.5\n",
+        '"t", "v", "note"\n0, 1, "a, b"\n1, -2.5, ok\n',
+        "t,v\n0,1\nt,v\n1,-2.5,\n",
+    ],
+)
+def test_tables_as_solvers_write_them(read, text):
+    assert read(text, column="v") == -2.5
+
+
+def test_a_table_without_headings_is_read_by_number(read):
+    assert read(" 0.0  1.0\n 1.0  -2.5\n", column=2) == -2.5
+
+
+@pytest.mark.parametrize(
+    ("text", "how", "why"),
+    [
+        ("", {}, "no match"),
+        ("nan\n", {}, "not a finite number"),
+        ("1e999\n", {}, "not a finite number"),
+        ("took 3 s\n", {}, "not a finite number"),
+        ("v = 1\nv = NaN\nv = 2", {"regex": r"= (\S+)", "reduce": "max"}, "not a finite number"),
+        ("w = 1", {"regex": r"v = (\S+)"}, 'no match for the output "v" in out'),
+        ('{"v": null}', {"key": "v"}, "not a finite number"),
+        ('{"v": true}', {"key": "v"}, "not a finite number"),
+        ('{"v": Infinity}', {"key": "v"}, "not a finite number"),
+        ('{"v": "12"}', {"key": "v.0"}, "no match"),
+        ('{"v": 1', {"key": "v"}, "not JSON"),
+        ("t,v\n0,1\n1,\n", {"column": "v"}, "not a finite number"),
+        ("t,v\n0,1\n1\n", {"column": "v"}, "line 3 has 1 cells"),
+        ("t,v\n0,1,5\n", {"column": "v"}, "line 2 has 3 cells"),
+        ("t\tv\n0\t1,234\n", {"column": "v"}, "decimals or thousands"),
+        ("t,v\n", {"column": "v"}, "no table has a column"),
+        ("v,v\n1,2\n", {"column": "v"}, "two columns"),
+    ],
+)
+def test_what_is_not_a_number_is_a_crash(read, text, how, why):
+    with pytest.raises(Crash, match=why):
+        read(text, **how)
+
+
+def test_a_missing_file_is_a_crash(tmp_path):
+    with pytest.raises(Crash, match="No such file"):
+        Output("v", file="absent", regex=".+").read(RunFolder(tmp_path))

@@ -1,0 +1,156 @@
+import pytest
+
+from agent.study.file import load
+from agent.study.spec import StudySpec
+from tests.support import STUDY
+
+A = '{ distribution = "normal", mean = 0, std = 1 }'
+PYTHON = 'python = "model.py:margin"'
+
+MISTAKES = [
+    ("std = 1", "std = -350", "inputs.a: std must be positive, got -350."),
+    ("std = 1", "sdt = 1", 'inputs.a: unknown key "sdt". Did you mean "std"?'),
+    ("std = 1", 'std = "1"', "inputs.a: std must be a finite number without quotes"),
+    ("std = 1", "std = nan", "inputs.a: std must be a finite number"),
+    (
+        "std = 1",
+        "std = 1, cov = 1",
+        "inputs.a: normal takes mean, std (or cov). Got mean, std, cov",
+    ),
+    ("std = 1", "cov = 0.1", "inputs.a: cov is std / mean"),
+    ("std = 1", "std = 1,5", "Write decimals with a point"),
+    ("std = 1", "std = 1, truncate = [2, 1]", "inputs.a: truncate must go from low to high"),
+    ("std = 1", "std = 1, truncate = [50, 60]", "inputs.a: truncate = [50, 60] leaves no prob"),
+    ("mean = 0", "mean = 1e12", "inputs.a: the spread is too small"),
+    ('"normal"', '"gaussian"', 'inputs.a: unknown distribution "gaussian"'),
+    ('"normal"', '"lognormal"', "inputs.a: mean must be positive"),
+    (A, "{ mean = 0 }", "inputs.a: needs distribution"),
+    (A, '{ distribution = "uniform", low = 2, high = 1 }', "inputs.a: low must be below high"),
+    (A, '{ distribution = "scipy.poisson", mu = 1 }', "no continuous scipy distribution"),
+    (A, '{ distribution = "scipy.t" }', "inputs.a: scipy.t also needs df"),
+    (A, '{ distribution = "scipy.t", df = -1 }', "inputs.a: these parameters give no valid"),
+    (A, '{ distribution = "beta", low = 0, high = 1, mean = 0.5, std = 1 }', "must be below 0.5"),
+    (A, '{ distribution = "lognormal", log_mean = 1e6, log_std = 1 }', "overflow"),
+    ("reserve = 3", "reserve = true", "inputs.reserve: expected a finite number"),
+    ("reserve = 3", "run = 3", "inputs.run: has a reserved name"),
+    ("reserve = 3", '"=my input" = 3', "inputs.=my input: needs a name of letters"),
+    (
+        "reserve = 3",
+        "reserve = 3\nmore = 1",
+        "simulator.python: margin() is called with every input",
+    ),
+    ("reserve = 3", "", 'simulator.python: margin() needs "reserve"'),
+    ("runs = 8", "rnus = 8", 'budget.rnus: unknown key. Did you mean "runs"?'),
+    ("runs = 8", "", "budget.runs: is missing. Write [budget] with runs = 60"),
+    ("runs = 8", "runs = 8.5", "budget.runs: expected a whole number"),
+    ("runs = 8", "runs = 0", "budget.runs: expected at least 3, got 0"),
+    ("runs = 8", "runs = 99999", "budget.runs: expected at most 2000"),
+    ("runs = 8", "runs = 4", "budget.initial: must be at most budget.runs"),
+    ("runs = 8", "runs = 8\nseed = 1", "budget.seed: unknown key. It belongs at the top"),
+    (
+        "runs = 8",
+        "runs = 8\ntimeout = 1",
+        "budget.timeout: unknown key. It belongs under [simulator]",
+    ),
+    ("[failure]", "[faliure]", 'faliure: unknown key. Did you mean "failure"?'),
+    ('"demo"', '"../up"', "name: '../up' cannot name a folder"),
+    ("y < 0", "y", "failure.when: expected a comparison"),
+    ("y < 0", "y == 0", "failure.when: expected a comparison"),
+    ("y < 0", "y <", "failure.when: cannot read"),
+    ("y < 0", "y < 0 or y > 1", "failure.when: only one comparison"),
+    ("y < 0", "a < 0", "failure.when: uses no output"),
+    ("y < 0", "open('x') < y", 'failure.when: unknown function "open"'),
+    ("y < 0", "y.real < 0", 'failure.when: "y.real" is not allowed'),
+    ("y < 0", "-" * 500 + "y < 0", "failure.when: is nested more than"),
+    ("walkers = 50", 'criterion = "rankign"', 'Did you mean "ranking"?'),
+    ("walkers = 50", "alpha = 1.5", "method.alpha: expected a number below 1"),
+    (
+        "walkers = 50",
+        "paths = 10",
+        "method: for alpha = 0.1 and beta = 0.1, paths must be at least 45",
+    ),
+    ("walkers = 50", "confidence = 0.9\nalpha = 0.1", "method: give confidence, or alpha and beta"),
+    ("walkers = 50", 'device = "meta"', 'method.device: "meta" is not a device'),
+    ("[method]", '[farm]\nworkdir = "model.py/runs"\n[method]', "farm.workdir: cannot make"),
+    (PYTHON, "", "simulator: give exactly one of"),
+    (PYTHON, 'python = "model.py"', 'simulator.python: expected "model.py:function"'),
+    (PYTHON, 'python = "absent.py:f"', "absent.py is not a readable file"),
+    (PYTHON, 'python = "model.py:margn"', 'no function "margn". Did you mean "margin"?'),
+    (PYTHON, PYTHON + '\ntimeout = "soon"', "simulator.timeout: expected a time"),
+    (PYTHON, PYTHON + '\ninterpreter = "python9"', 'simulator.interpreter: the program "python9"'),
+    (
+        PYTHON,
+        'command = "no-such-solver"',
+        'simulator.command: the program "no-such-solver" is not',
+    ),
+    (PYTHON, 'command = "./model.py"', "chmod +x"),
+    (PYTHON, 'command = "echo {{a}} > out"', 'simulator.command: ">" needs a shell'),
+    (PYTHON, 'command = "echo \'a"', "simulator.command: No closing quotation"),
+    (PYTHON, 'command = ["echo", 1]', "simulator.command: expected a command line"),
+    (PYTHON, 'command = "echo {{reserv}}"', '{{reserv}} is not an input. Did you mean "reserve"?'),
+    (PYTHON, 'command = "echo {{a:d}}"', 'simulator.command: "d" is no format for a'),
+    (PYTHON, 'command = "echo"\ntemplates = ["absent"]', "simulator.templates: "),
+    (PYTHON, 'command = "echo"\nfiles = ["."]', "simulator.files: "),
+    (PYTHON, 'command = "echo"\noutputs.z = { regex = "z" }', 'failure.when: "y" is no output'),
+    (PYTHON, 'command = "echo"\noutputs.y = { regex = "(" }', "outputs.y.regex: is no regular"),
+    (PYTHON, 'command = "echo"\noutputs.y = { regex = "\\S" }', "in 'single quotes'"),
+    (PYTHON, 'command = "echo"\noutputs.y = { colum = 1 }', 'Did you mean "column"?'),
+    (PYTHON, 'command = "echo"\noutputs.y = { file = "../y" }', "outside the run's folder"),
+    (PYTHON, 'command = "echo"\noutputs.a = { key = "a" }', "outputs.a: has the name of an input"),
+]
+
+
+@pytest.mark.parametrize(("old", "new", "message"), MISTAKES, ids=[m[2][:50] for m in MISTAKES])
+def test_a_mistake_gets_one_message_and_nothing_happens(project, old, new, message):
+    project.edit(old, new)
+    result = project.agent("run", "study.toml", status=2)
+    assert result.stderr.startswith("study.toml: ")
+    assert message in result.stderr
+    assert result.output.count("\n") == 1
+    assert {path.name for path in project.folder.iterdir()} == {"study.toml", "model.py"}
+
+
+@pytest.mark.parametrize(
+    "content", [b"", b"\x89PNG\0\xff\xfe", b"a = " + b"[" * 5000, b"#" * 2**21], ids=len
+)
+def test_a_file_that_is_no_study(project, content):
+    (project.folder / "other.toml").write_bytes(content)
+    assert project.agent("run", "other.toml", status=2).stderr.startswith("other.toml: ")
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
+def test_any_way_of_saving_gives_the_same_study(project, encoding):
+    path = project.folder / "study.toml"
+    expected = load(path).spec
+    path.write_bytes(f"# 20 °C\n{STUDY}".replace("\n", "\r\n").encode(encoding))
+    assert load(path).spec == expected
+
+
+def test_an_old_code_page_is_not_guessed_outside_comments(project):
+    (project.folder / "study.toml").write_bytes(STUDY.replace("demo", "démo").encode("cp1252"))
+    assert "Save the file as UTF-8" in project.agent("check", "study.toml", status=2).stderr
+
+
+def test_the_name_defaults_to_the_file_or_its_folder(project):
+    project.edit('name = "demo"', "")
+    assert load(project.folder / "study.toml").spec.name == "étude n° 1"
+    assert load((project.folder / "study.toml").rename("bridge.toml")).spec.name == "bridge"
+
+
+@pytest.mark.parametrize(
+    ("written", "seconds"),
+    [("90", 90), ('"10m"', 600), ('"1h 30min"', 5400), ('"1.5D"', 129600), ('"02:00:05"', 7205)],
+)
+def test_times(project, written, seconds):
+    project.setting("simulator", f"timeout = {written}")
+    assert load(project.folder / "study.toml").spec.simulator.timeout == seconds
+
+
+def test_a_spec_survives_storage(project):
+    project.edit("std = 1", "std = 1, truncate = [-inf, 2]")
+    project.setting("method", 'criterion = "SUR1"')
+    spec = load(project.folder / "study.toml").spec
+    assert StudySpec.from_data(spec.to_data()) == spec
+    assert spec.method.criterion == "sur1"

@@ -1,0 +1,104 @@
+"""The planner, from nothing to a bound."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import torch
+from scipy import stats
+from scipy.spatial.distance import pdist
+
+from agent.criteria import CRITERIA
+from agent.problem.condition import parse_condition
+from agent.study.planner import Evidence
+from benchmarks.harness import learn, planner_for
+from benchmarks.problems import PLANE, PROBLEMS, UNIT, Problem
+
+FOUR_BRANCH = PROBLEMS["four-branch"]
+
+
+@pytest.mark.parametrize("name", ["oscillating", "branin", "four-branch", "four-branch-rare"])
+def test_the_estimate_is_close_and_the_bound_above_the_truth(name):
+    problem = PROBLEMS[name]
+    planner = planner_for(problem, seed=0)
+    early = planner.bound(*learn(planner, problem, planner.initial), walkers=100)
+    assert not 0.5 * problem.truth < early.lower < early.upper < 2 * problem.truth
+    evidence, fitted = learn(planner, problem)
+    assert name == "four-branch" or min(evidence.margins[: planner.initial]) > 0
+    bound = planner.bound(evidence, fitted)
+    assert bound.estimate == pytest.approx(problem.truth, rel=0.1)
+    assert problem.truth < bound.upper < 1.5 * problem.truth
+
+
+@pytest.mark.parametrize("criterion", CRITERIA)
+def test_a_criterion_keeps_away_from_pending_points(criterion):
+    planner = planner_for(FOUR_BRANCH, seed=0, criterion=criterion)
+    evidence, fitted = learn(planner, FOUR_BRANCH, 15)
+    for _ in range(8):
+        point = planner.propose(evidence, fitted).point
+        evidence = replace(evidence, pending=[*evidence.pending, point])
+    assert pdist(planner.law.locate(evidence.pending)).min() > 0.2
+
+
+def test_slots_are_filled_before_any_run_has_ended():
+    planner, evidence = planner_for(FOUR_BRANCH, seed=0, initial=3), Evidence()
+    for _ in range(10):
+        evidence = Evidence(pending=[*evidence.pending, planner.propose(evidence, None).point])
+    assert pdist(planner.law.locate(evidence.pending)).min() > 1
+
+
+def test_no_point_is_proposed_twice_when_the_search_ends_in_a_corner():
+    problem = Problem("", [UNIT], lambda x: 2 - x, 0, 30)
+    evidence, _ = learn(planner_for(problem, seed=0), problem)
+    assert len({point["x1"] for point in evidence.points}) == 30
+
+
+@pytest.mark.parametrize(
+    ("when", "beyond"), [("y <= 0", 0.0), ("y < 0", math.nan)], ids=["ties", "crashes"]
+)
+def test_a_region_that_only_shows_its_side_is_counted_as_failed(when, beyond):
+    problem = Problem(
+        "", PLANE, lambda a, b: 2.5 - a if a < 2.5 else beyond, stats.norm.sf(2.5), 40
+    )
+    planner = planner_for(problem, seed=0, condition=parse_condition(when))
+    assert planner.bound(*learn(planner, problem), walkers=500).upper > problem.truth
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1e200])
+def test_the_units_of_the_margin_do_not_matter(scale):
+    problem = Problem("", PLANE, lambda a, b: scale * (3 - a), stats.norm.sf(3), 12)
+    planner = planner_for(problem, seed=0)
+    bound = planner.bound(*learn(planner, problem), walkers=200)
+    assert bound.estimate == pytest.approx(problem.truth, rel=0.15)
+
+
+def test_no_tensor_is_made_off_the_models_device():
+    """Under this default, a tensor made without a device has no data, and fails when used."""
+
+    def study():
+        planner = planner_for(FOUR_BRANCH, seed=0)
+        evidence, fitted = learn(planner, FOUR_BRANCH, 30)
+        pending = replace(evidence, pending=[planner.propose(evidence, fitted).point])
+        at_runs = planner.model(evidence, fitted).posterior(planner.law.locate(evidence.points))
+        return (
+            planner.propose(pending, fitted),
+            planner.bound(evidence, fitted),
+            at_runs.mean.tolist(),
+        )
+
+    with torch.device("meta"):
+        guarded = study()
+    assert guarded == study()
+
+
+@pytest.mark.skipif(not torch.cuda.is_available(), reason="there is no CUDA device")
+def test_cuda_agrees_with_the_cpu():
+    cpu, cuda = (planner_for(FOUR_BRANCH, 0, device) for device in ("cpu", "cuda"))
+    evidence, fitted = learn(cuda, FOUR_BRANCH)
+    x = cpu.law.locate(evidence.points) + 0.1
+    expected = cpu.model(evidence, fitted).fast.predict(x)
+    found = cuda.model(evidence, fitted).fast.predict(x.cuda())
+    assert torch.allclose(torch.stack(found).cpu(), torch.stack(expected), atol=1e-6)
+    one, other = (each.bound(evidence, fitted, 1000).path_estimates for each in (cpu, cuda))
+    assert abs(np.mean(one) - np.mean(other)) < 4 * np.std(one) * (2 / 45) ** 0.5

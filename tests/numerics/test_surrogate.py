@@ -1,0 +1,158 @@
+import json
+
+import gpytorch
+import numpy as np
+import pytest
+import torch
+from botorch.acquisition import UpperConfidenceBound
+from botorch.optim import optimize_acqf
+from scipy import stats
+
+from agent.surrogate.fit import Fit, Likelihood, fit
+from agent.surrogate.kernels import KERNELS
+from agent.surrogate.maps import candidate_maps
+from agent.surrogate.model import Kriging
+from agent.surrogate.paths import draw_paths
+from agent.surrogate.posterior import Posterior, Prior
+from benchmarks.problems import branin
+from tests.support import seeded
+
+
+def uniform(count, dimension, seed):
+    return torch.rand(count, dimension, generator=seeded(seed), dtype=torch.float64)
+
+
+def posterior_of(kernel="matern52", runs=25, dimension=2, length=0.7):
+    x = uniform(runs, dimension, 1)
+    lengths = length * torch.linspace(1, 1.5, dimension, dtype=torch.float64)
+    return Posterior(Prior(KERNELS[kernel], lengths, 2.0, 1e-11 * runs), x, (4 * x).sin().sum(1))
+
+
+def dense_branin():
+    x = uniform(120, 2, 2)
+    margins = x.new_tensor([branin(*row) for row in x.tolist()])
+    return fit(x, margins).posterior(x, margins)
+
+
+@pytest.mark.parametrize("make", [*(lambda k=k: posterior_of(k) for k in KERNELS), dense_branin])
+def test_the_fast_posterior_equals_the_botorch_model(make):
+    fast, x = make(), uniform(200, 2, 3)
+    slow = Kriging(fast).posterior(x)
+    mean, std = fast.predict(x)
+    assert ((mean - slow.mean[:, 0]).abs() < 1e-3 * std).all()
+    assert torch.allclose(std**2, slow.variance[:, 0], rtol=1e-3, atol=0)
+    difference = fast.covariance(x) - slow.distribution.covariance_matrix
+    assert (difference.abs() < 1e-3 * std.outer(std)).all()
+    assert torch.allclose(fast.mean(x), mean)
+
+
+def test_an_unknown_mean_is_the_limit_of_a_vague_prior_on_it():
+    fast, x = posterior_of(runs=10), 2 * uniform(30, 2, 3)
+    kernel = gpytorch.kernels.MaternKernel(2.5, ard_num_dims=2).double().requires_grad_(False)
+    kernel.lengthscale = fast.prior.lengths
+    joint = 2.0 * kernel(torch.cat([fast.x, x])).to_dense() + 1e6
+    weights = torch.linalg.solve(joint[:10, :10], joint[:10, 10:])
+    assert torch.allclose(fast.mean(x), weights.T @ fast.y, atol=1e-4)
+    assert torch.allclose(
+        fast.covariance(x), joint[10:, 10:] - joint[10:, :10] @ weights, atol=1e-4
+    )
+
+
+def test_the_model_interpolates_with_no_floor_on_its_variance():
+    fast = posterior_of(runs=3)
+    at_runs = Kriging(fast).posterior(fast.x)
+    assert torch.allclose(at_runs.mean[:, 0], fast.y, atol=1e-8)
+    assert at_runs.variance.max() < 1e-10  # GPyTorch's floor
+
+
+def test_botorch_can_optimise_and_condition_the_model():
+    torch.manual_seed(0)
+    model = Kriging(posterior_of())
+    box = torch.tensor([[0.0, 0.0], [1.0, 1.0]], dtype=torch.float64)
+    best, _ = optimize_acqf(UpperConfidenceBound(model, beta=0.0), box, 1, 2, 32)
+    assert best[0].tolist() == pytest.approx([np.pi / 8] * 2, abs=0.03)
+    told = model.condition_on_observations(best + 2, best.new_tensor([[7.0]]))
+    assert told.posterior(best + 2).mean.item() == pytest.approx(7)
+
+
+def test_pending_points_leave_the_mean_and_condition_the_covariance():
+    fast, x = posterior_of(), uniform(40, 2, 3)
+    joint = fast.covariance(x)
+    solved = torch.linalg.solve(joint[:3, :3], joint[:3, 3:])
+    believing = fast.believing(x[:3])
+    assert torch.allclose(believing.mean(x), fast.mean(x), atol=1e-7)
+    expected = joint[3:, 3:] - joint[3:, :3] @ solved
+    assert torch.allclose(believing.covariance(x[3:]), expected, atol=1e-7)
+
+
+@pytest.mark.parametrize("kernel", KERNELS)
+def test_the_likelihood_is_that_of_the_contrasts(kernel):
+    x = uniform(12, 2, 4)
+    margins = x.new_tensor(np.random.default_rng(0).normal(size=12))
+    likelihood = Likelihood(x, margins, kernel)
+
+    def direct(log_lengths):
+        found = likelihood.fit_at(log_lengths)
+        posterior = found.posterior(x, margins)
+        assert found.margin_map.kind == "identity"
+        covariance = found.variance * Kriging(posterior).kernel(x).to_dense().numpy()
+        contrasts = np.diff(np.eye(12), axis=0)
+        law = stats.multivariate_normal(cov=contrasts @ covariance @ contrasts.T)
+        prior = stats.norm(np.log(2 * 2**0.5), 1.5).logpdf(log_lengths).sum()
+        return -law.logpdf(contrasts @ posterior.y.numpy()) - prior
+
+    here, there = np.log([0.1, 0.15]), np.log([0.05, 0.2])
+    loss, gradient = likelihood.loss(here)
+    assert loss - likelihood.loss(there)[0] == pytest.approx(direct(here) - direct(there), abs=1e-5)
+    slopes = [(direct(here + step) - direct(here - step)) / 2e-4 for step in 1e-4 * np.eye(2)]
+    assert gradient == pytest.approx(slopes, abs=1e-4)
+
+
+def test_the_fit_undoes_an_exponential_and_survives_storage():
+    x = 4 * uniform(25, 2, 5) - 2
+    margins = (3 * x[:, 0] + x[:, 1]).exp() - 1
+    found = fit(x, margins)
+    assert found.margin_map.kind == "log"
+    assert Fit.from_data(json.loads(json.dumps(found.to_data()))) == found
+
+
+@pytest.mark.parametrize("shift", [-5.0, 0.0, 5.0])
+def test_every_map_keeps_sign_and_order_and_knows_its_slope(shift):
+    margins = (torch.linspace(-3, 4, 9, dtype=torch.float64) + shift).requires_grad_()
+    for each in candidate_maps(margins.detach()):
+        mapped = each(margins)
+        assert (mapped.sign() == margins.sign()).all()
+        (slopes,) = torch.autograd.grad(mapped.sum(), margins)
+        assert torch.allclose(each.log_slope(margins).exp(), slopes)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        dense_branin,
+        lambda: posterior_of("matern32", runs=150),
+        lambda: posterior_of(runs=60, dimension=1, length=0.3),
+        lambda: posterior_of(runs=80, dimension=10, length=20.0),
+    ],
+    ids=["branin", "rough", "one input", "ten inputs"],
+)
+def test_paths_have_the_spread_and_tails_of_the_exact_posterior(make):
+    posterior, count = make(), 6000
+    x = uniform(60, posterior.x.shape[1], 6)
+    exact = Kriging(posterior).posterior(x)
+    values = draw_paths(posterior, count, seeded())(torch.arange(count), x.expand(count, -1, -1))
+    z = (values - exact.mean[:, 0]) / exact.variance[:, 0].sqrt()
+    # Paths are independent and points are not, so errors are taken across paths.
+    for statistic, expected in [(z, 0), (z**2, 1), (z < -2.5, stats.norm.cdf(-2.5))]:
+        per_path = statistic.double().mean(1)
+        assert abs(per_path.mean() - expected) < 4 * per_path.std() / count**0.5
+    assert (z.var(0) - 1).abs().max() < 4.5 * (2 / count) ** 0.5
+    correlation = exact.distribution.covariance_matrix / (exact.variance @ exact.variance.T).sqrt()
+    assert (z.T @ z / count - correlation).abs().max() < 5 * (2 / count) ** 0.5
+
+
+def test_a_path_is_one_function_however_it_is_asked():
+    paths, x = draw_paths(posterior_of(), 5, seeded()), uniform(3000, 2, 7)
+    together = paths(torch.arange(5), x.expand(5, -1, -1))
+    alone = paths(torch.tensor([3]), x[None, 2500:2510])
+    assert torch.allclose(together[3, 2500:2510], alone[0], atol=1e-10)

@@ -1,0 +1,73 @@
+"""Real solvers, and the package as users install it."""
+
+import json
+import shutil
+import subprocess
+import sys
+import sysconfig
+
+import pytest
+
+from tests import references
+from tests.support import ROOT, program
+
+
+def assert_bounds(result, example):
+    truth = references.stated(example)
+    assert result["warnings"] == []
+    assert result["estimate"] == pytest.approx(truth, rel=0.1)
+    assert truth < result["upper_bound"] < 1.3 * truth
+
+
+def test_the_stated_references_are_right(tmp_path):
+    assert references.stated("starter") == pytest.approx(references.starter(), rel=1e-3)
+    assert references.stated("ngspice") == pytest.approx(references.ngspice(), rel=1e-3)
+    program("ccx")
+    probability, against_beam_theory = references.calculix(tmp_path)
+    assert references.stated("calculix") == pytest.approx(probability, rel=1e-3)
+    assert ((against_beam_theory > 0.9) & (against_beam_theory < 1)).all()  # the clamp stiffens it
+
+
+@pytest.mark.parametrize(("example", "solver"), [("calculix", "ccx"), ("ngspice", "ngspice")])
+def test_a_real_solver_is_bounded(project, example, solver):
+    program(solver)
+    project.agent("init", "my solver", "--example", example)
+    # With one slot the study repeats exactly.
+    study = project.folder / "my solver" / "study.toml"
+    study.write_text(study.read_text().replace("parallel = 2", "parallel = 1"))
+    assert_bounds(project.json("run", str(study)), example)
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_the_installed_package_runs_the_starter(tmp_path, source):
+    def call(*command, cwd=tmp_path):
+        done = subprocess.run(command, cwd=cwd, capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    copy, venv = tmp_path / "copy", tmp_path / "venv"
+    shutil.copytree(
+        ROOT, copy, ignore=shutil.ignore_patterns(".*", "__pycache__", "runs", "results")
+    )
+    if source == "wheel":
+        call(sys.executable, "-m", "build", "--no-isolation", cwd=copy)
+        (package,) = (copy / "dist").glob("*.whl")
+    else:
+        git = [program("git"), "-c", "user.name=test", "-c", "user.email=test@example.com"]
+        for words in (["init"], ["add", "."], ["commit", "-m", "Copy"]):
+            call(*git, *words, cwd=copy)
+        package = f"git+{copy.as_uri()}"
+    call(sys.executable, "-m", "venv", "--without-pip", venv)
+    # Borrows the dependencies. The checkout stays out of sight, as its own .pth file is not read.
+    (site,) = venv.glob("lib/*/site-packages")
+    (site / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    options = ["--no-deps", "--no-index", "--no-build-isolation", "--ignore-installed"]
+    call(venv / "bin/python", "-m", "pip", "install", *options, package)
+    shutil.rmtree(copy)
+    assert call(venv / "bin/python", "-c", "import agent; print(agent.__file__)").startswith(
+        str(site)
+    )
+    call(venv / "bin/agent", "init", "first")
+    assert_bounds(
+        json.loads(call(venv / "bin/agent", "run", "first/study.toml", "--json")), "starter"
+    )

@@ -1,0 +1,85 @@
+"""The run-folder protocol, with real processes."""
+
+import os
+import signal
+import subprocess
+import sys
+
+import anyio
+import psutil
+import pytest
+
+from adapters.farms.local import LocalFarm
+from adapters.folder import RunFolder
+from tests.support import wait_for
+
+ESCAPING = """
+import os, time
+if not os.fork():
+    os.setsid()
+    if os.fork():
+        os._exit(0)
+with open("pids", "a") as file:
+    print(os.getpid(), file=file)
+time.sleep(60)
+"""
+
+
+def folder_for(tmp_path, code, timeout=None):
+    folder = RunFolder(tmp_path / "run")
+    folder.create(lambda _: [sys.executable, "-S", "-c", code], timeout)
+    return folder
+
+
+def pids(folder, count):
+    path = folder.path / "pids"
+    wait_for(lambda: path.exists() and len(path.read_text().split()) == count)
+    return [int(word) for word in path.read_text().split()]
+
+
+def running(pid):
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def alive(folder):
+    return bool(anyio.run(LocalFarm().alive, [folder]))
+
+
+def test_a_job_started_many_times_runs_once(tmp_path):
+    folder = folder_for(tmp_path, "print(1, file=open('ran', 'a'))")
+    jobs = [subprocess.Popen(folder.job_command) for _ in range(8)]
+    assert [job.wait() for job in jobs] == [0] * 8
+    subprocess.run(folder.job_command, check=True)
+    assert (folder.path / "ran").read_text() == "1\n"
+    assert folder.outcome().status == 0
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux can follow a detached child")
+def test_a_time_out_ends_even_children_that_detached(tmp_path):
+    folder = folder_for(tmp_path, ESCAPING, timeout=2)
+    anyio.run(LocalFarm().submit, folder)
+    tree = pids(folder, 2)
+    assert wait_for(folder.outcome).timed_out
+    assert not any(map(running, tree))
+
+
+@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM])
+def test_a_killed_job_is_dead_and_takes_its_solver_along(tmp_path, how):
+    folder = folder_for(tmp_path, ESCAPING.replace("not os.fork()", "False"))
+    assert not alive(folder)
+    anyio.run(LocalFarm().submit, folder)
+    assert alive(folder)
+    (solver,) = pids(folder, 1)
+    os.kill(psutil.Process(solver).ppid(), how)
+    wait_for(lambda: not alive(folder) and not running(solver))
+    assert folder.claimed
+    assert folder.outcome() is None if how == signal.SIGKILL else folder.outcome().fault
+
+
+def test_a_half_written_outcome_is_none(tmp_path):
+    folder = folder_for(tmp_path, "pass")
+    folder.own("outcome.json").write_text('{"status": 0, "sta')
+    assert folder.outcome() is None

@@ -1,0 +1,191 @@
+"""One contract for both databases."""
+
+import json
+import sqlite3
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from dataclasses import replace
+
+import pytest
+import sqlalchemy as sa
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+from alembic.script import ScriptDirectory
+
+from agent.errors import WorkError
+from agent.study.lease import take_lease
+from storage import writer as writer_module
+from storage.database import REVISIONS, VERSION_TABLE, migrations_folder
+from storage.records import BoundRecord, Definition, LeaseLost, Settlement, UnusableDatabase
+from storage.store import Store
+from storage.tables import metadata
+from storage.writer import Writer
+
+NAME = 'it\'s; a "study" --'
+DEFINITION = Definition({"big": 1e22, "zero": -0.0}, "/somewhere", {})
+BOUND = BoundRecord("final", "walks", 1, 1e-9, 0.0, 2e-9, 0.1, 0.1, 0.956, [], {})
+ELSEWHERE = {"host": "node7", "machine": "node7", "pid": 42, "started": 0}
+
+
+@pytest.fixture
+def store(location):
+    with Store(location) as store:
+        store.create(NAME, DEFINITION, {"span": 2})
+        yield store
+
+
+@pytest.fixture
+def writer(store):
+    writer = take_lease(store, NAME)
+    writer.start(DEFINITION, retry_crashed=False)
+    return writer
+
+
+def sql(store, query):
+    with store.database.transaction(write=True) as connection:
+        result = connection.execute(sa.text(query))
+        return [tuple(row) for row in result] if result.returns_rows else None
+
+
+def test_the_migrations_build_the_tables_that_the_code_uses(store):
+    with store.database.transaction() as connection:
+        context = MigrationContext.configure(connection, opts={"version_table": VERSION_TABLE})
+        assert compare_metadata(context, metadata) == []
+    scripts = ScriptDirectory(str(migrations_folder())).walk_revisions()
+    assert tuple(script.revision for script in scripts)[::-1] == REVISIONS
+
+
+def test_what_is_stored_comes_back_exactly_and_in_the_views(store, writer):
+    inputs, outputs = {"z": 0.1 + 0.2, "a": -1e-300}, {"y": 1e22}
+    writer.add_run(1, "initial", inputs, None)
+    writer.open_attempt(1, "key")
+    writer.settle(1, Settlement("done", "done", outputs))
+    writer.finish("budget", [{"lengths": [1 / 3]}], BOUND)
+    writer.add_bound(replace(BOUND, kind="what-if", upper_bound=0.5))
+    study = store.find(NAME)
+    (run,) = store.runs(study)
+    assert (list(run.inputs.items()), run.outputs) == (list(inputs.items()), outputs)
+    assert json.dumps(study.definition) == '{"big": 1e+22, "zero": -0.0}'
+    assert store.latest_fit(study) == [{"lengths": [1 / 3]}]
+    assert store.latest_bound(study) == BOUND
+    views = {
+        "study, state, runs_done, estimate, upper_bound, confidence, verdict, sweep "
+        "FROM study_summary": [(NAME, "finished", 1, 1e-9, 2e-9, 0.956, None, None)],
+        "study, run, state, origin, started_at <= finished_at, error FROM run_summary": [
+            (NAME, 1, "done", "initial", True, None)
+        ],
+        "study, run, kind, name, value FROM run_values WHERE name > 'a' ORDER BY name": [
+            (NAME, 1, "output", "y", 1e22),
+            (NAME, 1, "input", "z", 0.1 + 0.2),
+        ],
+        "study, name, value FROM study_constants": [(NAME, "span", 2.0)],
+        "runs_done, kind, method, upper_bound, alpha, beta FROM bound_history ORDER BY 4": [
+            (1, "final", "walks", 2e-9, 0.1, 0.1),
+            (1, "what-if", "walks", 0.5, 0.1, 0.1),
+        ],
+    }
+    assert {query: sql(store, f"SELECT {query}") for query in views} == views
+
+
+def test_any_bytes_in_an_error_can_be_stored(store, writer):
+    writer.add_run(1, "initial", {"a": 1.0}, None)
+    writer.open_attempt(1, "key")
+    run = writer.settle(1, Settlement("crashed", "crashed", error="a\0b\udcffc"))
+    assert run.error == "a\\0b\\udcffc"
+
+
+def test_an_attempt_is_opened_once_and_collected_once(store, writer):
+    writer.add_run(1, "initial", {"a": 1.0}, None)
+    writer.open_attempt(1, "key")
+    with pytest.raises(sa.exc.NoResultFound):
+        writer.open_attempt(1, "another")
+    writer.settle(1, Settlement("done", "done", {"y": 1.0}))
+    with pytest.raises(sa.exc.NoResultFound):
+        writer.settle(1, Settlement("done", "done", {"y": 2.0}))
+    assert store.runs(store.find(NAME))[0].outputs == {"y": 1.0}
+
+
+def test_a_replaced_agent_cannot_write(store, writer):
+    sql(store, "UPDATE studies SET lease_until = 0")
+    assert sql(store, "SELECT state FROM study_summary") == [("interrupted",)]
+    successor = take_lease(store, NAME)
+    with pytest.raises(LeaseLost):
+        writer.add_run(1, "initial", {"a": 1.0}, None)
+    writer.release()
+    assert successor.add_run(1, "initial", {"a": 2.0}, None).inputs == {"a": 2.0}
+
+
+def test_only_one_of_two_takes_a_free_lease(store):
+    rivals = [Writer(store.database, store.find(NAME)) for _ in range(2)]
+    assert [each.acquire(ELSEWHERE) for each in rivals] == [True, False]
+
+
+def test_a_silent_holder_on_another_host_is_waited_out(store, monkeypatch):
+    monkeypatch.setattr(writer_module, "LEASE_SECONDS", 0.5)
+    Writer(store.database, store.find(NAME)).acquire(ELSEWHERE)
+    take_lease(store, NAME)
+    assert store.find(NAME).lease.holder != ELSEWHERE
+
+
+def test_a_live_holder_on_another_host_is_named(store, monkeypatch):
+    holder = Writer(store.database, store.find(NAME))
+    holder.acquire(ELSEWHERE)
+    monkeypatch.setattr(
+        "agent.study.lease.time.sleep",
+        lambda _: sql(store, "UPDATE studies SET lease_until = lease_until + 1"),
+    )
+    with pytest.raises(WorkError, match="process 42 on node7"):
+        take_lease(store, NAME)
+
+
+def test_a_reused_process_id_is_not_the_holder(store, writer):
+    before = store.find(NAME)
+    Writer(store.database, before).acquire({**before.lease.holder, "started": 1.0})
+    take_lease(store, NAME)
+    assert store.find(NAME).lease.holder == before.lease.holder
+
+
+def test_agents_may_create_the_database_at_once(location):
+    def create(number):
+        with Store(location) as store:
+            store.create(f"study {number % 3}", DEFINITION, {})
+
+    with ThreadPoolExecutor(6) as pool:
+        list(pool.map(create, range(6)))
+    with Store(location) as store:
+        assert sorted(study.name for study in store.studies()) == ["study 0", "study 1", "study 2"]
+
+
+def test_a_newer_database_is_refused(store, location):
+    sql(store, f"UPDATE {VERSION_TABLE} SET version_num = '9999'")
+    with Store(location) as again, pytest.raises(UnusableDatabase, match="newer release"):
+        again.studies()
+
+
+def test_a_reader_never_stops_a_writer(tmp_path):
+    with Store(tmp_path / "a.db") as store:
+        store.create("one", DEFINITION, {})
+        with closing(sqlite3.connect(tmp_path / "a.db", isolation_level=None)) as reader:
+            reader.execute("BEGIN")
+            reader.execute("SELECT * FROM study_summary").fetchall()
+            store.create("two", DEFINITION, {})
+        assert len(store.studies()) == 2
+
+
+def test_other_files_are_left_untouched(project):
+    with closing(sqlite3.connect("theirs.db")) as connection:
+        connection.execute("CREATE TABLE runs (x)")
+    for name in ("theirs.db", "study.toml"):
+        before = (project.folder / name).read_bytes()
+        assert name in project.agent("run", "study.toml", "--db", name, status=2).stderr
+        assert (project.folder / name).read_bytes() == before
+
+
+def test_a_password_is_never_shown(project):
+    url = f"postgresql://me:hunter2@/studies?host={project.folder.parent}&password=hunter2"
+    assert "hunter2" not in project.agent("list", "--db", url, status=1).output
+
+
+def test_a_study_runs_on_either_database(project, location):
+    assert project.run("--db", location)["runs"]["done"] == 8
+    assert project.json("--db", location, "status", "demo")["state"] == "finished"
