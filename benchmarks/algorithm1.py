@@ -10,6 +10,7 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.spatial.distance import cdist
 
+from agent.bounds.level import level_for
 from agent.problem.law import InputLaw
 from agent.surrogate.posterior import Posterior
 from benchmarks.harness import learn, one_thread, planner_for
@@ -86,7 +87,7 @@ def main() -> None:
     planner = planner_for(problem, seed=0)
     evidence, fitted = learn(planner, problem, RUNS)
     start = time.process_time()
-    ours = planner.bound(evidence, fitted, WALKERS)
+    ours = planner.bound(evidence, fitted, level_for(), WALKERS)
     fast = time.process_time() - start
     print(f"Ours:       {fast:7.2f} s, mean estimate {ours.estimate:.2e}", flush=True)
     posterior, rng = planner.model(evidence, fitted).fast, np.random.default_rng(0)

@@ -7,12 +7,11 @@ from typing import Any
 import threadpoolctl
 import torch
 
-from agent.bounds.order import for_risks
 from agent.problem.condition import parse_condition
 from agent.problem.distributions import marginal
 from agent.problem.law import InputLaw
-from agent.study.definition import DEFAULT_RISK, initial_size
 from agent.study.planner import Evidence, Planner
+from agent.study.question import initial_size
 from agent.surrogate.fit import Fit
 from benchmarks.problems import Problem
 
@@ -28,15 +27,16 @@ def law_of(inputs: list[dict[str, Any]], device: str = "cpu") -> InputLaw:
 
 
 def planner_for(problem: Problem, seed: int, device: str = "cpu", **settings: Any) -> Planner:
-    initial = problem.initial or initial_size(len(problem.inputs), problem.runs, parallel=1)
-    order = for_risks(DEFAULT_RISK, DEFAULT_RISK)
+    initial = problem.initial or initial_size(len(problem.inputs), problem.runs)
     law = law_of(problem.inputs, device)
-    return replace(Planner(law, parse_condition("y < 0"), order, seed, initial), **settings)
+    return replace(Planner(law, parse_condition("y < 0"), seed, initial), **settings)
 
 
-def steps(planner: Planner, problem: Problem) -> Iterator[tuple[Evidence, Fit | None]]:
+def steps(
+    planner: Planner, problem: Problem, evidence: Evidence | None = None
+) -> Iterator[tuple[Evidence, Fit | None]]:
     """After each run: the evidence, and the fit that chose that run."""
-    evidence, fitted = Evidence(), None
+    evidence, fitted = evidence or Evidence(), None
     while True:
         proposal = planner.propose(evidence, fitted)
         margin = float(problem.margin(*proposal.point.values()))

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from numpy import cos, exp, pi, sin, sqrt
+from scipy.special import chdtrc, chndtr, ndtr
 
 Entry = dict[str, Any]
 
@@ -183,4 +184,29 @@ PROBLEMS = {
     ),
     "rp107": Problem(TNO, [STANDARD] * 10, lambda *x: 5 * sqrt(10) - sum(x), 2.8665e-7, 50),
     "rp110": Problem(TNO, PLANE, rp110, 3.1958e-5, 100),
+}
+
+
+def awkward(
+    margin: Callable[..., float], truth: float, runs: int, inputs: list[Entry] = PLANE
+) -> Problem:
+    return Problem("ours", inputs, margin, truth, runs)
+
+
+def islands(a: float, b: float) -> float:
+    return min(np.hypot(a - 2.5, b - 1) - 0.5, np.hypot(a + 1.5, b + 2) - 0.3)
+
+
+# Features that a Gaussian process does not expect, each with a closed-form probability.
+AWKWARD = {
+    "jump": awkward(
+        lambda a, b: 3.5 - a + 0.3 * sin(b) ** 2 if a < 3 else -2 - 0.1 * b**2, ndtr(-3), 50
+    ),
+    "plateau": awkward(lambda a, b: min(1, 3.2 - (a + b) / sqrt(2)), ndtr(-3.2), 40),
+    "clipped": awkward(lambda a, b: max(-0.01, 3.2 - (a + b) / sqrt(2)), ndtr(-3.2), 40),
+    "corner": awkward(lambda *x: 1.2 - min(x), ndtr(-1.2) ** 3, 60, [STANDARD] * 3),
+    "islands": awkward(islands, chndtr(0.25, 2, 7.25) + chndtr(0.09, 2, 6.25), 60),
+    "rounded": awkward(lambda a, b: round(3 - (a + b) / sqrt(2), 1) + 0.01, ndtr(-3.05), 40),
+    "steep": awkward(lambda a, b: 1e-30 * (exp(12) - exp(4 * (a - b) / sqrt(2))), ndtr(-3), 40),
+    "sphere": awkward(lambda *x: 4.5 - np.linalg.norm(x), chdtrc(4, 4.5**2), 80, [STANDARD] * 4),
 }

@@ -97,3 +97,16 @@ class BoundRecord:
     confidence: float
     warnings: list[Data]
     details: Data
+
+
+@dataclass(frozen=True)
+class AuditRecord:
+    """Its points become the runs from `first_run` on."""
+
+    first_run: int
+    points: list[dict[str, float]]
+    plan: Data
+
+    @property
+    def last_run(self) -> int:
+        return self.first_run + len(self.points) - 1

@@ -15,6 +15,7 @@ from storage import tables
 from storage.database import Database
 from storage.records import (
     AttemptRecord,
+    AuditRecord,
     BoundRecord,
     Data,
     Definition,
@@ -22,7 +23,7 @@ from storage.records import (
     RunRecord,
     StudyRecord,
 )
-from storage.tables import attempts, bounds, fits, quantities, runs, studies
+from storage.tables import attempts, audits, bounds, fits, quantities, runs, studies
 
 
 class Store:
@@ -88,6 +89,16 @@ class Store:
         rows = self._rows(query.order_by(bounds.c.id.desc()).limit(1))
         return BoundRecord(*rows[0]) if rows else None
 
+    def latest_audit(self, study: StudyRecord) -> AuditRecord | None:
+        query = sa.select(*audits.c["first_run", "points", "plan"])
+        query = query.where(audits.c.study_id == study.id).order_by(audits.c.first_run.desc())
+        return next((AuditRecord(*row) for row in self._rows(query.limit(1))), None)
+
+    def add_what_if(self, study: StudyRecord, bound: BoundRecord) -> None:
+        """Needs no lease, as it changes nothing that the study reads."""
+        with self.database.transaction(write=True) as connection:
+            insert_for(study, connection, bounds, **asdict(bound) | {"kind": "what-if"})
+
     def _studies(self, which: sa.ColumnElement[bool]) -> list[StudyRecord]:
         if not self.database.exists:
             return []
@@ -97,6 +108,12 @@ class Store:
     def _rows(self, query: sa.Executable) -> list[Any]:
         with self.database.transaction() as connection:
             return list(connection.execute(query))
+
+
+def insert_for(study: StudyRecord, connection: sa.Connection, table: sa.Table, **row: Any) -> None:
+    connection.execute(
+        table.insert().values(study_id=study.id, created_at=datetime.now(UTC), **row)
+    )
 
 
 def read_runs(connection: sa.Connection, which: sa.ColumnElement[bool]) -> list[RunRecord]:

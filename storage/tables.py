@@ -118,3 +118,12 @@ bounds = Table(
     *_required(JSON, "warnings", "details"),
     *_required(Time, "created_at"),
 )
+
+audits = Table(
+    "audits",
+    metadata,
+    _owner("study_id", "studies", primary_key=True),
+    Column("first_run", Integer, primary_key=True),
+    *_required(JSON, "points", "plan"),
+    *_required(Time, "created_at"),
+)

@@ -15,6 +15,7 @@ import sqlalchemy as sa
 
 from storage.database import Database
 from storage.records import (
+    AuditRecord,
     BoundRecord,
     Data,
     Definition,
@@ -23,8 +24,8 @@ from storage.records import (
     Settlement,
     StudyRecord,
 )
-from storage.store import read_runs
-from storage.tables import attempts, bounds, fits, quantities, runs, studies
+from storage.store import insert_for, read_runs
+from storage.tables import attempts, audits, bounds, fits, quantities, runs, studies
 
 LEASE_SECONDS = 15.0
 
@@ -80,15 +81,23 @@ class Writer:
         with self._transaction() as connection:
             self._set(connection, state="error", stop_reason=stop_reason, error=_storable(error))
 
-    def finish(self, stop_reason: str, fit: list[Data], bound: BoundRecord) -> None:
+    def finish(self, stop_reason: str, fit: list[Data] | None, bound: BoundRecord) -> None:
         with self._transaction() as connection:
-            self._insert(connection, fits, margins=fit)
-            self._insert(connection, bounds, **asdict(bound))
+            if fit:
+                insert_for(self._study, connection, fits, margins=fit)
+            insert_for(self._study, connection, bounds, **asdict(bound))
             self._set(connection, state="finished", stop_reason=stop_reason)
 
     def add_bound(self, bound: BoundRecord) -> None:
         with self._transaction() as connection:
-            self._insert(connection, bounds, **asdict(bound))
+            insert_for(self._study, connection, bounds, **asdict(bound))
+
+    def add_audit(self, audit: AuditRecord, definition: Data | None = None) -> None:
+        """With a `definition`, whose budget makes room for it, it reopens a finished study."""
+        with self._transaction() as connection:
+            insert_for(self._study, connection, audits, **asdict(audit))
+            if definition:
+                self._set(connection, definition=definition, state="running", stop_reason=None)
 
     def add_run(
         self, number: int, origin: str, inputs: Mapping[str, float], fit: list[Data] | None
@@ -106,7 +115,7 @@ class Writer:
             run_id = connection.execute(run.returning(runs.c.id)).scalar_one()
             _add_quantities(connection, run_id, "input", inputs)
             if fit:
-                self._insert(connection, fits, margins=fit)
+                insert_for(self._study, connection, fits, margins=fit)
             return read_runs(connection, runs.c.id == run_id)[0]
 
     def open_attempt(self, number: int, key: str) -> RunRecord:
@@ -165,10 +174,6 @@ class Writer:
 
     def _set(self, connection: sa.Connection, **values: Any) -> None:
         connection.execute(self._this_study.values(values))
-
-    def _insert(self, connection: sa.Connection, table: sa.Table, **values: Any) -> None:
-        stamp = {"study_id": self._study.id, "created_at": datetime.now(UTC)}
-        connection.execute(table.insert().values(**stamp, **values))
 
 
 def _add_quantities(

@@ -74,3 +74,41 @@ def ngspice():
     nodes, weights = normal_nodes()
     decay = -np.log(7 / (5 + 0.1 * nodes) - 1)
     return weights @ log_damping.cdf(np.log(np.maximum(decay, 1e-9) / np.hypot(np.pi, decay)))
+
+
+def compartments():
+    """The step response from its transfer function's residues, on a grid of both rates."""
+    centre, variance = log_moments(1, 0.1)
+    edges = np.linspace(-6, 6, 601)
+    factors = np.exp(centre + variance**0.5 * (edges[1:] + edges[:-1]) / 2)
+    masses, times, slow = np.diff(stats.norm.cdf(edges)), np.linspace(12.5, 25, 60), []
+    for x1 in 0.6 * factors:
+        x2 = 0.15 * factors
+        a, b, c = x1 + x2 + 0.35, 0.35 * x2 + 0.93 * x1, np.full_like(x2, 0.93 * 0.23 * x1)
+        companion = np.tile(np.eye(3, k=-1), (len(x2), 1, 1))
+        companion[:, 0] = -np.stack([a, b, c], axis=1)
+        s = np.linalg.eigvals(companion)
+        residues = 0.93 * x1 * (s + 0.23) / (s * (3 * s**2 + 2 * a[:, None] * s + b[:, None]))
+        errors = (residues[..., None] * np.exp(s[..., None] * times)).sum(1).real
+        slow.append(abs(errors).max(1) >= 0.02)
+    return masses @ np.array(slow) @ masses
+
+
+def vessel():
+    """The peak is proportional to the energy, which leaves five smooth integrals."""
+    ranges = [(0.95, 1.05), (0.97, 1.03), (0.9, 1.1), (0.02, 0.08), (0.9, 1.1)]
+    nodes, weights = zip(*(uniform_nodes(*each, 7) for each in ranges), strict=True)
+    radius, density, speed, damping, w = (
+        g.reshape(-1, 1) for g in np.meshgrid(*nodes, indexing="ij")
+    )
+    rate, decay, ringing = speed / (0.4 * radius), damping * w, w * np.sqrt(1 - damping**2)
+    t = np.linspace(1.4, 2.5, 221)
+    free = np.exp(-decay * t) * (
+        (rate - decay) / ringing * np.sin(ringing * t) - np.cos(ringing * t)
+    )
+    response = (
+        radius**3 * density * (np.exp(-rate * t) + free) / (rate**2 - 2 * decay * rate + w**2)
+    )
+    centre, variance = log_moments(1, 0.05)
+    exceeds = stats.norm.sf(np.log(0.52 / response.max(1)), centre, variance**0.5)
+    return exceeds @ np.prod(np.meshgrid(*weights, indexing="ij"), axis=0).ravel()

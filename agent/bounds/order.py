@@ -49,10 +49,15 @@ class OrderStatistic:
 
 def for_risks(alpha: float, beta: float, paths: int | None = None) -> OrderStatistic:
     """The lowest rank that satisfies equation 11, among as few paths as possible by default."""
-    fewest = math.ceil(math.log(beta) / math.log1p(-alpha / 2))
-    paths = _enough(paths, fewest, f"alpha = {alpha:g} and beta = {beta:g}")
-    risks = 1 - bdtr(np.arange(paths), paths, 1 - alpha / 2)
-    return OrderStatistic(paths, min(paths, int((risks > beta).sum()) + 1), alpha, beta)
+    asked = f"alpha = {alpha:g} and beta = {beta:g}"
+    return OrderStatistic(*lowest_rank(alpha / 2, beta, paths, asked), alpha, beta)
+
+
+def lowest_rank(high: float, risk: float, paths: int | None, asked: str) -> tuple[int, int]:
+    """Paths, and the lowest rank that is high but for `risk`, if each is so with chance `high`."""
+    paths = _enough(paths, math.ceil(math.log(risk) / math.log1p(-high)), asked)
+    risks = 1 - bdtr(np.arange(paths), paths, 1 - high)
+    return paths, min(paths, int((risks > risk).sum()) + 1)
 
 
 def for_confidence(confidence: float, alpha: float, paths: int | None = None) -> OrderStatistic:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import torch
 from torch import Generator, Tensor
 
+from agent.bounds.bound import Bound
 from agent.bounds.order import OrderStatistic
 from agent.bounds.trunk import Trunk, grow_trunk
 from agent.bounds.walks import BATCH, DEEPEST, walk
@@ -16,16 +17,6 @@ from agent.surrogate.posterior import Posterior
 VARIATION = 0.04
 PILOT_WALKERS = 100
 IRRELEVANT = 1e-3  # a path this far under the bound is not worth following at full q
-
-
-@dataclass(frozen=True)
-class Bound:
-    estimate: float
-    lower: float
-    upper: float
-    truncated: bool  # a cap on the walks set `upper`; it can only have raised it
-    walkers: int
-    path_estimates: list[float]
 
 
 @dataclass(frozen=True)
@@ -77,8 +68,7 @@ def summarise(counts: Counts, order: OrderStatistic) -> Bound:
         lower=0.0 if int(counts.capped.sum()) > order.paths - order.rank else lower,
         upper=min(upper, 1.0),
         truncated=bool(counts.capped[high]),
-        walkers=q,
-        path_estimates=estimates.tolist(),
+        details={"walkers": q, "path_estimates": estimates.tolist()},
     )
 
 
@@ -105,7 +95,7 @@ def _count(
         walks = walk(score, start, math.log(scale / floor), generator)
         return walks.events, walks.capped
 
-    everyone = torch.arange(len(paths.levels), device=law.device)
+    everyone = torch.arange(len(paths.weights), device=law.device)
     batches = everyone.split(max(1, BATCH // (walkers * law.dimension)))
     events, capped = zip(*map(walk_batch, batches), strict=True)
     return Counts(walkers, torch.cat(events), torch.cat(capped), scale, shared)

@@ -10,6 +10,7 @@ import torch
 from torch import Generator, Tensor
 
 from agent.bounds.moves import Particles, move
+from agent.bounds.normal import normal_cdf
 from agent.bounds.walks import SMALLEST
 from agent.problem.law import InputLaw
 from agent.surrogate.posterior import Posterior
@@ -33,14 +34,32 @@ class Population:
         """Each point's posterior probability of failure, (k,)."""
         return normal_cdf(-self.mean / self.std)
 
+    @property
+    def doubt(self) -> Tensor:
+        """The probability that the mean has the wrong sign, (k,): Bect et al.'s tau."""
+        return normal_cdf(-self.mean.abs() / self.std)
+
+    @property
+    def expected(self) -> float:
+        """The posterior mean of the failure probability."""
+        return float(self.weights @ self.failing)
+
+    def thin(self, odds: Tensor, count: int, generator: Generator) -> tuple[Tensor, Tensor]:
+        """Indices of `count` distinct points, and new weights that keep every sum unbiased.
+
+        This is priority sampling, which surely keeps those of great weight times `odds`.
+        """
+        if count >= len(odds):
+            return torch.arange(len(odds), device=odds.device), self.weights
+        size = self.weights * (odds / odds.max().clamp(min=1e-300)).clamp(min=1e-100)
+        luck = 1 - torch.empty_like(size).uniform_(generator=generator)
+        priorities, best = (size / luck).topk(count + 1)
+        kept = best[:-1]
+        return kept, self.weights[kept] * (priorities[-1] / size[kept]).clamp(min=1)
+
     def draw(self, odds: Tensor, count: int, generator: Generator) -> Tensor:
         """Indices (count,) drawn in proportion to weight times `odds`."""
         return torch.multinomial(self.weights * odds, count, replacement=True, generator=generator)
-
-
-def normal_cdf(z: Tensor) -> Tensor:
-    """Unlike torch's `ndtr`, accurate far into the lower tail."""
-    return torch.erfc(z * -(0.5**0.5)).mul_(0.5)
 
 
 def populate(

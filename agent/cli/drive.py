@@ -1,9 +1,10 @@
-"""Commands that spend runs."""
+"""Commands that compute."""
 
+import math
 import os
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -14,6 +15,19 @@ from storage.store import Store
 
 if TYPE_CHECKING:
     from agent.report.progress import Display
+
+
+class Risk(click.FloatRange):
+    def __init__(self) -> None:
+        super().__init__(1e-12, 1, max_open=True)
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
+        risk = super().convert(value, param, ctx)
+        return self.fail("nan is not in the range 0<x<1.", param, ctx) if math.isnan(risk) else risk
+
+
+def _one_of(*choices: str) -> click.Choice[str]:
+    return click.Choice(choices, case_sensitive=False)
 
 
 @click.command()
@@ -58,6 +72,55 @@ def resume(options: Options, name: str, budget: int | None) -> None:
     _drive(options, name, work)
 
 
+@click.command()
+@click.argument("name")
+@click.option("--method", type=_one_of("walks", "credible", "markov", "chebyshev"))
+@click.option("--alpha", type=Risk(), help="The risk that is left to the surrogate's doubt.")
+@click.option("--beta", type=Risk(), help="The risk that is left to sampling.")
+@click.option("--walkers", type=click.IntRange(20, 200_000), metavar="Q", help="On each path.")
+@shared_options
+def bound(options: Options, name: str, **asked: Any) -> None:
+    """Bound again from the stored runs. Calls no simulator.
+
+    What is not given is as in the study, whose own result stays as it is.
+
+    \b
+    Example:
+      agent bound bracket --method credible --alpha 0.01
+    """
+    from agent.study.what_if import what_if
+
+    _use_one_thread()
+    with options.store() as store:
+        result = what_if(store, name, **asked)
+    options.print(result.to_dict(), describe_result(result))
+
+
+@click.command()
+@click.argument("name")
+@click.option("--runs", type=click.IntRange(1), required=True, metavar="M", help="More real runs.")
+@click.option("--method", type=_one_of("importance", "monte-carlo"), default="importance")
+@click.option("--alpha", type=Risk(), help="The risk of the binomial bound.")
+@click.option("--beta", type=Risk(), help="The risk outside the audited region.")
+@shared_options
+def audit(options: Options, name: str, **asked: Any) -> None:
+    """Spend real runs on a bound that leans less on the surrogate.
+
+    \b
+    Example:
+      agent audit bracket --runs 50 --alpha 0.01 --beta 0.01
+    """
+    if asked["beta"] and asked["method"] == "monte-carlo":
+        raise click.UsageError("--beta has no meaning for monte-carlo, whose level is 1 - alpha.")
+
+    def work(store: Store, display: "Display") -> Result:
+        from agent.study.launch import audit_study
+
+        return audit_study(store, name, observer=display, **asked)
+
+    _drive(options, name, work)
+
+
 def _drive(options: Options, name: str, work: Callable[[Store, "Display"], Result]) -> None:
     from agent.report.progress import display
 
@@ -92,4 +155,4 @@ def _use_one_thread() -> None:
         threadpoolctl.threadpool_limits(1)
 
 
-COMMANDS = (run, resume)
+COMMANDS = (run, resume, bound, audit)

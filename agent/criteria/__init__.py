@@ -1,21 +1,24 @@
 """Which point to run next.
 
-A criterion takes the posterior, the weighted population and a generator, and returns indices
-into the population, best first. Pending points reach it through `Posterior.believing`.
+A criterion takes a `Choice` and returns indices into its population, best first. Pending points
+reach it through `Posterior.believing`, so it need not know of them.
 """
 
 from collections.abc import Callable
 
-from torch import Generator, Tensor
+from torch import Tensor
 
-from agent.bounds.population import Population
+from agent.criteria.choice import Choice
+from agent.criteria.pointwise import bichon, maximin, ranjan, u
 from agent.criteria.ranking import ranking
-from agent.criteria.sur import sur1
-from agent.surrogate.posterior import Posterior
+from agent.criteria.sur import sur1, sur2, sur3, sur4, timse
 
-Criterion = Callable[[Posterior, Population, Generator], Tensor]
+Criterion = Callable[[Choice], Tensor]
 
-CRITERIA: dict[str, Criterion] = {"ranking": ranking, "sur1": sur1}
+CRITERIA: dict[str, Criterion] = {
+    each.__name__: each
+    for each in (ranking, sur1, sur2, sur3, sur4, timse, u, bichon, ranjan, maximin)
+}
 
 
 def criterion_for(name: str, step: int) -> Criterion:

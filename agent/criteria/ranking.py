@@ -3,18 +3,20 @@
 import torch
 from torch import Generator, Tensor
 
-from agent.bounds.population import Population, normal_cdf
+from agent.bounds.normal import normal_cdf
+from agent.bounds.population import Population
+from agent.criteria.choice import Choice
 from agent.surrogate.posterior import Posterior
 
-POINTS = 300
-PAIRS = 2000
+PAIRS = 1500
 
 
-def ranking(posterior: Posterior, population: Population, generator: Generator) -> Tensor:
-    chosen = population.draw(walk_odds(population, generator), POINTS, generator)
-    first = torch.randint(POINTS, (PAIRS,), generator=generator, device=chosen.device)
-    shift = torch.randint(1, POINTS, (PAIRS,), generator=generator, device=chosen.device)
-    risk = misordering(posterior, population.x[chosen], first, (first + shift) % POINTS)
+def ranking(choice: Choice) -> Tensor:
+    population, generator, count = choice.population, choice.generator, choice.settings.pruning
+    chosen = population.draw(walk_odds(population, generator), count, generator)
+    first = torch.randint(count, (PAIRS,), generator=generator, device=chosen.device)
+    shift = torch.randint(1, count, (PAIRS,), generator=generator, device=chosen.device)
+    risk = misordering(choice.posterior, population.x[chosen], first, (first + shift) % count)
     return chosen[risk.argsort(stable=True)]
 
 

@@ -1,38 +1,94 @@
-"""Stepwise uncertainty reduction (Bect et al., section 3): look one run ahead."""
+"""Criteria that look one run ahead: stepwise uncertainty reduction, and the targeted mean square
+error (Bect et al., table 1 and equation 28).
+
+Each integrates over a few hundred points, kept in proportion to its integrand. Unlike the paper's
+pruning that is unbiased, and it suits a weighted population.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import torch
 from scipy.special import roots_hermitenorm
-from torch import Generator, Tensor
+from torch import Tensor
 
-from agent.bounds.population import Population, normal_cdf
+from agent.bounds.normal import expected_bernoulli_variance, normal_cdf
+from agent.criteria.choice import Choice
 from agent.surrogate.posterior import Posterior
 
-POINTS = 300
-QUADRATURE = 12
+Integrand = Callable[[Tensor], Tensor]  # of tau, the probability that the mean's sign is wrong
 
 
-def sur1(posterior: Posterior, population: Population, generator: Generator) -> Tensor:
-    # Sampling in proportion to the integrand takes the place of the paper's pruning.
-    odds = misclassification(population.mean, population.std).clamp(min=1e-200).sqrt()
-    chosen, copies = population.draw(odds, POINTS, generator).unique(return_counts=True)
-    weights = copies / odds[chosen]
-    left = expected_uncertainty(posterior, population.x[chosen], weights)
-    return torch.take(chosen, left.argsort(stable=True))
+@dataclass(frozen=True)
+class LookAhead:
+    """What a run at the point i would do to the point j."""
+
+    mean: Tensor  # (k,) now
+    std: Tensor  # (k,) now
+    shift: Tensor  # (k, k) of the mean at j, for each standard deviation of surprise at i
+
+    @classmethod
+    def at(cls, posterior: Posterior, x: Tensor) -> "LookAhead":
+        mean, std = posterior.predict(x)
+        surprise = (std**2 + posterior.resolution).sqrt()
+        return cls(mean, std, posterior.covariance(x) / surprise[:, None])
+
+    @property
+    def variance_after(self) -> Tensor:
+        return (self.std**2 - self.shift**2).clamp(min=1e-300)
+
+    def expected(self, integrand: Integrand, weights: Tensor, power: int, nodes: int) -> Tensor:
+        """For a run at each point: the mean over its outcomes of the integral, to a power."""
+        after = self.variance_after.rsqrt()
+        outcomes, masses = roots_hermitenorm(nodes)
+        total = torch.zeros_like(self.mean)
+        for outcome, mass in zip(outcomes.tolist(), (masses / masses.sum()).tolist(), strict=True):
+            tau = normal_cdf((self.mean + outcome * self.shift).abs_().mul_(after).neg_())
+            total += mass * (integrand(tau) @ weights) ** power
+        return total
+
+    def expected_variance(self, weights: Tensor) -> Tensor:
+        """J4, which needs no quadrature over the outcomes."""
+        learnt = (self.shift / self.std).square().clamp(max=1)
+        return expected_bernoulli_variance(self.mean / self.std, learnt) @ weights
 
 
-def misclassification(mean: Tensor, std: Tensor) -> Tensor:
-    """The probability that the mean has the wrong sign: the paper's tau."""
-    return normal_cdf(-mean.abs() / std)
+def sur1(choice: Choice) -> Tensor:
+    return _by_quadrature(choice, torch.sqrt, power=2)
 
 
-def expected_uncertainty(posterior: Posterior, x: Tensor, weights: Tensor) -> Tensor:
-    """J1 of table 1 for a run at each of x (k, d), integrating over x with `weights`, as (k,)."""
-    mean, std = posterior.predict(x)
-    # shift[i, j] is how far the mean at j moves per standard deviation of surprise at i.
-    shift = posterior.covariance(x) / (std**2 + posterior.resolution).sqrt()[:, None]
-    after = (std**2 - shift**2).clamp(min=1e-300).sqrt()
-    nodes, masses = roots_hermitenorm(QUADRATURE)
-    total = torch.zeros_like(mean)
-    for node, mass in zip(nodes.tolist(), (masses / masses.sum()).tolist(), strict=True):
-        total += mass * (misclassification(mean + node * shift, after).sqrt_() @ weights).square()
-    return total
+def sur2(choice: Choice) -> Tensor:
+    return _by_quadrature(choice, lambda tau: (tau * (1 - tau)).sqrt(), power=2)
+
+
+def sur3(choice: Choice) -> Tensor:
+    return _by_quadrature(choice, lambda tau: tau, power=1)
+
+
+def sur4(choice: Choice) -> Tensor:
+    kept, weights, ahead = _prune(choice, choice.population.doubt)
+    return kept[ahead.expected_variance(weights).argsort(stable=True)]
+
+
+def timse(choice: Choice) -> Tensor:
+    population = choice.population
+    target = targeting(population.mean, population.std, choice.settings.window / choice.unit)
+    kept, weights, ahead = _prune(choice, target * population.std**2)
+    return kept[(ahead.variance_after @ (weights * target[kept])).argsort(stable=True)]
+
+
+def targeting(mean: Tensor, std: Tensor, window: float) -> Tensor:
+    """Equation 29, up to a factor."""
+    variance = std**2 + window**2
+    return (-(mean**2) / (2 * variance)).exp() * variance.rsqrt()
+
+
+def _by_quadrature(choice: Choice, integrand: Integrand, power: int) -> Tensor:
+    kept, weights, ahead = _prune(choice, integrand(choice.population.doubt))
+    left = ahead.expected(integrand, weights, power, choice.settings.quadrature)
+    return kept[left.argsort(stable=True)]
+
+
+def _prune(choice: Choice, odds: Tensor) -> tuple[Tensor, Tensor, LookAhead]:
+    kept, weights = choice.population.thin(odds, choice.settings.pruning, choice.generator)
+    return kept, weights, LookAhead.at(choice.posterior, choice.population.x[kept])

@@ -32,11 +32,21 @@ def describe_result(result: Result) -> str:
             f"{opening} failure probability is about {text.estimate(result.estimate)}, and below "
             f"{text.upper(result.upper_bound)} with {text.percent(result.confidence)} confidence."
         )
-        lines.append(
-            "This assumes that the Gaussian process fitted to the runs suits the simulator."
-        )
+        lines.append(_assumption(result))
     lines += [f"Warning ({each.code}): {each.message}" for each in result.warnings]
     return "\n".join(lines)
+
+
+def _assumption(result: Result) -> str:
+    if not (audit := result.audit):
+        return "This assumes that the Gaussian process fitted to the runs suits the simulator."
+    counted = f"{audit.failures} of {audit.runs} audit runs failed."
+    if result.method == "monte-carlo":
+        return f"{counted} The bound rests on them alone."
+    return (
+        f"{counted} Of the bound, {text.upper(audit.from_runs)} rests on them, and "
+        f"{text.upper(audit.from_surrogate)} on the surrogate."
+    )
 
 
 def describe_studies(results: Sequence[Result]) -> str:

@@ -6,18 +6,19 @@ from dataclasses import asdict
 
 import torch
 
-from agent.bounds.perrin import Bound
-from agent.bounds.walks import SMALLEST
+from agent.bounds.bound import Bound
+from agent.bounds.level import Level
+from agent.criteria.choice import CriterionSettings
 from agent.errors import InputError
 from agent.problem.law import InputLaw
-from agent.study.definition import Study
+from agent.study.cautions import cautions
 from agent.study.planner import Evidence, Planner
+from agent.study.question import Question
 from agent.study.result import Caution
+from agent.surrogate.diagnostics import leave_one_out
 from agent.surrogate.fit import Fit
-from storage.records import BoundRecord, RunRecord
-
-PROGRESS_WALKERS = 100
-LOOSE = 3.0  # upper bound over estimate
+from storage.records import BoundRecord, RunRecord, StudyRecord
+from storage.store import Store
 
 
 def find_device(name: str) -> torch.device:
@@ -34,65 +35,60 @@ def find_device(name: str) -> torch.device:
     return device
 
 
-def planner_for(study: Study) -> Planner:
-    spec = study.spec
-    assert spec.seed is not None, "settled when the study is created"
-    assert spec.budget.initial is not None, "settled when the study is created"
-    law = InputLaw(study.marginals, find_device(spec.method.device))
-    return Planner(
-        law, study.condition, study.order, spec.seed, spec.budget.initial, spec.method.criterion
+def planner_for(question: Question) -> Planner:
+    seed, initial, method = question.spec.seed, question.spec.budget.initial, question.spec.method
+    assert seed is not None, "settled when the study is created"
+    assert initial is not None, "settled when the study is created"
+    law = InputLaw(question.marginals, find_device(method.device))
+    given = method.model_dump(
+        include={"quadrature", "pruning", "window", "kappa"}, exclude_none=True
     )
+    criterion = CriterionSettings(method.criterion, **given)
+    return Planner(law, question.condition, seed, initial, criterion, question.surrogate)
 
 
-def evidence_from(study: Study, runs: Iterable[RunRecord]) -> Evidence:
+def stored_fit(store: Store, record: StudyRecord) -> Fit | None:
+    stored = store.latest_fit(record)
+    return Fit.from_data(stored[0]) if stored else None
+
+
+def evidence_from(question: Question, runs: Iterable[RunRecord]) -> Evidence:
     points, margins, pending = [], [], []
     for run in runs:
-        failed_crash = run.state == "crashed" and study.spec.simulator.on_crash != "ignore"
+        failed_crash = run.state == "crashed" and question.spec.simulator.on_crash != "ignore"
         if run.state == "done" or failed_crash:
             points.append(run.inputs)
-            margins.append(math.nan if failed_crash else study.margin(run.inputs, run.outputs))
+            margins.append(math.nan if failed_crash else question.margin(run.inputs, run.outputs))
         else:
             pending.append(run.inputs)
     return Evidence(points, margins, pending)
 
 
 def bound_record(
-    study: Study, planner: Planner, evidence: Evidence, fitted: Fit, *, final: bool
+    planner: Planner, evidence: Evidence, fitted: Fit, kind: str, level: Level, walkers: int | None
 ) -> BoundRecord:
-    bound = planner.bound(
-        evidence, fitted, study.spec.method.walkers if final else PROGRESS_WALKERS
-    )
+    """A bound from the surrogate, with its diagnostics."""
+    bound = planner.bound(evidence, fitted, level, walkers)
+    check = leave_one_out(planner.model(evidence, fitted).fast)
+    settled = level.method == "credible" or (level.method == "walks" and not walkers)
+    warnings = cautions(planner, evidence, bound, check, settled=settled)
+    done = sum(not math.isnan(margin) for margin in evidence.margins)
+    return to_record(kind, done, level, bound, warnings, q2=check.q2)
+
+
+def to_record(
+    kind: str, done: int, level: Level, bound: Bound, warnings: Iterable[Caution], **details: object
+) -> BoundRecord:
     return BoundRecord(
-        kind="final" if final else "progress",
-        method=study.spec.method.bound,
-        runs_done=sum(not math.isnan(margin) for margin in evidence.margins),
+        kind=kind,
+        method=level.method,
+        runs_done=done,
         estimate=bound.estimate,
         lower_bound=bound.lower,
         upper_bound=bound.upper,
-        alpha=study.order.alpha,
-        beta=study.order.beta,
-        confidence=study.order.confidence,
-        warnings=[asdict(each) for each in _cautions(study, evidence, bound, final)],
-        details={"walkers": bound.walkers, "path_estimates": bound.path_estimates},
+        alpha=level.alpha,
+        beta=level.beta,
+        confidence=level.confidence,
+        warnings=[asdict(each) for each in warnings],
+        details={**bound.details, **details},
     )
-
-
-def _cautions(study: Study, evidence: Evidence, bound: Bound, final: bool) -> Iterable[Caution]:
-    if not any(map(study.condition.fails, evidence.margins)):
-        yield Caution(
-            "no_failure_seen",
-            "No run has met the failure condition, so the bound rests on the surrogate's "
-            "extrapolation. Check failure.when and its units, or add runs.",
-        )
-    if bound.truncated:
-        yield Caution(
-            "truncated",
-            f"The walks were stopped before they reached failure; they go down to {SMALLEST:g} at "
-            "most. That can only raise the bound, and the estimate is an upper limit too.",
-        )
-    if final and bound.upper > LOOSE * bound.estimate and not study.spec.method.walkers:
-        yield Caution(
-            "not_converged",
-            f"The bound is over {LOOSE:g} times the estimate: the surrogate is still unsure where "
-            "the system fails. Add runs with agent resume and --budget.",
-        )

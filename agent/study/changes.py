@@ -18,8 +18,8 @@ HARMLESS = ("simulator.timeout.", "simulator.retries.", "simulator.on_crash.")
 REOPENING = ("budget.runs.", "method.", "simulator.on_crash.")
 
 
-def continued(spec: StudySpec, stored: StudyRecord, runs_made: int) -> StudySpec:
-    """The spec with what was settled when the study began."""
+def continued(spec: StudySpec, stored: StudyRecord, committed: int) -> StudySpec:
+    """The spec with what was settled when the study began, and room for the `committed` runs."""
     before = StudySpec.from_data(stored.definition)
     settled: Data = {"seed": before.seed if spec.seed is None else spec.seed}
     if spec.to_data()["inputs"] == stored.definition["inputs"]:
@@ -27,7 +27,7 @@ def continued(spec: StudySpec, stored: StudyRecord, runs_made: int) -> StudySpec
     return spec.model_copy(update=settled).changed(
         "budget",
         initial=spec.budget.initial or before.budget.initial,
-        runs=max(spec.budget.runs, runs_made),
+        runs=max(spec.budget.runs, committed),
     )
 
 

@@ -1,6 +1,7 @@
 """Starting and resuming: every check, then the lease, then the runner."""
 
 import secrets
+import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -10,13 +11,16 @@ import anyio
 
 from adapters.farms.local import LocalFarm
 from agent.errors import InputError, WorkError, about
-from agent.study.analysis import find_device
+from agent.study.analysis import evidence_from, find_device, planner_for, stored_fit
+from agent.study.audit import plan_audit
 from agent.study.changes import check_changes, continued, has_work
-from agent.study.definition import Study, define, initial_size
+from agent.study.definition import Study, define
 from agent.study.lease import take_lease
+from agent.study.question import initial_size
 from agent.study.result import Result, find_study, result_of
-from agent.study.runner import Observer, Runner
+from agent.study.runner import Observer, Runner, StoppedByCrashes
 from agent.study.spec import MOST_RUNS, StudySpec
+from agent.study.what_if import asked_level
 from agent.study.workdir import check_workdir, own_workdir
 from storage.records import Definition, StorageError, StudyRecord
 from storage.store import Store
@@ -44,7 +48,7 @@ def resume_study(store: Store, name: str, budget: int | None, observer: Observer
     record = find_study(store, name)
     spec = StudySpec.from_data(record.definition)
     if budget is not None:
-        least = max(3, sum(store.count_runs(record).values()))
+        least = max(3, _committed(store, record))
         if not least <= budget <= MOST_RUNS:
             raise InputError(
                 f"--budget is the new total, runs already made included. It must lie between "
@@ -53,23 +57,69 @@ def resume_study(store: Store, name: str, budget: int | None, observer: Observer
         spec = spec.changed("budget", runs=budget)
     if not has_work(record, spec.to_data()):
         return result_of(store, record)
-    with about(name):
+    return run_study(store, _stored_study(record, spec), observer)
+
+
+def audit_study(
+    store: Store,
+    name: str,
+    runs: int,
+    method: str,
+    alpha: float | None,
+    beta: float | None,
+    observer: Observer,
+) -> Result:
+    """Adds an audit to a finished study, and drives it."""
+    find_study(store, name)
+    with _leased(store, name) as writer:
+        record = find_study(store, name)
+        spec = StudySpec.from_data(record.definition)
+        level, made = asked_level(spec.method, method, alpha, beta), store.runs(record)
+        if record.state != "finished":
+            raise InputError(
+                f"An audit follows a finished study. First: agent resume {shlex.quote(name)}"
+            )
+        if len(made) + runs > MOST_RUNS:
+            raise InputError(
+                f"--runs can be at most {MOST_RUNS - len(made)}, for {MOST_RUNS} in all."
+            )
+        study = _stored_study(record, spec.changed("budget", runs=len(made) + runs))
+        with about(name):
+            check_changes(record, _definition(study.spec, study), made)
+            check_workdir(study.workdir, record, store.database.label)
+            observer.tell(f"Drawing {runs} points for the audit.")
+            known = planner_for(study), evidence_from(study, made), stored_fit(store, record)
+            audit = plan_audit(*known, runs, level)
+        own_workdir(study.workdir, record, store.database.label)
+        writer.add_audit(audit, study.spec.to_data())
+        _drive(store, writer, study, observer)
+    return result_of(store, find_study(store, name))
+
+
+def _stored_study(record: StudyRecord, spec: StudySpec) -> Study:
+    with about(record.name):
         if not Path(record.folder).is_dir():
             raise InputError(
                 f"its folder {record.folder} is gone. If it has moved, continue with: "
                 "agent run NEW_FOLDER/study.toml"
             )
-        study = define(spec, Path(record.folder), source=name)
-    return run_study(store, study, observer)
+        return define(spec, Path(record.folder), source=record.name)
+
+
+def _committed(store: Store, record: StudyRecord) -> int:
+    """Runs made, or promised to an audit, which is valid only if it is completed."""
+    audit = store.latest_audit(record)
+    return max(sum(store.count_runs(record).values()), audit.last_run if audit else 0)
 
 
 def _create(store: Store, study: Study) -> None:
-    spec, budget = study.spec, study.spec.budget
-    if budget.initial and budget.initial > budget.runs:
-        raise InputError(
-            f"budget.initial: must be at most budget.runs ({budget.runs}), got {budget.initial}."
-        )
-    initial = budget.initial or initial_size(len(study.marginals), budget.runs, budget.parallel)
+    spec, budget, dimension = study.spec, study.spec.budget, len(study.marginals)
+    room = budget.runs - budget.audit
+    if budget.initial and budget.initial > room:
+        limit = "budget.runs less budget.audit" if budget.audit else "budget.runs"
+        raise InputError(f"budget.initial: must be at most {limit} ({room}), got {budget.initial}.")
+    least = max(budget.parallel, study.surrogate.fewest_runs(dimension))
+    initial = budget.initial or initial_size(dimension, room, least)
     seed = secrets.randbelow(2**31) if spec.seed is None else spec.seed
     spec = spec.changed("budget", initial=initial).model_copy(update={"seed": seed})
     store.create(spec.name, _definition(spec, study), study.constants)
@@ -93,7 +143,7 @@ def _start(store: Store, writer: Writer, study: Study) -> Study | None:
     """The study as it is to be driven, or None if it is finished and there is nothing to add."""
     record = find_study(store, study.spec.name)
     runs = store.runs(record)
-    spec = continued(study.spec, record, len(runs))
+    spec = continued(study.spec, record, _committed(store, record))
     given = _definition(spec, study)
     mended = check_changes(record, given, runs)
     check_workdir(study.workdir, record, store.database.label)
@@ -125,4 +175,4 @@ def _drive(store: Store, writer: Writer, study: Study, observer: Observer) -> No
             error = error.exceptions[0]
         if not isinstance(error, WorkError | OSError):
             raise error from error.__cause__
-        writer.fail(str(error))
+        writer.fail(str(error), "crashes" if isinstance(error, StoppedByCrashes) else None)

@@ -13,18 +13,23 @@ from statistics import median
 import numpy as np
 import torch
 
-from agent.bounds.order import OrderStatistic
-from agent.bounds.perrin import Bound, walks_bound
-from agent.bounds.population import populate
+from agent.bounds.bound import Bound
+from agent.bounds.importance import Region, sample_region
+from agent.bounds.level import Level
+from agent.bounds.methods import surrogate_bound
+from agent.bounds.population import Population, populate
 from agent.criteria import criterion_for
+from agent.criteria.choice import Choice, CriterionSettings
 from agent.problem.condition import Condition
 from agent.problem.design import farthest_point, initial_design
 from agent.problem.law import InputLaw, Point
 from agent.problem.marginal import Array
 from agent.surrogate.fit import Fit, fit
 from agent.surrogate.model import Kriging
+from agent.surrogate.posterior import Posterior
+from agent.surrogate.settings import ModelSettings
 
-DESIGN, CHOICE, BOUND = range(3)  # the random streams
+DESIGN, CHOICE, BOUND, AUDIT = range(4)  # the random streams
 
 
 @dataclass(frozen=True)
@@ -48,29 +53,59 @@ class Proposal:
 class Planner:
     law: InputLaw
     condition: Condition
-    order: OrderStatistic
     seed: int
     initial: int
-    criterion: str = "auto"
+    criterion: CriterionSettings = CriterionSettings()
+    surrogate: ModelSettings = ModelSettings()
+
+    @property
+    def fewest_runs(self) -> int:
+        return self.surrogate.fewest_runs(self.law.dimension)
 
     def propose(self, evidence: Evidence, previous: Fit | None) -> Proposal:
         """The next point, never one that is taken."""
         taken = evidence.taken
-        learning = len(taken) >= self.initial and len(evidence.points) >= max(3, self.initial // 2)
+        learning = len(taken) >= self.initial and len(evidence.points) >= max(
+            self.fewest_runs, self.initial // 2
+        )
         fitted = self.fit(evidence, previous) if learning else None
         points = map(self.law.point, self._candidates(evidence, fitted))
         return Proposal(next(point for point in points if point not in taken), fitted)
 
     def fit(self, evidence: Evidence, previous: Fit | None) -> Fit:
-        return fit(*self._training_data(evidence), previous)
+        return fit(*self._training_data(evidence), self.surrogate, previous)
 
     def model(self, evidence: Evidence, fitted: Fit) -> Kriging:
         return Kriging(fitted.posterior(*self._training_data(evidence)))
 
-    def bound(self, evidence: Evidence, fitted: Fit, walkers: int | None = None) -> Bound:
-        generator = self._generator(BOUND, len(evidence.points))
-        posterior = self.model(evidence, fitted).fast
-        return walks_bound(posterior, self.law, self.order, generator, walkers)
+    def bound(
+        self, evidence: Evidence, fitted: Fit, level: Level, walkers: int | None = None
+    ) -> Bound:
+        generator = self.generator(BOUND, len(evidence.points))
+        return surrogate_bound(
+            self.model(evidence, fitted).fast, self.law, level, generator, walkers
+        )
+
+    def audit(
+        self, evidence: Evidence, fitted: Fit, runs: int, level: Level
+    ) -> tuple[Region | None, list[dict[str, float]]]:
+        """The region to audit, None for plain Monte Carlo, and independent points in it."""
+        generator = self.generator(AUDIT, len(evidence.taken))
+        region = None
+        if level.method == "importance":
+            posterior = self.model(evidence, fitted).fast
+            region, u = sample_region(posterior, self.law, runs, level, generator)
+        else:
+            u = self.law.sample((runs,), generator)
+        return region, [self.law.point(row) for row in u.tolist()]
+
+    def population(self, posterior: Posterior, generator: torch.Generator) -> Population:
+        """Where candidates come from."""
+        return populate(posterior, self.law, generator)
+
+    def generator(self, stream: int, step: int) -> torch.Generator:
+        state = np.random.SeedSequence([self.seed, stream, step]).generate_state(1, np.uint64)
+        return torch.Generator(self.law.device).manual_seed(int(state[0]))
 
     def _candidates(self, evidence: Evidence, fitted: Fit | None) -> Iterator[list[float]]:
         """Scores of points worth running, best first and without end."""
@@ -78,12 +113,12 @@ class Planner:
         if step < self.initial:
             yield self._design[step].tolist()
         elif fitted:
-            generator = self._generator(CHOICE, step)
+            generator = self.generator(CHOICE, step)
             pending = self.law.locate(evidence.pending)
             posterior = self.model(evidence, fitted).fast.believing(pending)
-            population = populate(posterior, self.law, generator)
-            ranked = criterion_for(self.criterion, step)(posterior, population, generator)
-            yield from population.u[ranked].tolist()
+            population = self.population(posterior, generator)
+            choice = Choice(posterior, population, self.criterion, generator, fitted.unit)
+            yield from population.u[criterion_for(self.criterion.name, step)(choice)].tolist()
         taken = self.law.locate(evidence.taken).cpu().numpy()
         rng = np.random.default_rng([self.seed, DESIGN, step + 1])
         while True:
@@ -100,7 +135,3 @@ class Planner:
     @cached_property
     def _design(self) -> Array:
         return initial_design(self.law, self.initial, np.random.default_rng([self.seed, DESIGN]))
-
-    def _generator(self, stream: int, step: int) -> torch.Generator:
-        state = np.random.SeedSequence([self.seed, stream, step]).generate_state(1, np.uint64)
-        return torch.Generator(self.law.device).manual_seed(int(state[0]))

@@ -8,12 +8,12 @@ from adapters.folder import RunFolder
 from agent.errors import InputError, suggest
 from agent.study.lease import abandoned
 from agent.study.workdir import workdir_of
-from storage.records import AttemptRecord, StudyRecord
+from storage.records import AttemptRecord, BoundRecord, StudyRecord
 from storage.store import Store
 
 CRASHES_MEAN = {
     "failure": "count as failures, which raises the bound",
-    "ignore": "are left out, so the bound is too low if the system fails where they lie",
+    "ignore": "are left out, except by an audit: the bound is too low if the system fails there",
     "stop": "stopped the study",
 }
 
@@ -30,6 +30,18 @@ class RunCounts:
 class Caution:
     code: str
     message: str
+
+
+@dataclass(frozen=True)
+class Audit:
+    runs: int
+    failures: int
+    region_probability: float
+    kappa: float | None
+    from_runs: float  # the part of the bound that real runs vouch for
+    from_surrogate: float  # the rest, for failures outside the region
+    self_consistent_bound: float
+    contradicts_surrogate: bool
 
 
 @dataclass(frozen=True)
@@ -50,6 +62,9 @@ class Result:
     verdict: str | None
     warnings: list[Caution]
     error: str | None
+    plug_in_estimate: float | None
+    q2: float | None
+    audit: Audit | None
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -64,7 +79,8 @@ def find_study(store: Store, name: str) -> StudyRecord:
     raise InputError(f'There is no study "{name}" in {store.database.label}. {fix}')
 
 
-def result_of(store: Store, study: StudyRecord) -> Result:
+def result_of(store: Store, study: StudyRecord, bound: BoundRecord | None = None) -> Result:
+    """With the study's latest bound, unless another is given."""
     counts = store.count_runs(study)
     runs = RunCounts(
         done=counts.get("done", 0),
@@ -72,7 +88,8 @@ def result_of(store: Store, study: StudyRecord) -> Result:
         active=counts.get("queued", 0) + counts.get("running", 0),
         budget=study.definition["budget"]["runs"],
     )
-    bound = store.latest_bound(study)
+    bound = bound or store.latest_bound(study)
+    details = bound.details if bound else {}
     numbers = ("estimate", "lower_bound", "upper_bound", "alpha", "beta", "confidence")
     figures: dict[str, Any] = {name: getattr(bound, name, None) for name in numbers}
     warnings = [Caution(**each) for each in bound.warnings] if bound else []
@@ -86,6 +103,9 @@ def result_of(store: Store, study: StudyRecord) -> Result:
         verdict=None,
         warnings=[*([_crashes(study, runs)] if runs.crashed else []), *warnings],
         error=study.error,
+        plug_in_estimate=details.get("plug_in_estimate"),
+        q2=details.get("q2"),
+        audit=Audit(**details["audit"]) if "audit" in details else None,
         **figures,
     )
 

@@ -26,7 +26,20 @@ def _seconds(value: Any) -> Any:
 AnyCase = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
 Paths = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
 Duration = Annotated[float, BeforeValidator(_seconds), Field(gt=0, le=1e8)]
-Probability = Annotated[float, Field(gt=0, lt=1)]
+Probability = Annotated[float, Field(ge=1e-12, lt=1)]
+Criterion = Literal[
+    "auto", "ranking", "sur1", "sur2", "sur3", "sur4", "timse", "u", "bichon", "ranjan", "maximin"
+]
+
+# The keys of [method] that only some choices use.
+PARAMETERS = {
+    "quadrature": ("criterion", ["auto", "sur1", "sur2", "sur3"]),
+    "pruning": ("criterion", ["auto", "ranking", "sur1", "sur2", "sur3", "sur4", "timse"]),
+    "window": ("criterion", ["timse"]),
+    "kappa": ("criterion", ["bichon", "ranjan"]),
+    "paths": ("bound", ["walks", "credible"]),
+    "walkers": ("bound", ["walks"]),
+}
 
 
 class Table(BaseModel):
@@ -107,11 +120,20 @@ class BudgetSpec(Table):
     runs: int = Field(ge=3, le=MOST_RUNS)
     initial: int | None = Field(default=None, ge=3, le=MOST_RUNS)
     parallel: int = Field(default=1, ge=1, le=MOST_RUNS)
+    audit: int = Field(default=0, ge=0, le=MOST_RUNS)
 
 
 class MethodSpec(Table):
-    criterion: Annotated[Literal["auto", "ranking", "sur1"], AnyCase] = "auto"
-    bound: Annotated[Literal["walks"], AnyCase] = "walks"
+    criterion: Annotated[Criterion, AnyCase] = "auto"
+    quadrature: int | None = Field(default=None, ge=2, le=100)
+    pruning: int | None = Field(default=None, ge=2, le=2000)
+    window: float | None = Field(default=None, ge=0, le=1e150)
+    kappa: float | None = Field(default=None, ge=0.01, le=10)
+    kernel: Annotated[Literal["auto", "matern32", "matern52", "gaussian"], AnyCase] = "auto"
+    trend: Annotated[Literal["auto", "constant", "linear", "quadratic"], AnyCase] = "auto"
+    plain: bool = False
+    variance_factor: float = Field(default=1.0, ge=1, le=1e6)
+    bound: Annotated[Literal["walks", "credible", "markov", "chebyshev"], AnyCase] = "walks"
     alpha: Probability | None = None
     beta: Probability | None = None
     confidence: float | None = Field(default=None, ge=0.5, lt=1)
@@ -120,9 +142,15 @@ class MethodSpec(Table):
     device: Annotated[str, AnyCase] = "auto"
 
     @model_validator(mode="after")
-    def _one_level(self) -> Self:
+    def _consistent(self) -> Self:
         if self.confidence and (self.alpha or self.beta):
             raise ValueError("give confidence, or alpha and beta, but not both.")
+        for key, (setting, users) in PARAMETERS.items():
+            if getattr(self, key) is not None and getattr(self, setting) not in users:
+                raise ValueError(
+                    f'{key} has no meaning with {setting} = "{getattr(self, setting)}". Remove it, '
+                    f"or use one of: {', '.join(users)}."
+                )
         return self
 
 

@@ -13,6 +13,7 @@ import torch
 from torch import Generator, Tensor
 
 from agent.surrogate.posterior import BLOCK, Posterior, Prior
+from agent.surrogate.trends import basis
 
 SMALLEST_TAIL = 1e-13  # of the spectrum's mass: well under the nugget
 
@@ -34,7 +35,7 @@ class Waves:
 class Paths:
     posterior: Posterior
     waves: Waves
-    levels: Tensor  # (m,)
+    trends: Tensor  # (m, terms)
     weights: Tensor  # (m, n)
 
     def __call__(self, rows: Tensor, x: Tensor) -> Tensor:
@@ -51,7 +52,8 @@ class Paths:
     def _block(self, rows: Tensor, x: Tensor) -> Tensor:
         correlation = self.posterior.correlation(x.flatten(0, 1)).unflatten(0, x.shape[:2])
         update = torch.bmm(correlation, self.weights[rows, :, None]).squeeze(2)
-        return self.waves(rows, x) + update + self.levels[rows, None]
+        trend = torch.bmm(basis(x, self.posterior.prior.degree), self.trends[rows, :, None])
+        return self.waves(rows, x) + update + trend.squeeze(2)
 
 
 def draw_paths(posterior: Posterior, count: int, generator: Generator) -> Paths:

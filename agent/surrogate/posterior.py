@@ -1,4 +1,4 @@
-"""Kriging with an unknown constant mean, on a cached factor (Bect et al., section 2.3)."""
+"""Universal kriging on cached factors (Bect et al., section 2.3)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -7,17 +7,53 @@ from functools import cached_property
 import torch
 from torch import Tensor
 
-from agent.surrogate.kernels import Matern, design_distances, squared_distances
+from agent.surrogate.kernels import Kernel, design_distances, squared_distances
+from agent.surrogate.trends import basis
 
 BLOCK = 1 << 17  # numbers in a work array: stays in the cache, whatever is asked
 
 
 @dataclass(frozen=True)
 class Prior:
-    kernel: Matern
+    kernel: Kernel
     lengths: Tensor  # (d,)
     variance: float
-    nugget: float  # relative to the variance; there for the arithmetic, not for noise
+    nugget: float  # white noise, relative to the variance
+    degree: int = 0  # of the trend
+
+
+class Factors:
+    """A design's correlation R = L L', and its whitened trend basis inv(L) F = Q T.
+
+    No jitter is ever added: the nugget is part of the model.
+    """
+
+    def __init__(self, correlation: Tensor, nugget: float, trend: Tensor) -> None:
+        """Overwrites `correlation`, (n, n). `trend` is F, (n, terms)."""
+        correlation.diagonal().add_(nugget)
+        self.lower: Tensor = torch.linalg.cholesky(correlation)
+        factored: tuple[Tensor, Tensor] = torch.linalg.qr(self.whiten(trend.T).T)
+        self.span, self.triangle = factored
+
+    def whiten(self, rows: Tensor) -> Tensor:
+        white: Tensor = torch.linalg.solve_triangular(self.lower, rows.T, upper=False)
+        return white.T
+
+    def residuals(self, rows: Tensor) -> tuple[Tensor, Tensor]:
+        """Rows of values (m, n), whitened and split into the trend's part and the rest."""
+        white = self.whiten(rows)
+        explained = white @ self.span
+        return explained, white - explained @ self.span.T
+
+    def weights(self, white: Tensor) -> Tensor:
+        """From whitened rows (m, n) to weights on the kernel's columns."""
+        weights: Tensor = torch.linalg.solve_triangular(self.lower, white, upper=False, left=False)
+        return weights
+
+    def precision(self) -> Tensor:
+        """The inverse correlation of what the trend leaves, (n, n)."""
+        spanned = self.weights(self.span.T)
+        return torch.cholesky_inverse(self.lower).addmm_(spanned.T, spanned, alpha=-1)
 
 
 @dataclass(frozen=True)
@@ -28,27 +64,26 @@ class Posterior:
 
     def mean(self, x: Tensor) -> Tensor:
         """At (..., d), as (...)."""
-        level, weights = self._fitted
-        means = [self.correlation(block) @ weights[0] for block in self._blocks(x.flatten(0, -2))]
-        return torch.cat(means).add_(level).view(x.shape[:-1])
+        blocks = self._blocks(x.flatten(0, -2))
+        means = [self._mean(block, self.correlation(block)) for block in blocks]
+        return torch.cat(means).view(x.shape[:-1])
 
     def predict(self, x: Tensor) -> tuple[Tensor, Tensor]:
         """Mean and standard deviation at (k, d), each (k,)."""
-        level, weights = self._fitted
         means, variances = [], []
         for block in self._blocks(x):
             correlation = self.correlation(block)
-            explained, unknown = self._project(correlation)
-            means.append(correlation @ weights[0] + level)
-            variances.append(1 - explained.square().sum(1) + unknown.square())
+            explained, unknown = self._project(block, correlation)
+            means.append(self._mean(block, correlation))
+            variances.append(1 - explained.square_().sum(1) + unknown.square_().sum(1))
         variance = torch.cat(variances).clamp(min=torch.finfo(x.dtype).eps)
         return torch.cat(means), (self.prior.variance * variance).sqrt()
 
     def covariance(self, x: Tensor) -> Tensor:
         """Between the points (k, d), as (k, k)."""
-        explained, unknown = self._project(self.correlation(x))
+        explained, unknown = self._project(x, self.correlation(x))
         prior = self.prior.kernel.correlation(design_distances(x / self.prior.lengths))
-        return self.prior.variance * (prior - explained @ explained.T + unknown.outer(unknown))
+        return self.prior.variance * (prior - explained @ explained.T + unknown @ unknown.T)
 
     def believing(self, pending: Tensor) -> "Posterior":
         """As if runs at (k, d) had returned the mean: it stays, and the covariance shrinks."""
@@ -57,18 +92,21 @@ class Posterior:
         believed = self.mean(pending)
         return replace(self, x=torch.cat([self.x, pending]), y=torch.cat([self.y, believed]))
 
+    def leave_one_out(self) -> tuple[Tensor, Tensor]:
+        """Each run's error, and its standard deviation, when predicted from all the others."""
+        diagonal = self._factors.precision().diagonal()
+        return self._fitted[1][0] / diagonal, (self.prior.variance / diagonal).sqrt()
+
     def correlation(self, x: Tensor) -> Tensor:
         """Prior correlation of (k, d) with the design, (k, n)."""
         squared = squared_distances(x / self.prior.lengths, self._scaled)
         return self.prior.kernel.correlation(squared)
 
     def interpolate(self, values: Tensor) -> tuple[Tensor, Tensor]:
-        """Levels (m,) and kernel weights (m, n) that krige each row of values (m, n)."""
-        white = self._whiten(values)
-        levels = white @ self._ones / self._ones.square().sum()
-        residuals = white - levels.outer(self._ones)
-        weights = torch.linalg.solve_triangular(self._factor, residuals, upper=False, left=False)
-        return levels, weights
+        """Trend coefficients (m, terms) and kernel weights (m, n) that krige rows of values."""
+        explained, rest = self._factors.residuals(values)
+        trend = torch.linalg.solve_triangular(self._factors.triangle, explained.T, upper=True).T
+        return trend, self._factors.weights(rest)
 
     @property
     def resolution(self) -> float:
@@ -79,35 +117,27 @@ class Posterior:
         blocks: Sequence[Tensor] = x.split(max(256, BLOCK // len(self.x)))
         return blocks
 
-    def _project(self, correlation: Tensor) -> tuple[Tensor, Tensor]:
-        """Roots of the variance that the design explains (k, n) and the unknown mean adds (k,)."""
-        explained = self._whiten(correlation)
-        return explained, (1 - explained @ self._ones) / self._ones.norm()
+    def _mean(self, x: Tensor, correlation: Tensor) -> Tensor:
+        trend, weights = self._fitted
+        return torch.addmv(basis(x, self.prior.degree) @ trend[0], correlation, weights[0])
 
-    def _whiten(self, rows: Tensor) -> Tensor:
-        white: Tensor = torch.linalg.solve_triangular(self._factor, rows.T, upper=False)
-        return white.T
+    def _project(self, x: Tensor, correlation: Tensor) -> tuple[Tensor, Tensor]:
+        """Roots of the variance that the design explains, and that the unknown trend adds."""
+        factors = self._factors
+        explained = factors.whiten(correlation)
+        trend = basis(x, self.prior.degree)
+        scaled = torch.linalg.solve_triangular(factors.triangle, trend, upper=True, left=False)
+        return explained, scaled - explained @ factors.span
 
     @cached_property
     def _scaled(self) -> Tensor:
         return self.x / self.prior.lengths
 
     @cached_property
-    def _factor(self) -> Tensor:
-        return factorise(self.prior.kernel, design_distances(self._scaled), self.prior.nugget)
-
-    @cached_property
-    def _ones(self) -> Tensor:
-        return self._whiten(torch.ones_like(self.y)[None])[0]
+    def _factors(self) -> Factors:
+        correlation = self.prior.kernel.correlation(design_distances(self._scaled))
+        return Factors(correlation, self.prior.nugget, basis(self.x, self.prior.degree))
 
     @cached_property
     def _fitted(self) -> tuple[Tensor, Tensor]:
         return self.interpolate(self.y[None])
-
-
-def factorise(kernel: Matern, squared: Tensor, nugget: float) -> Tensor:
-    """The lower Cholesky factor of a design's correlation. No jitter is ever added."""
-    correlation = kernel.correlation(squared.clone())
-    correlation.diagonal().add_(nugget)
-    factor: Tensor = torch.linalg.cholesky(correlation)
-    return factor

@@ -1,4 +1,4 @@
-"""Studies, runs, attempts, fits and bounds, and the public views."""
+"""Studies, runs, attempts, fits, bounds and audits, and the public views."""
 
 from typing import Any
 
@@ -117,6 +117,14 @@ def upgrade() -> None:
         *columns(sa.Double, "estimate upper_bound alpha confidence", "lower_bound beta"),
         *columns(sa.JSON, "warnings details"),
         *columns(time, "created_at"),
+    )
+    op.create_table(
+        "audits",
+        link("study_id", "studies"),
+        *columns(sa.Integer, "first_run"),
+        *columns(sa.JSON, "points plan"),
+        *columns(time, "created_at"),
+        sa.PrimaryKeyConstraint("study_id", "first_run"),
     )
     for table in ("fits", "bounds"):
         op.create_index(f"ix_{table}_study_id", table, ["study_id"])

@@ -63,6 +63,11 @@ MISTAKES = [
     ("y < 0", "y.real < 0", 'failure.when: "y.real" is not allowed'),
     ("y < 0", "-" * 500 + "y < 0", "failure.when: is nested more than"),
     ("walkers = 50", 'criterion = "rankign"', 'Did you mean "ranking"?'),
+    ("walkers = 50", "kappa = 1", 'method: kappa has no meaning with criterion = "auto"'),
+    ("walkers = 50", "quadrature = 1", "method.quadrature: expected at least 2"),
+    ("walkers = 50", 'bound = "credible"\npaths = 20', "paths must be at least 29"),
+    ("walkers = 50", "variance_factor = 0.5", "method.variance_factor: expected at least 1"),
+    ("runs = 8", "runs = 8\naudit = 6", "budget.audit takes 6. Give at least 9"),
     ("walkers = 50", "alpha = 1.5", "method.alpha: expected a number below 1"),
     (
         "walkers = 50",

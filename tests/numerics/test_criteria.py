@@ -1,11 +1,14 @@
 import numpy as np
 import pytest
 import torch
-from scipy import stats
+from scipy import integrate, stats
 
 from agent.bounds.population import Population
+from agent.criteria import CRITERIA
+from agent.criteria.choice import Choice, CriterionSettings
+from agent.criteria.pointwise import feasibility
 from agent.criteria.ranking import misordering, walk_odds
-from agent.criteria.sur import expected_uncertainty
+from agent.criteria.sur import LookAhead
 from agent.surrogate.model import Kriging
 from tests.numerics.test_surrogate import posterior_of, uniform
 from tests.support import seeded
@@ -36,18 +39,85 @@ def test_the_reweighted_population_follows_corollary_1():
     assert stats.kstest(drawn[drawn >= 0], corollary).pvalue > 0.001
 
 
-def test_sur1_agrees_with_refitting_for_each_outcome():
-    posterior, x = posterior_of(runs=6, length=0.3), uniform(12, 2, 9)
-    weights = uniform(12, 1, 10)[:, 0]
-    computed = expected_uncertainty(posterior, x, weights)
-    mean, std = posterior.predict(x)
-    nodes, masses = np.polynomial.hermite.hermgauss(12)
-    for candidate in range(12):
-        expected = 0
-        for node, mass in zip(nodes, masses / np.pi**0.5, strict=True):
-            outcome = mean[candidate] + 2**0.5 * node * std[candidate]
-            told = Kriging(posterior).condition_on_observations(x[[candidate]], outcome.view(1, 1))
-            after = told.posterior(x)
-            tau = stats.norm.cdf(-(after.mean / after.variance.sqrt()).abs()[:, 0])
-            expected += mass * (tau**0.5 @ weights.numpy()) ** 2
-        assert float(computed[candidate]) == pytest.approx(expected, rel=1e-5)
+def after_each_outcome(posterior, x, candidate, nodes):
+    """The slow way: a new model for each outcome. Gives its mass, tau, and the variances."""
+    mean, std = posterior.predict(x[[candidate]])
+    for node, mass in zip(*np.polynomial.hermite.hermgauss(nodes), strict=True):
+        outcome = (mean + 2**0.5 * node * std)[None]
+        after = Kriging(posterior).condition_on_observations(x[[candidate]], outcome).posterior(x)
+        tau = stats.norm.cdf(-(after.mean / after.variance.sqrt()).abs()[:, 0])
+        yield mass / np.pi**0.5, tau, after.variance[:, 0].numpy()
+
+
+def small_choice(**settings):
+    posterior, x, weights = posterior_of(runs=6, length=0.3), uniform(10, 2, 9), uniform(10, 1, 10)
+    population = Population(x, x, weights[:, 0], *posterior.predict(x))
+    return Choice(posterior, population, CriterionSettings(**settings), seeded(), unit=2.0)
+
+
+@pytest.mark.parametrize("name", ["sur1", "sur2", "sur3", "timse"])
+def test_a_look_ahead_ranks_as_refitting_for_each_outcome_does(name):
+    choice = small_choice(quadrature=7, window=0.6)
+    posterior, population = choice.posterior, choice.population
+    weights = population.weights.numpy()
+    target = stats.norm.pdf(0, population.mean, np.hypot(population.std.numpy(), 0.3))
+    loss = {
+        "sur1": lambda tau, _: (tau**0.5 @ weights) ** 2,
+        "sur2": lambda tau, _: ((tau * (1 - tau)) ** 0.5 @ weights) ** 2,
+        "sur3": lambda tau, _: tau @ weights,
+        "timse": lambda _, variance: variance * target @ weights,
+    }[name]
+    expected = [
+        sum(
+            mass * loss(*state)
+            for mass, *state in after_each_outcome(posterior, population.x, i, 7)
+        )
+        for i in range(10)
+    ]
+    assert CRITERIA[name](choice).tolist() == np.argsort(expected).tolist()
+    if name == "sur1":
+        computed = LookAhead.at(posterior, population.x).expected(
+            torch.sqrt, population.weights, 2, 7
+        )
+        assert computed.numpy() == pytest.approx(expected, rel=1e-5)
+
+
+@pytest.mark.parametrize(("z", "learnt"), [(0.0, 0.0), (0.5, 0.3), (-2.0, 0.95), (7.0, 0.5)])
+def test_the_closed_form_of_sur4_equals_its_integral(z, learnt):
+    def integrand(t):
+        after = (z + learnt**0.5 * t) / (1 - learnt) ** 0.5
+        return stats.norm.pdf(t) * stats.norm.cdf(after) * stats.norm.sf(after)
+
+    one = torch.ones(1, dtype=torch.float64)
+    computed = LookAhead(z * one, one, learnt**0.5 * one[None]).expected_variance(one)
+    expected = integrate.quad(integrand, -15, 15, epsabs=0, points=[-7, 0, 2])[0]
+    assert float(computed) == pytest.approx(expected, rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize("power", [1, 2])
+@pytest.mark.parametrize(("mean", "std", "kappa"), [(0, 1, 2), (-1.3, 0.7, 0.5), (18, 2, 2)])
+def test_equations_33_and_34_equal_equation_31(mean, std, kappa, power):
+    def integrand(y):
+        return ((kappa * std) ** power - abs(y) ** power) * stats.norm.pdf(y, mean, std)
+
+    expected = integrate.quad(integrand, -kappa * std, kappa * std, epsabs=0, points=[0])[0]
+    computed = feasibility(*torch.tensor([mean, std], dtype=torch.float64), kappa, power)
+    assert float(computed) == pytest.approx(expected, rel=1e-7, abs=0)
+
+
+def test_u_takes_the_most_doubtful_point_and_maximin_the_farthest():
+    choice = small_choice()
+    exact = Kriging(choice.posterior).posterior(choice.population.x)
+    assert CRITERIA["u"](choice)[0] == (exact.mean**2 / exact.variance).argmin()
+    gaps = [
+        min(np.hypot(*(a - b).tolist()) for b in choice.posterior.x) for a in choice.population.x
+    ]
+    assert CRITERIA["maximin"](choice)[0] == np.argmax(gaps)
+
+
+def test_thinning_keeps_sums_unbiased():
+    population, generator = small_choice().population, seeded()
+    thinned = (population.thin(population.doubt, 4, generator) for _ in range(4000))
+    sums = np.array([float(weights @ population.doubt[kept] ** 0.5) for kept, weights in thinned])
+    exact = float(population.weights @ population.doubt**0.5)
+    assert abs(sums.mean() - exact) < 4 * sums.std() / 4000**0.5

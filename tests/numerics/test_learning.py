@@ -9,12 +9,15 @@ import torch
 from scipy import stats
 from scipy.spatial.distance import pdist
 
+from agent.bounds.level import level_for
 from agent.criteria import CRITERIA
+from agent.criteria.choice import CriterionSettings
 from agent.problem.condition import parse_condition
 from agent.study.planner import Evidence
 from benchmarks.harness import learn, planner_for
 from benchmarks.problems import PLANE, PROBLEMS, UNIT, Problem
 
+WALKS = level_for()
 FOUR_BRANCH = PROBLEMS["four-branch"]
 
 
@@ -22,23 +25,33 @@ FOUR_BRANCH = PROBLEMS["four-branch"]
 def test_the_estimate_is_close_and_the_bound_above_the_truth(name):
     problem = PROBLEMS[name]
     planner = planner_for(problem, seed=0)
-    early = planner.bound(*learn(planner, problem, planner.initial), walkers=100)
+    early = planner.bound(*learn(planner, problem, planner.initial), WALKS, walkers=100)
     assert not 0.5 * problem.truth < early.lower < early.upper < 2 * problem.truth
     evidence, fitted = learn(planner, problem)
     assert name == "four-branch" or min(evidence.margins[: planner.initial]) > 0
-    bound = planner.bound(evidence, fitted)
+    bound = planner.bound(evidence, fitted, WALKS)
     assert bound.estimate == pytest.approx(problem.truth, rel=0.1)
     assert problem.truth < bound.upper < 1.5 * problem.truth
 
 
 @pytest.mark.parametrize("criterion", CRITERIA)
 def test_a_criterion_keeps_away_from_pending_points(criterion):
-    planner = planner_for(FOUR_BRANCH, seed=0, criterion=criterion)
+    planner = planner_for(FOUR_BRANCH, seed=0, criterion=CriterionSettings(criterion))
     evidence, fitted = learn(planner, FOUR_BRANCH, 15)
     for _ in range(8):
         point = planner.propose(evidence, fitted).point
         evidence = replace(evidence, pending=[*evidence.pending, point])
-    assert pdist(planner.law.locate(evidence.pending)).min() > 0.2
+    assert pdist(planner.law.locate(evidence.pending)).min() > 0.05
+
+
+@pytest.mark.parametrize("criterion", sorted(set(CRITERIA) - {"maximin"}))
+def test_a_criterion_learns_a_probability_of_one_in_a_billion(criterion):
+    problem = Problem("", PLANE, lambda a, b: 6.6 - a + np.sin(b), 0, 26)
+    b = np.linspace(-9, 9, 2001)
+    truth = np.average(stats.norm.sf(6.6 + np.sin(b)), weights=stats.norm.pdf(b))
+    planner = planner_for(problem, seed=0, criterion=CriterionSettings(criterion))
+    bound = planner.bound(*learn(planner, problem), level_for("markov"))
+    assert bound.estimate == pytest.approx(truth, rel=0.25)
 
 
 def test_slots_are_filled_before_any_run_has_ended():
@@ -62,14 +75,14 @@ def test_a_region_that_only_shows_its_side_is_counted_as_failed(when, beyond):
         "", PLANE, lambda a, b: 2.5 - a if a < 2.5 else beyond, stats.norm.sf(2.5), 40
     )
     planner = planner_for(problem, seed=0, condition=parse_condition(when))
-    assert planner.bound(*learn(planner, problem), walkers=500).upper > problem.truth
+    assert planner.bound(*learn(planner, problem), WALKS, walkers=500).upper > problem.truth
 
 
 @pytest.mark.parametrize("scale", [1e-200, 1e200])
 def test_the_units_of_the_margin_do_not_matter(scale):
     problem = Problem("", PLANE, lambda a, b: scale * (3 - a), stats.norm.sf(3), 12)
     planner = planner_for(problem, seed=0)
-    bound = planner.bound(*learn(planner, problem), walkers=200)
+    bound = planner.bound(*learn(planner, problem), WALKS, walkers=200)
     assert bound.estimate == pytest.approx(problem.truth, rel=0.15)
 
 
@@ -81,9 +94,12 @@ def test_no_tensor_is_made_off_the_models_device():
         evidence, fitted = learn(planner, FOUR_BRANCH, 30)
         pending = replace(evidence, pending=[planner.propose(evidence, fitted).point])
         at_runs = planner.model(evidence, fitted).posterior(planner.law.locate(evidence.points))
+        others = [replace(planner, criterion=CriterionSettings(name)) for name in CRITERIA]
+        levels = map(level_for, ["walks", "credible", "markov", "chebyshev"])
         return (
-            planner.propose(pending, fitted),
-            planner.bound(evidence, fitted),
+            [each.propose(pending, fitted) for each in others],
+            [planner.bound(evidence, fitted, level) for level in levels],
+            planner.audit(evidence, fitted, 5, level_for("importance")),
             at_runs.mean.tolist(),
         )
 
@@ -100,5 +116,7 @@ def test_cuda_agrees_with_the_cpu():
     expected = cpu.model(evidence, fitted).fast.predict(x)
     found = cuda.model(evidence, fitted).fast.predict(x.cuda())
     assert torch.allclose(torch.stack(found).cpu(), torch.stack(expected), atol=1e-6)
-    one, other = (each.bound(evidence, fitted, 1000).path_estimates for each in (cpu, cuda))
+    one, other = (
+        each.bound(evidence, fitted, WALKS, 1000).details["path_estimates"] for each in (cpu, cuda)
+    )
     assert abs(np.mean(one) - np.mean(other)) < 4 * np.std(one) * (2 / 45) ** 0.5

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import gpytorch
 import numpy as np
@@ -7,13 +8,18 @@ import torch
 from botorch.acquisition import UpperConfidenceBound
 from botorch.optim import optimize_acqf
 from scipy import stats
+from scipy.linalg import null_space
 
-from agent.surrogate.fit import Fit, Likelihood, fit
+from agent.surrogate.diagnostics import leave_one_out
+from agent.surrogate.fit import Fit, fit
 from agent.surrogate.kernels import KERNELS
-from agent.surrogate.maps import candidate_maps
+from agent.surrogate.likelihood import Likelihood
+from agent.surrogate.maps import MarginMap, candidate_maps
 from agent.surrogate.model import Kriging
 from agent.surrogate.paths import draw_paths
 from agent.surrogate.posterior import Posterior, Prior
+from agent.surrogate.settings import ModelSettings
+from agent.surrogate.trends import basis
 from benchmarks.problems import branin
 from tests.support import seeded
 
@@ -22,10 +28,12 @@ def uniform(count, dimension, seed):
     return torch.rand(count, dimension, generator=seeded(seed), dtype=torch.float64)
 
 
-def posterior_of(kernel="matern52", runs=25, dimension=2, length=0.7):
+def posterior_of(kernel="matern52", runs=25, dimension=2, length=0.7, degree=0):
     x = uniform(runs, dimension, 1)
     lengths = length * torch.linspace(1, 1.5, dimension, dtype=torch.float64)
-    return Posterior(Prior(KERNELS[kernel], lengths, 2.0, 1e-11 * runs), x, (4 * x).sin().sum(1))
+    return Posterior(
+        Prior(KERNELS[kernel], lengths, 2.0, 1e-11 * runs, degree), x, (4 * x).sin().sum(1)
+    )
 
 
 def dense_branin():
@@ -34,7 +42,10 @@ def dense_branin():
     return fit(x, margins).posterior(x, margins)
 
 
-@pytest.mark.parametrize("make", [*(lambda k=k: posterior_of(k) for k in KERNELS), dense_branin])
+@pytest.mark.parametrize(
+    "make",
+    [*(lambda k=k, d=d: posterior_of(k, degree=d) for d, k in enumerate(KERNELS)), dense_branin],
+)
 def test_the_fast_posterior_equals_the_botorch_model(make):
     fast, x = make(), uniform(200, 2, 3)
     slow = Kriging(fast).posterior(x)
@@ -85,18 +96,73 @@ def test_pending_points_leave_the_mean_and_condition_the_covariance():
     assert torch.allclose(believing.covariance(x[3:]), expected, atol=1e-7)
 
 
-@pytest.mark.parametrize("kernel", KERNELS)
-def test_the_likelihood_is_that_of_the_contrasts(kernel):
+@pytest.mark.parametrize(("degree", "kernel"), list(enumerate(KERNELS)))
+def test_kriging_agrees_with_openturns(degree, kernel):
+    import openturns as ot
+
+    fast, x = posterior_of(kernel, runs=15, length=0.3, degree=degree), uniform(20, 2, 3)
+    scales, amplitude = fast.prior.lengths.tolist(), [2**0.5]
+    if kernel == "gaussian":
+        covariance = ot.SquaredExponential(scales, amplitude)
+    else:
+        covariance = ot.MaternModel(scales, amplitude, fast.prior.kernel.smoothness)
+    trend = [ot.ConstantBasisFactory, ot.LinearBasisFactory, ot.QuadraticBasisFactory][degree](2)
+    fitter = ot.GaussianProcessFitter(
+        fast.x.tolist(), fast.y[:, None].tolist(), covariance, trend.build()
+    )
+    fitter.setOptimizeParameters(False)
+    fitter.run()
+    regression = ot.GaussianProcessRegression(fitter.getResult())
+    regression.run()
+    theirs = ot.GaussianProcessConditionalCovariance(regression.getResult())
+    mean, joint = theirs.getConditionalMean(x.tolist()), theirs.getConditionalCovariance(x.tolist())
+    assert fast.mean(x).numpy() == pytest.approx(np.ravel(mean), abs=1e-6)
+    assert fast.covariance(x).numpy() == pytest.approx(np.array(joint), abs=1e-6)
+
+
+@pytest.mark.parametrize("degree", [0, 2])
+def test_leave_one_out_equals_leaving_each_out(degree):
+    fast = posterior_of(runs=15, degree=degree)
+    errors, std = fast.leave_one_out()
+    for left in range(15):
+        kept = torch.arange(15) != left
+        mean, spread = replace(fast, x=fast.x[kept], y=fast.y[kept]).predict(fast.x[[left]])
+        assert float(errors[left]) == pytest.approx(float(fast.y[left] - mean), rel=1e-4)
+        assert float(std[left]) == pytest.approx(float(spread), rel=1e-4)
+    assert leave_one_out(fast).q2 == pytest.approx(
+        1 - float((errors**2).sum() / (14 * fast.y.var()))
+    )
+
+
+def test_the_check_accepts_the_true_process_and_rejects_an_overconfident_one():
+    prior = posterior_of(runs=60, length=0.3)
+    nowhere = replace(prior, x=prior.x[:1] + 100, y=prior.y[:1])
+    drawn = replace(prior, y=draw_paths(nowhere, 1, seeded())(torch.tensor([0]), prior.x[None])[0])
+    assert not leave_one_out(drawn).rejected
+    assert leave_one_out(replace(drawn, prior=replace(prior.prior, variance=0.1))).rejected
+
+
+def test_settings_fix_the_model():
+    x = 4 * uniform(25, 2, 5) - 2
+    margins = (3 * x[:, 0] + x[:, 1]).exp() - 1
+    settings = ModelSettings("matern32", "linear", plain=True)
+    found = fit(x, margins, settings)
+    assert (found.kernel, found.degree, found.margin_map.kind) == ("matern32", 1, "identity")
+    assert fit(x, margins, replace(settings, variance_factor=4)).variance == 4 * found.variance
+
+
+@pytest.mark.parametrize(("degree", "kernel"), list(enumerate(KERNELS)))
+def test_the_likelihood_is_that_of_the_contrasts(degree, kernel):
     x = uniform(12, 2, 4)
     margins = x.new_tensor(np.random.default_rng(0).normal(size=12))
-    likelihood = Likelihood(x, margins, kernel)
+    likelihood = Likelihood(x, margins, KERNELS[kernel], degree, [MarginMap()])
 
     def direct(log_lengths):
-        found = likelihood.fit_at(log_lengths)
-        posterior = found.posterior(x, margins)
-        assert found.margin_map.kind == "identity"
+        found = likelihood.profile(log_lengths)
+        prior = Prior(KERNELS[kernel], x.new_tensor(np.exp(log_lengths)), found.variance, 0.0)
+        posterior = Posterior(prior, x, margins / found.unit)
         covariance = found.variance * Kriging(posterior).kernel(x).to_dense().numpy()
-        contrasts = np.diff(np.eye(12), axis=0)
+        contrasts = null_space(basis(x, degree).numpy().T).T
         law = stats.multivariate_normal(cov=contrasts @ covariance @ contrasts.T)
         prior = stats.norm(np.log(2 * 2**0.5), 1.5).logpdf(log_lengths).sum()
         return -law.logpdf(contrasts @ posterior.y.numpy()) - prior
@@ -131,10 +197,11 @@ def test_every_map_keeps_sign_and_order_and_knows_its_slope(shift):
     [
         dense_branin,
         lambda: posterior_of("matern32", runs=150),
+        lambda: posterior_of("gaussian", runs=40, degree=2),
         lambda: posterior_of(runs=60, dimension=1, length=0.3),
         lambda: posterior_of(runs=80, dimension=10, length=20.0),
     ],
-    ids=["branin", "rough", "one input", "ten inputs"],
+    ids=["branin", "rough", "smooth with a trend", "one input", "ten inputs"],
 )
 def test_paths_have_the_spread_and_tails_of_the_exact_posterior(make):
     posterior, count = make(), 6000

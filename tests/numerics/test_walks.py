@@ -149,7 +149,7 @@ def test_q_grows_until_each_path_varies_by_four_per_cent():
     level = float(trunk.ends[:, 0].min())
     assert trunk.probability == pytest.approx(stats.norm.sf(level), rel=4 * trunk.variation)
     bound = walks_bound(posterior, law, for_risks(0.1, 0.1), seeded())
-    assert np.std(bound.path_estimates) / 1e-4 < 1.4 * 0.04
+    assert np.std(bound.details["path_estimates"]) / 1e-4 < 1.4 * 0.04
     assert bound.lower < 1e-4 < bound.upper < 1.2e-4
 
 
@@ -163,5 +163,5 @@ def test_path_estimates_follow_the_law_of_exact_joint_draws():
     draws = posterior.mean(grid) + start(5000, 1201) @ (vectors * values.clamp(min=0).sqrt()).T
     exact = (draws < 0).numpy() @ stats.norm.pdf(grid[:, 0]) * 0.01
     bound = walks_bound(posterior, law_of([STANDARD]), for_risks(0.1, 0.1, 200), seeded())
-    assert stats.ks_2samp(bound.path_estimates, exact).pvalue > 0.001
+    assert stats.ks_2samp(bound.details["path_estimates"], exact).pvalue > 0.001
     assert np.mean(exact < bound.upper) > 0.9

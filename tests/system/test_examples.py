@@ -22,13 +22,17 @@ def assert_bounds(result, example):
 def test_the_stated_references_are_right(tmp_path):
     assert references.stated("starter") == pytest.approx(references.starter(), rel=1e-3)
     assert references.stated("ngspice") == pytest.approx(references.ngspice(), rel=1e-3)
+    assert references.stated("vessel") == pytest.approx(references.vessel(), rel=1e-3)
+    assert references.stated("compartments") == pytest.approx(references.compartments(), rel=1e-3)
     program("ccx")
     probability, against_beam_theory = references.calculix(tmp_path)
     assert references.stated("calculix") == pytest.approx(probability, rel=1e-3)
     assert ((against_beam_theory > 0.9) & (against_beam_theory < 1)).all()  # the clamp stiffens it
 
 
-@pytest.mark.parametrize(("example", "solver"), [("calculix", "ccx"), ("ngspice", "ngspice")])
+@pytest.mark.parametrize(
+    ("example", "solver"), [("calculix", "ccx"), ("ngspice", "ngspice"), ("vessel", "python3")]
+)
 def test_a_real_solver_is_bounded(project, example, solver):
     program(solver)
     project.agent("init", "my solver", "--example", example)
@@ -36,6 +40,14 @@ def test_a_real_solver_is_bounded(project, example, solver):
     study = project.folder / "my solver" / "study.toml"
     study.write_text(study.read_text().replace("parallel = 2", "parallel = 1"))
     assert_bounds(project.json("run", str(study)), example)
+
+
+def test_the_controller_is_bounded_despite_its_jumps(project):
+    project.agent("init", "plant", "--example", "compartments")
+    nominal = project.json("check", "plant/study.toml")["trial"]["outputs"]["settling"]
+    assert nominal == pytest.approx(10.95, abs=0.1)  # as Vazquez and Bect print it
+    truth = references.stated("compartments")
+    assert truth < project.json("run", "plant/study.toml")["upper_bound"] < 2 * truth
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])

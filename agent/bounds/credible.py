@@ -1,0 +1,54 @@
+"""The `credible` bound: a quantile of exact joint draws (Auffray et al., end of section 2).
+
+The paper draws on a grid and interpolates, with an error that it cannot control. Here the draws
+are made at a weighted sample of the points whose sign is in doubt, so the error is measured.
+"""
+
+import torch
+from torch import Generator, Tensor
+
+from agent.bounds.bound import Bound
+from agent.bounds.integrals import REPLICATES, Estimate, populations
+from agent.bounds.level import Level
+from agent.problem.law import InputLaw
+from agent.surrogate.posterior import Posterior
+
+POINTS = 64  # of each population
+
+
+def credible_bound(
+    posterior: Posterior, law: InputLaw, level: Level, generator: Generator
+) -> Bound:
+    points, weights, sure = [], [], []
+    for population in populations(posterior, law, generator):
+        kept, kept_weights = population.thin(population.doubt.sqrt(), POINTS, generator)
+        points.append(population.x[kept])
+        weights.append(kept_weights)
+        # The posterior mean is the control variate: only departures from it are sampled.
+        sure.append(population.expected - kept_weights @ population.failing[kept])
+    failed = joint_draws(posterior, torch.cat(points), level.paths, generator) < 0
+    # For each draw, every population's opinion of its probability: (paths, REPLICATES).
+    opinions = (failed.unflatten(1, (REPLICATES, -1)) * torch.stack(weights)).sum(2)
+    opinions = opinions + torch.stack(sure)
+    ranked = opinions[opinions.mean(1).argsort(stable=True)]
+    risk = level.sampling_risk / 2
+    lower = _quantile(ranked, level.paths - level.rank).lower(risk)
+    upper = _quantile(ranked, level.rank - 1).upper(risk)
+    estimates = ranked.mean(1).clamp(min=0)
+    return Bound(
+        float(estimates.mean()), lower, upper, details={"path_estimates": estimates.tolist()}
+    )
+
+
+def joint_draws(posterior: Posterior, x: Tensor, count: int, generator: Generator) -> Tensor:
+    """Of the process at (k, d), as (count, k)."""
+    mean, std = posterior.predict(x)
+    values, vectors = torch.linalg.eigh(posterior.covariance(x) / std.outer(std))
+    root: Tensor = vectors * values.clamp(min=0).sqrt()
+    return mean + std * (x.new_empty(count, len(x)).normal_(generator=generator) @ root.T)
+
+
+def _quantile(ranked: Tensor, index: int) -> Estimate:
+    """Its error is what the populations disagree by, over the draws next to it."""
+    near = ranked[max(0, index - 10) : index + 11].mean(0)
+    return Estimate(float(ranked[index].mean()), Estimate.of(near.tolist()).variation)

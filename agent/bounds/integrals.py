@@ -1,0 +1,43 @@
+"""Integrals over the inputs, with their sampling error, from independent populations."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from statistics import fmean, stdev
+
+from scipy.special import stdtrit
+from torch import Generator
+
+from agent.bounds.population import Population, populate
+from agent.problem.law import InputLaw
+from agent.surrogate.posterior import Posterior
+
+REPLICATES = 24
+SIZE = 4000
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """Of a positive quantity. Its errors are taken on the logarithm, as they are skewed."""
+
+    value: float
+    variation: float
+
+    @classmethod
+    def of(cls, replicates: Sequence[float]) -> "Estimate":
+        value = fmean(replicates)
+        return cls(value, stdev(replicates) / value / math.sqrt(REPLICATES) if value > 0 else 0.0)
+
+    def upper(self, risk: float) -> float:
+        return self.value * self._factor(risk)
+
+    def lower(self, risk: float) -> float:
+        return self.value / self._factor(risk)
+
+    def _factor(self, risk: float) -> float:
+        return math.exp(min(50, self.variation * max(0, -stdtrit(REPLICATES - 1, risk))))
+
+
+def populations(posterior: Posterior, law: InputLaw, generator: Generator) -> Iterator[Population]:
+    """One at a time, to keep memory flat."""
+    return (populate(posterior, law, generator, SIZE) for _ in range(REPLICATES))

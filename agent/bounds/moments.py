@@ -1,0 +1,47 @@
+"""The `markov` and `chebyshev` bounds (Auffray et al., equations 2.4 to 2.7)."""
+
+import math
+from statistics import fmean
+
+from torch import Generator
+
+from agent.bounds.bound import Bound
+from agent.bounds.integrals import Estimate, populations
+from agent.bounds.level import Level
+from agent.bounds.normal import sign_covariance
+from agent.bounds.population import Population
+from agent.problem.law import InputLaw
+from agent.surrogate.posterior import Posterior
+
+POINTS = 400  # of each population, for the double integral
+
+
+def markov_bound(posterior: Posterior, law: InputLaw, level: Level, generator: Generator) -> Bound:
+    mean = Estimate.of([each.expected for each in populations(posterior, law, generator)])
+    return Bound(mean.value, None, mean.upper(level.sampling_risk) / level.alpha)
+
+
+def chebyshev_bound(
+    posterior: Posterior, law: InputLaw, level: Level, generator: Generator
+) -> Bound:
+    moments = [
+        (each.expected, posterior_variance(posterior, each, generator))
+        for each in populations(posterior, law, generator)
+    ]
+    mean, variance = map(fmean, zip(*moments, strict=True))
+    width = math.sqrt(variance / level.alpha)
+    # Each replicate's share of the width, to first order: they average to the width itself.
+    shares = [(m, width * (1 + v / variance) / 2 if variance else 0.0) for m, v in moments]
+    upper = Estimate.of([m + share for m, share in shares]).upper(level.sampling_risk)
+    lower = Estimate.of([m - share for m, share in shares]).lower(level.sampling_risk)
+    return Bound(mean, lower, upper, details={"std": math.sqrt(variance)})
+
+
+def posterior_variance(posterior: Posterior, population: Population, generator: Generator) -> float:
+    """Equation 2.5, over the few points whose sign is in doubt. Pairing each point with itself
+    too makes it a little high."""
+    kept, weights = population.thin(population.doubt.sqrt(), POINTS, generator)
+    std = population.std[kept]
+    correlation = posterior.covariance(population.x[kept]) / std.outer(std)
+    covariance = sign_covariance(population.mean[kept] / std, correlation)
+    return max(0.0, float(weights @ covariance @ weights))

@@ -1,0 +1,41 @@
+"""Normal probabilities that keep their relative accuracy far into the tails."""
+
+import math
+from collections.abc import Iterator
+
+import torch
+from scipy.special import roots_legendre
+from torch import Tensor
+
+
+def normal_cdf(z: Tensor) -> Tensor:
+    """torch's own `ndtr` is 0 from -9 down."""
+    return torch.erfc(z * -(0.5**0.5)).mul_(0.5)
+
+
+def expected_bernoulli_variance(z: Tensor, learnt: Tensor) -> Tensor:
+    """The mean of p (1 - p), where p is the probability that a normal of mean `z` and variance 1
+    is negative, once the share `learnt` of its variance is known. It is twice Owen's T."""
+    end = ((1 - learnt) / (1 + learnt)).sqrt()
+    total = torch.zeros_like(end)
+    for node, weight in _unit_nodes(16):
+        spread = 1 + (node * end).square()
+        total += weight * (-z.square() / 2 * spread).exp() / spread
+    return total * end / math.pi
+
+
+def sign_covariance(z: Tensor, correlation: Tensor) -> Tensor:
+    """Covariances (k, k) of the events that unit normals of means z (k,) are negative, by
+    Plackett's integral over the correlation."""
+    end = correlation.clamp(-1, 1).asin()
+    squares, products = (z.square()[:, None] + z.square()) / 2, z.outer(z)
+    total = torch.zeros_like(end)
+    for node, weight in _unit_nodes(32):
+        sine = (node * end).sin()
+        total += weight * ((products * sine - squares) / (1 - sine.square())).exp()
+    return total * end / (2 * math.pi)
+
+
+def _unit_nodes(count: int) -> Iterator[tuple[float, float]]:
+    nodes, weights = roots_legendre(count)
+    return zip(((nodes + 1) / 2).tolist(), (weights / 2).tolist(), strict=True)

@@ -1,0 +1,26 @@
+"""What a criterion is given."""
+
+from dataclasses import dataclass
+
+from torch import Generator
+
+from agent.bounds.population import Population
+from agent.surrogate.posterior import Posterior
+
+
+@dataclass(frozen=True)
+class CriterionSettings:
+    name: str = "auto"
+    quadrature: int = 12  # outcomes of a run that a look-ahead averages over
+    pruning: int = 250  # points kept, both as candidates and to integrate over
+    window: float = 0.0  # of `timse`: a standard deviation of the margin
+    kappa: float = 2.0  # of `bichon` and `ranjan`: a half-width in standard deviations
+
+
+@dataclass(frozen=True)
+class Choice:
+    posterior: Posterior
+    population: Population
+    settings: CriterionSettings
+    generator: Generator
+    unit: float = 1.0  # the margin that the posterior sees as 1

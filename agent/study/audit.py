@@ -1,0 +1,70 @@
+"""An audit: real runs at points that were all fixed, and stored, before the first of them ran."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+
+from agent.bounds.importance import Region, audit_bound
+from agent.bounds.integrals import Estimate
+from agent.bounds.level import Level
+from agent.bounds.normal import normal_cdf
+from agent.study.analysis import to_record
+from agent.study.planner import Evidence, Planner
+from agent.study.question import Question
+from agent.study.result import Caution
+from agent.surrogate.diagnostics import leave_one_out
+from agent.surrogate.fit import Fit
+from storage.records import AuditRecord, BoundRecord, RunRecord
+
+SIGNIFICANCE = 0.01
+
+
+def plan_audit(
+    planner: Planner, evidence: Evidence, previous: Fit | None, runs: int, level: Level
+) -> AuditRecord:
+    """Freezes the surrogate, the region and the points."""
+    fitted = planner.fit(evidence, previous)
+    region, points = planner.audit(evidence, fitted, runs, level)
+    posterior = planner.model(evidence, fitted).fast
+    mean, std = posterior.predict(planner.law.locate(points))
+    plan = {
+        "level": asdict(level),
+        "fit": [fitted.to_data()],
+        "q2": leave_one_out(posterior).q2,
+        "region": region and asdict(region),
+        "chances": normal_cdf(-mean / std).tolist(),  # of each point's failing
+    }
+    return AuditRecord(len(evidence.taken) + 1, points, plan)
+
+
+def audit_record(question: Question, audit: AuditRecord, runs: Sequence[RunRecord]) -> BoundRecord:
+    """The bound, once every run of the audit has ended. A crashed one counts as a failure."""
+    level, stored = Level(**audit.plan["level"]), audit.plan["region"]
+    region = stored and Region(**{**stored, "outside": Estimate(**stored["outside"])})
+    failed = [
+        run.state != "done" or question.condition.fails(question.margin(run.inputs, run.outputs))
+        for run in runs
+        if audit.first_run <= run.number <= audit.last_run
+    ]
+    bound = audit_bound(region, sum(failed), len(failed), level)
+    # By the union bound this holds however the surrogate's errors are correlated.
+    surprises = sum(
+        (chance if fails else 1 - chance) < SIGNIFICANCE / len(failed)
+        for fails, chance in zip(failed, audit.plan["chances"], strict=True)
+    )
+    summary = {**bound.details["audit"], "contradicts_surrogate": surprises > 0}
+    done = sum(run.state == "done" for run in runs)
+    warnings = _cautions(surprises, level)
+    return to_record("final", done, level, bound, warnings, audit=summary, q2=audit.plan["q2"])
+
+
+def _cautions(surprises: int, level: Level) -> Iterator[Caution]:
+    if surprises:
+        advice = {
+            "importance": "so failures outside the audited region may have been missed",
+            "monte-carlo": "though this bound does not depend on it",
+        }
+        yield Caution(
+            "surrogate_rejected",
+            f"The surrogate was sure and wrong about {surprises} of the audit's runs, "
+            f"{advice[level.method]}. Add runs with agent resume and --budget, and audit again.",
+        )

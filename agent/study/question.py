@@ -1,0 +1,125 @@
+"""What a study asks, checked: all that is needed to learn from its runs, and no simulator."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from adapters.simulators import Crash
+from agent.bounds.level import Level, level_for
+from agent.errors import InputError, about, suggest
+from agent.problem.condition import Condition, is_name, parse_condition, spelling
+from agent.problem.distributions import is_number, marginal
+from agent.problem.marginal import Marginal
+from agent.study.spec import MOST_INPUTS, BudgetSpec, MethodSpec, StudySpec
+from agent.surrogate.settings import ModelSettings
+
+RESERVED = ("run", "ticket", "state", "study_dir")
+
+
+@dataclass(frozen=True)
+class Question:
+    spec: StudySpec
+    marginals: dict[str, Marginal]
+    constants: dict[str, float]
+    condition: Condition
+    surrogate: ModelSettings
+    level: Level
+
+    def margin(self, inputs: Mapping[str, float], outputs: Mapping[str, float]) -> float:
+        """Raises `Crash` if the outputs do not settle the failure condition."""
+        values = {**self.constants, **inputs}
+        for name in outputs:
+            if problem := _bad_name(name, values):
+                raise Crash(f'the output "{name}" {problem}')
+        values.update(outputs)
+        if missing := self.condition.unknown(values):
+            got = ", ".join(outputs) or "nothing"
+            raise Crash(f'failure.when needs the output "{missing[0]}", and the run gave {got}')
+        margin = self.condition.margin(values)
+        if math.isnan(margin):
+            shown = ", ".join(f"{name} = {value:g}" for name, value in outputs.items())
+            raise Crash(f"failure.when has no finite value at {shown}")
+        return margin
+
+
+def pose(spec: StudySpec) -> Question:
+    marginals, constants = _inputs(spec.inputs)
+    for name in spec.simulator.outputs:
+        if problem := _bad_name(name, spec.inputs):
+            raise InputError(f"simulator.outputs.{name}: {problem}.")
+    with about("failure.when"):
+        condition = parse_condition(spec.failure.when)
+        _check_names(condition, spec)
+    method = spec.method
+    with about("method"):
+        level = level_for(method.bound, method.alpha, method.beta, method.confidence, method.paths)
+        if spec.budget.audit:
+            audit_level(method)
+    surrogate = ModelSettings(method.kernel, method.trend, method.plain, method.variance_factor)
+    _check_budget(spec.budget, surrogate, len(marginals))
+    return Question(spec, marginals, constants, condition, surrogate, level)
+
+
+def audit_level(method: MethodSpec) -> Level:
+    return level_for("importance", method.alpha, method.beta, method.confidence)
+
+
+def initial_size(dimension: int, runs: int, least: int = 3) -> int:
+    """Enough to see every input's effect, and most of the budget left for learning."""
+    usual = min(max(5 * dimension, runs // 5), runs // 3)
+    return min(runs, max(usual, min(dimension + 2, runs // 2), least))
+
+
+def _check_budget(budget: BudgetSpec, surrogate: ModelSettings, dimension: int) -> None:
+    fewest = surrogate.fewest_runs(dimension)
+    if budget.runs - budget.audit < fewest:
+        model = f"a {surrogate.trend} trend" if surrogate.degree else "the surrogate"
+        rest = f", and budget.audit takes {budget.audit}" if budget.audit else ""
+        raise InputError(
+            f"budget.runs: {model} needs {fewest} runs{rest}. Give at least "
+            f"{fewest + budget.audit}, not {budget.runs}."
+        )
+
+
+def _inputs(entries: Mapping[str, Any]) -> tuple[dict[str, Marginal], dict[str, float]]:
+    uncertain = sum(isinstance(entry, dict) for entry in entries.values())
+    if not 1 <= uncertain <= MOST_INPUTS:
+        raise InputError(
+            f"inputs: from 1 to {MOST_INPUTS} must have a distribution, got {uncertain}. "
+            'Write an uncertain one as x = { distribution = "normal", mean = 0, std = 1 }.'
+        )
+    marginals: dict[str, Marginal] = {}
+    constants: dict[str, float] = {}
+    for name, entry in entries.items():
+        with about(f"inputs.{name}"):
+            if problem := _bad_name(name, [*marginals, *constants]):
+                raise InputError(f"{problem}.")
+            if isinstance(entry, dict):
+                marginals[name] = marginal(entry)
+            elif is_number(entry) and math.isfinite(entry):
+                constants[name] = entry
+            else:
+                raise InputError(
+                    f"expected a finite number or {{ distribution = ... }}, got {entry!r:.80}."
+                )
+    return marginals, constants
+
+
+def _bad_name(name: str, inputs: Iterable[str]) -> str | None:
+    if name in RESERVED:
+        return "has a reserved name. Rename it"
+    if not is_name(name):
+        return "needs a name of letters, digits and underscores that starts with no digit"
+    if spelling(name) in map(spelling, inputs):
+        return "has the name of an input. Rename it"
+    return None
+
+
+def _check_names(condition: Condition, spec: StudySpec) -> None:
+    if spec.simulator.command:  # a function's outputs are known only once it has run
+        known = [*(spec.simulator.outputs or ["y"]), *spec.inputs]
+        if unknown := condition.unknown(known):
+            raise InputError(f'"{unknown[0]}" is no output or input. {suggest(unknown[0], known)}')
+    if not condition.unknown(spec.inputs):
+        raise InputError('uses no output of the simulator. Compare one, as in "y < 0".')

@@ -1,0 +1,22 @@
+"""What a user may fix about the surrogate."""
+
+from dataclasses import dataclass
+from math import comb
+
+DEGREES = {"constant": 0, "linear": 1, "quadratic": 2}
+
+
+@dataclass(frozen=True)
+class ModelSettings:
+    kernel: str = "auto"
+    trend: str = "auto"
+    plain: bool = False  # one process on the raw margin, as in the papers
+    variance_factor: float = 1.0
+
+    @property
+    def degree(self) -> int:
+        return DEGREES.get(self.trend, 0)
+
+    def fewest_runs(self, dimension: int) -> int:
+        """Two more than the trend has coefficients."""
+        return comb(dimension + self.degree, self.degree) + 2

@@ -1,0 +1,86 @@
+"""Bect et al., table 4: added runs until the estimate stays within 10%, 3% and 1% of its target."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import islice, product
+
+import numpy as np
+import torch
+from scipy.spatial.distance import pdist
+from scipy.stats import qmc
+
+from agent.bounds.population import Population
+from agent.criteria.choice import CriterionSettings
+from agent.study.planner import Evidence, Planner
+from agent.surrogate.posterior import Posterior
+from agent.surrogate.settings import ModelSettings
+from benchmarks.harness import planner_for, steps
+from benchmarks.jobs import print_table, run_jobs
+from benchmarks.problems import PROBLEMS, four_branch
+
+REPETITIONS, SAMPLE, HORIZON = 30, 30_000, 70
+TOLERANCES = (0.1, 0.03, 0.01)
+
+# Their rows for m0 = 500, a window near 0, and kappa = 2.
+PAPER = {
+    "sur1": (16.1, 25.7, 36.0),
+    "sur2": (16.4, 25.7, 35.5),
+    "sur3": (18.2, 26.9, 35.9),
+    "sur4": (17.2, 26.5, 35.2),
+    "timse": (16.6, 26.5, 37.3),
+    "u": (21.0, 29.2, 36.4),
+    "bichon": (18.9, 28.3, 37.7),
+    "ranjan": (17.0, 27.1, 36.8),
+}
+
+
+@dataclass(frozen=True)
+class FixedSample(Planner):
+    """Searches and integrates over one plain sample, and notes each estimate on the way."""
+
+    sample: torch.Tensor | None = None
+    estimates: list[float] = field(default_factory=list)
+
+    def population(self, posterior: Posterior, _: torch.Generator) -> Population:
+        weights = torch.full_like(self.sample[:, 0], 1 / SAMPLE)
+        population = Population(self.sample, self.sample, weights, *posterior.predict(self.sample))
+        self.estimates.append(population.expected)
+        return population
+
+
+def table_4(criterion: str, seed: int) -> list[int]:
+    """`auto` is the product's default, model included; the others use the paper's plain model."""
+    problem, rng = PROBLEMS["four-branch"], np.random.default_rng(seed)
+    sample = rng.standard_normal((SAMPLE, 2))
+    target = np.mean(four_branch(*sample.T) < 0)
+    sampler = qmc.LatinHypercube(2, rng=rng)
+    design = 12 * max((sampler.random(10) for _ in range(2000)), key=lambda d: pdist(d).min()) - 6
+    start = Evidence(
+        [{"x1": a, "x2": b} for a, b in design.tolist()], four_branch(*design.T).tolist()
+    )
+    settings = {
+        "criterion": CriterionSettings(criterion),
+        "surrogate": ModelSettings(plain=criterion != "auto"),
+    }
+    usual = planner_for(problem, seed, initial=10, **settings)
+    planner = FixedSample(**vars(usual), sample=torch.as_tensor(sample))
+    for _ in islice(steps(planner, problem, start), HORIZON + 1):
+        pass
+    errors = abs(np.array(planner.estimates) / target - 1)
+    return [int(max(np.flatnonzero(errors >= each), default=-1)) + 1 for each in TOLERANCES]
+
+
+def report(criteria: Sequence[str]) -> None:
+    found = run_jobs(table_4, product(criteria, range(REPETITIONS)))
+    rows = []
+    for name in criteria:
+        counts = np.array([found[name, seed] for seed in range(REPETITIONS)])
+        errors = counts.std(0, ddof=1) / REPETITIONS**0.5
+        cells = zip(counts.mean(0), errors, PAPER.get(name, PAPER["sur1"]), strict=True)
+        shown = [f"{ours:.1f} ± {error:.1f} ({theirs})" for ours, error, theirs in cells]
+        rows.append([f"`{name}`", *shown, int((counts[:, -1] > HORIZON).sum())])
+    print_table(__doc__, ["Criterion", "10%", "3%", "1%", f"Not settled after {HORIZON}"], rows)
+
+
+def main() -> None:
+    report(list(PAPER))

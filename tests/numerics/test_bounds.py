@@ -1,0 +1,118 @@
+"""The bounds of Auffray et al., against a grid on which everything can be computed directly."""
+
+import numpy as np
+import pytest
+import torch
+from scipy import stats
+
+from agent.bounds.importance import audit_bound, binomial_lower, binomial_upper, sample_region
+from agent.bounds.level import level_for
+from agent.bounds.methods import surrogate_bound
+from agent.bounds.normal import sign_covariance
+from agent.errors import InputError
+from agent.surrogate.kernels import KERNELS
+from agent.surrogate.model import Kriging
+from agent.surrogate.posterior import Posterior, Prior
+from benchmarks.harness import law_of
+from benchmarks.problems import STANDARD
+from tests.numerics.test_walks import plane
+from tests.support import seeded
+
+LAW = law_of([STANDARD])
+GRID = np.linspace(-6, 6, 1201)
+MASSES = stats.norm.pdf(GRID) * 0.01
+
+
+@pytest.fixture(scope="module")
+def unsure():
+    x = torch.linspace(-4, 4, 9, dtype=torch.float64)[:, None]
+    return Posterior(Prior(KERNELS["matern52"], x.new_ones(1), 1.0, 1e-10), x, 2.5 - x[:, 0].abs())
+
+
+@pytest.fixture(scope="module")
+def draws(unsure):
+    """Whether each of many exact draws fails at each point of the grid."""
+    law = Kriging(unsure).posterior(torch.tensor(GRID)[:, None]).distribution
+    mean, covariance = law.mean.numpy(), law.covariance_matrix.numpy()
+    return np.random.default_rng(0).multivariate_normal(mean, covariance, 20_000, method="eigh") < 0
+
+
+@pytest.mark.parametrize("method", ["credible", "markov", "chebyshev"])
+def test_a_bound_is_its_direct_value_with_a_little_allowance(unsure, draws, method):
+    exact = draws @ MASSES
+    direct = {
+        "credible": np.quantile(exact, 0.9),
+        "markov": exact.mean() / 0.1,
+        "chebyshev": exact.mean() + (exact.var() / 0.1) ** 0.5,
+    }[method]
+    bound = surrogate_bound(unsure, LAW, level_for(method, 0.1, 0.001), seeded(), None)
+    assert direct < bound.upper < 1.2 * direct
+    assert bound.estimate == pytest.approx(exact.mean(), rel=0.05)
+    assert bound.lower is None if method == "markov" else bound.lower < np.quantile(exact, 0.1)
+    plugged = MASSES[unsure.mean(torch.tensor(GRID)[:, None]).numpy() < 0].sum()
+    assert bound.details["plug_in_estimate"] == pytest.approx(plugged, rel=0.1)
+
+
+@pytest.mark.parametrize("method", ["credible", "markov", "chebyshev"])
+def test_a_bound_reaches_far_tails_and_is_never_zero(method):
+    bound = surrogate_bound(*plane(1e-9), level_for(method, 0.5, 0.001), seeded(), None)
+    assert 1e-9 < bound.upper < 2.6e-9
+    bound = surrogate_bound(*plane(1e-40), level_for(method), seeded(), None)
+    assert (bound.upper, bound.truncated) == (1e-15, True)
+
+
+@pytest.mark.parametrize("correlation", [-0.9, 0.3, 0.99, 1.0])
+def test_the_covariance_of_two_signs(correlation):
+    matrix = np.array([[1, correlation], [correlation, 1]])
+    both = stats.multivariate_normal([0.4, -1], matrix, allow_singular=True, seed=0).cdf([0, 0])
+    found = sign_covariance(torch.tensor([0.4, -1], dtype=torch.float64), torch.tensor(matrix))
+    assert float(found[0, 1]) == pytest.approx(
+        both - stats.norm.sf(0.4) * stats.norm.sf(-1), abs=2e-5
+    )
+    assert float(found[0, 0]) == pytest.approx(stats.norm.sf(0.4) * stats.norm.cdf(0.4))
+
+
+def test_the_binomial_bounds_are_exact():
+    assert stats.binom.cdf(3, 50, binomial_upper(3, 50, 0.01)) == pytest.approx(0.01)
+    assert stats.binom.sf(2, 50, binomial_lower(3, 50, 0.01)) == pytest.approx(0.01)
+    plain = audit_bound(None, 0, 100, level_for("monte-carlo", 0.02))
+    assert plain.upper == pytest.approx(1 - 0.02**0.01)  # the paper's 0.038
+    level = plain.details["audit"]["self_consistent_bound"]
+    assert (1 - level) ** 100 == pytest.approx(level)
+
+
+def test_audit_points_are_independent_draws_from_the_region(unsure, draws):
+    level = level_for("importance", 0.01, 0.01)
+    region, u = sample_region(unsure, LAW, 1000, level, seeded())
+    mean, std = (each.numpy() for each in unsure.predict(torch.tensor(GRID)[:, None]))
+    inside, chances = mean < region.kappa * std, stats.norm.cdf(-mean / std)
+    size = MASSES[inside].sum()
+    cumulative = np.cumsum(MASSES * inside) / size
+    assert stats.kstest(u[:, 0], lambda x: np.interp(x, GRID + 0.005, cumulative)).pvalue > 0.001
+    assert abs(np.corrcoef(u[1:, 0], u[:-1, 0])[0, 1]) < 4 / 1000**0.5
+    assert region.hits / region.draws == pytest.approx(size, rel=4 / region.hits**0.5)
+    assert region.outside.value == pytest.approx(MASSES @ (chances * ~inside), rel=0.2)
+
+    def expected(kappa):
+        within = mean < kappa * std
+        mass, failing = MASSES[within].sum(), MASSES @ (chances * within)
+        share = stats.beta.isf(0.01, 1000 * failing / mass + 1, 1000 * (1 - failing / mass))
+        return mass * share + MASSES @ (chances * ~within) / 0.01
+
+    assert expected(region.kappa) < 1.03 * min(map(expected, np.arange(0.5, 7, 0.05)))
+    bound = audit_bound(region, 200, 1000, level)
+    paper = size * stats.beta.isf(0.01, 201, 800) + MASSES @ (chances * ~inside) / 0.01
+    assert paper < bound.upper < 1.15 * paper  # proposition 3.3, with exact integrals
+    half = bound.details["audit"]["self_consistent_bound"] / 2
+    at_own_risk = audit_bound(region, 200, 1000, level_for("importance", half, half))
+    assert at_own_risk.upper == pytest.approx(2 * half)
+
+
+def test_a_region_too_small_to_sample_is_refused():
+    with pytest.raises(InputError, match="only from one above 1e-06"):
+        sample_region(*plane(1e-9), 50, level_for("importance"), seeded())
+
+
+@pytest.mark.parametrize("method", ["credible", "markov", "chebyshev", "importance", "monte-carlo"])
+def test_one_confidence_level_is_shared_out(method):
+    assert level_for(method, confidence=0.98).confidence == pytest.approx(0.98)
