@@ -1,8 +1,5 @@
 """Algorithm 1 against the algorithm as Perrin prints it, and the starter study's peak memory."""
 
-import os
-import subprocess
-import sys
 import tempfile
 import time
 
@@ -13,7 +10,9 @@ from scipy.spatial.distance import cdist
 from agent.bounds.level import level_for
 from agent.problem.law import InputLaw
 from agent.surrogate.posterior import Posterior
+from agent.surrogate.settings import ModelSettings
 from benchmarks.harness import learn, one_thread, planner_for
+from benchmarks.jobs import run_agent
 from benchmarks.problems import PROBLEMS
 
 RUNS, PATHS, WALKERS = 120, 45, 100
@@ -69,22 +68,16 @@ def printed_estimate(posterior: Posterior, law: InputLaw, rng: np.random.Generat
 
 
 def starter_megabytes() -> float:
-    agent = [sys.executable, "-m", "agent"]
     with tempfile.TemporaryDirectory() as folder:
-        quiet = {"cwd": folder, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        subprocess.run([*agent, "init", "first"], check=True, **quiet)
-        study = subprocess.Popen([*agent, "run", "first/study.toml"], **quiet)
-        _, status, usage = os.wait4(study.pid, 0)
-        if status:
-            raise SystemExit("The starter study failed.")
-    return usage.ru_maxrss / 1024
+        run_agent(folder, "init", "first")
+        return run_agent(folder, "run", "first/study.toml")[1]
 
 
 def main() -> None:
     one_thread()
     print(f"Starter study, peak memory: {starter_megabytes():.0f} MB")
     problem = PROBLEMS["branin"]
-    planner = planner_for(problem, seed=0)
+    planner = planner_for(problem, seed=0, surrogate=ModelSettings(plain=True))
     evidence, fitted = learn(planner, problem, RUNS)
     start = time.process_time()
     ours = planner.bound(evidence, fitted, level_for(), WALKERS)

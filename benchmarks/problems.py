@@ -193,6 +193,11 @@ def awkward(
     return Problem("ours", inputs, margin, truth, runs)
 
 
+def jitter(*x: float) -> float:
+    """Standard normal noise that is the same whenever the point is."""
+    return np.random.default_rng(abs(hash(x))).standard_normal()
+
+
 def islands(a: float, b: float) -> float:
     return min(np.hypot(a - 2.5, b - 1) - 0.5, np.hypot(a + 1.5, b + 2) - 0.3)
 
@@ -207,6 +212,7 @@ AWKWARD = {
     "corner": awkward(lambda *x: 1.2 - min(x), ndtr(-1.2) ** 3, 60, [STANDARD] * 3),
     "islands": awkward(islands, chndtr(0.25, 2, 7.25) + chndtr(0.09, 2, 6.25), 60),
     "rounded": awkward(lambda a, b: round(3 - (a + b) / sqrt(2), 1) + 0.01, ndtr(-3.05), 40),
+    "noisy": awkward(lambda a, b: 3 - a + 0.05 * jitter(a, b), ndtr(-3 / np.hypot(1, 0.05)), 40),
     "steep": awkward(lambda a, b: 1e-30 * (exp(12) - exp(4 * (a - b) / sqrt(2))), ndtr(-3), 40),
     "sphere": awkward(lambda *x: 4.5 - np.linalg.norm(x), chdtrc(4, 4.5**2), 80, [STANDARD] * 4),
 }

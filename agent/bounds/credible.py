@@ -10,6 +10,7 @@ from torch import Generator, Tensor
 from agent.bounds.bound import Bound
 from agent.bounds.integrals import REPLICATES, Estimate, populations
 from agent.bounds.level import Level
+from agent.bounds.normal import normal_cdf
 from agent.problem.law import InputLaw
 from agent.surrogate.posterior import Posterior
 
@@ -26,7 +27,8 @@ def credible_bound(
         weights.append(kept_weights)
         # The posterior mean is the control variate: only departures from it are sampled.
         sure.append(population.expected - kept_weights @ population.failing[kept])
-    failed = joint_draws(posterior, torch.cat(points), level.paths, generator) < 0
+    drawn = joint_draws(posterior, torch.cat(points), level.paths, generator)
+    failed = normal_cdf(-drawn / posterior.scatter**0.5)  # 0 or 1 if there is no scatter
     # For each draw, every population's opinion of its probability: (paths, REPLICATES).
     opinions = (failed.unflatten(1, (REPLICATES, -1)) * torch.stack(weights)).sum(2)
     opinions = opinions + torch.stack(sure)

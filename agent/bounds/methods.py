@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import torch
 from torch import Generator
 
 from agent.bounds.bound import Bound
@@ -25,17 +26,22 @@ def surrogate_bound(
         bound = walks_bound(posterior, law, level.order, generator, walkers)
     else:
         bound = INTEGRATING[level.method](posterior, law, level, generator)
-    # The plug-in estimate's ratio to the posterior mean is known far better than either.
-    population = populate(posterior, law, generator, size=4000)
-    plugged = float(population.weights[population.mean < 0].sum())
-    plug_in = bound.estimate * plugged / population.expected if plugged else 0.0
+    population = populate(posterior, law, generator, size=2000)
+    # Where the surrogate is less sure than at nine in ten of the runs, each left out in turn.
+    untested = population.std > posterior.leave_one_out()[1].quantile(0.9)
+    # Shares of the posterior mean are known far better than the mean itself.
+    parts = torch.stack([(population.mean < 0).double(), population.failing * untested])
+    plugged, extrapolated = (
+        parts @ population.weights / max(population.expected, SMALLEST)
+    ).tolist()
+    details = {"plug_in_estimate": min(plugged * bound.estimate, 1.0), "extrapolated": extrapolated}
     return replace(
         bound,
         estimate=_within(bound.estimate, SMALLEST),
         lower=bound.lower and _within(bound.lower, 0.0),
         upper=_within(bound.upper, SMALLEST),
         truncated=bound.truncated or bound.upper < SMALLEST,
-        details={**bound.details, "plug_in_estimate": min(plug_in, 1.0)},
+        details={**bound.details, **details},
     )
 
 

@@ -81,17 +81,20 @@ def _count(
     generator: Generator,
 ) -> Counts:
     scale, shared = (trunk.probability, trunk.variation) if trunk else (1.0, 0.0)
+    scatter = math.sqrt(paths.posterior.scatter)
 
     def walk_batch(batch: Tensor) -> tuple[Tensor, Tensor]:
         def score(rows: Tensor, u: Tensor) -> Tensor:
-            x = law.coordinates(u)
-            values = paths(batch[rows], x)
+            x = law.coordinates(u[..., : law.dimension])
+            values = paths(batch[rows], x) + scatter * u[..., -1]
             return (
                 values.where(paths.posterior.mean(x) < trunk.level, math.inf) if trunk else values
             )
 
         shape = len(batch), walkers
         start = trunk.sample(*shape, generator) if trunk else law.sample(shape, generator)
+        if scatter:  # it is walked like one more input
+            start = torch.cat([start, start.new_empty(*shape, 1).normal_(generator=generator)], 2)
         walks = walk(score, start, math.log(scale / floor), generator)
         return walks.events, walks.capped
 

@@ -17,7 +17,7 @@ from agent.surrogate.posterior import Posterior
 
 LEFT_OUT = 1e-5  # share of the expected failure probability that may lie above the level
 HEADROOM = 3  # the level holds at least this many times the expected failure probability
-VARIATION = 0.01
+VARIATION = 0.015
 GROUPS = 32  # independent ones: their spread measures the error that all paths share
 SHALLOWEST = 1.0  # in minus log probability; a shorter trunk saves nothing
 

@@ -1,6 +1,8 @@
 """What a criterion is given."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 from torch import Generator
 
@@ -20,7 +22,13 @@ class CriterionSettings:
 @dataclass(frozen=True)
 class Choice:
     posterior: Posterior
-    population: Population
+    populate: Callable[[Posterior], Population]
     settings: CriterionSettings
     generator: Generator
     unit: float = 1.0  # the margin that the posterior sees as 1
+    step: int = 0  # the number of points taken so far
+
+    @cached_property
+    def population(self) -> Population:
+        """Where candidates come from, and what integrals run over."""
+        return self.populate(self.posterior)

@@ -53,4 +53,4 @@ def _most_feasible(choice: Choice, power: int) -> Tensor:
 
 
 def _best(merit: Tensor, choice: Choice) -> Tensor:
-    return merit.topk(min(len(merit), choice.settings.pruning)).indices
+    return choice.population.u[merit.topk(min(len(merit), choice.settings.pruning)).indices]

@@ -17,7 +17,7 @@ def ranking(choice: Choice) -> Tensor:
     first = torch.randint(count, (PAIRS,), generator=generator, device=chosen.device)
     shift = torch.randint(1, count, (PAIRS,), generator=generator, device=chosen.device)
     risk = misordering(choice.posterior, population.x[chosen], first, (first + shift) % count)
-    return chosen[risk.argsort(stable=True)]
+    return population.u[chosen[risk.argsort(stable=True)]]
 
 
 def walk_odds(population: Population, generator: Generator) -> Tensor:
@@ -38,6 +38,6 @@ def misordering(posterior: Posterior, x: Tensor, first: Tensor, second: Tensor) 
     mean, std = posterior.predict(x)
     covariance = posterior.covariance(x)
     before = covariance[first, first] + covariance[second, second] - 2 * covariance[first, second]
-    learnt = (covariance[first] - covariance[second]).square() / (std**2 + posterior.resolution)
+    learnt = (covariance[first] - covariance[second]).square() / posterior.run_variance(std)
     after = (before[:, None] - learnt).clamp(min=1e-300).sqrt()  # equation 25
     return normal_cdf(-(mean[first] - mean[second]).abs()[:, None] / after).mean(0) / 2

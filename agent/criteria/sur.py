@@ -30,7 +30,7 @@ class LookAhead:
     @classmethod
     def at(cls, posterior: Posterior, x: Tensor) -> "LookAhead":
         mean, std = posterior.predict(x)
-        surprise = (std**2 + posterior.resolution).sqrt()
+        surprise = posterior.run_variance(std).sqrt()
         return cls(mean, std, posterior.covariance(x) / surprise[:, None])
 
     @property
@@ -67,14 +67,14 @@ def sur3(choice: Choice) -> Tensor:
 
 def sur4(choice: Choice) -> Tensor:
     kept, weights, ahead = _prune(choice, choice.population.doubt)
-    return kept[ahead.expected_variance(weights).argsort(stable=True)]
+    return _least(ahead.expected_variance(weights), kept, choice)
 
 
 def timse(choice: Choice) -> Tensor:
     population = choice.population
     target = targeting(population.mean, population.std, choice.settings.window / choice.unit)
     kept, weights, ahead = _prune(choice, target * population.std**2)
-    return kept[(ahead.variance_after @ (weights * target[kept])).argsort(stable=True)]
+    return _least(ahead.variance_after @ (weights * target[kept]), kept, choice)
 
 
 def targeting(mean: Tensor, std: Tensor, window: float) -> Tensor:
@@ -86,9 +86,13 @@ def targeting(mean: Tensor, std: Tensor, window: float) -> Tensor:
 def _by_quadrature(choice: Choice, integrand: Integrand, power: int) -> Tensor:
     kept, weights, ahead = _prune(choice, integrand(choice.population.doubt))
     left = ahead.expected(integrand, weights, power, choice.settings.quadrature)
-    return kept[left.argsort(stable=True)]
+    return _least(left, kept, choice)
 
 
 def _prune(choice: Choice, odds: Tensor) -> tuple[Tensor, Tensor, LookAhead]:
     kept, weights = choice.population.thin(odds, choice.settings.pruning, choice.generator)
     return kept, weights, LookAhead.at(choice.posterior, choice.population.x[kept])
+
+
+def _least(left: Tensor, kept: Tensor, choice: Choice) -> Tensor:
+    return choice.population.u[kept[left.argsort(stable=True)]]

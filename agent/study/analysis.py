@@ -15,7 +15,7 @@ from agent.study.cautions import cautions
 from agent.study.planner import Evidence, Planner
 from agent.study.question import Question
 from agent.study.result import Caution
-from agent.surrogate.diagnostics import leave_one_out
+from agent.surrogate.diagnostics import diagnose
 from agent.surrogate.fit import Fit
 from storage.records import BoundRecord, RunRecord, StudyRecord
 from storage.store import Store
@@ -69,11 +69,11 @@ def bound_record(
 ) -> BoundRecord:
     """A bound from the surrogate, with its diagnostics."""
     bound = planner.bound(evidence, fitted, level, walkers)
-    check = leave_one_out(planner.model(evidence, fitted).fast)
+    check = diagnose(planner.model(evidence, fitted).fast)
     settled = level.method == "credible" or (level.method == "walks" and not walkers)
     warnings = cautions(planner, evidence, bound, check, settled=settled)
     done = sum(not math.isnan(margin) for margin in evidence.margins)
-    return to_record(kind, done, level, bound, warnings, q2=check.q2)
+    return to_record(kind, done, level, bound, warnings, q2=check.q2, fallbacks=fitted.fallbacks)
 
 
 def to_record(

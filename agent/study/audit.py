@@ -11,7 +11,7 @@ from agent.study.analysis import to_record
 from agent.study.planner import Evidence, Planner
 from agent.study.question import Question
 from agent.study.result import Caution
-from agent.surrogate.diagnostics import leave_one_out
+from agent.surrogate.diagnostics import diagnose
 from agent.surrogate.fit import Fit
 from storage.records import AuditRecord, BoundRecord, RunRecord
 
@@ -29,7 +29,7 @@ def plan_audit(
     plan = {
         "level": asdict(level),
         "fit": [fitted.to_data()],
-        "q2": leave_one_out(posterior).q2,
+        "q2": diagnose(posterior).q2,
         "region": region and asdict(region),
         "chances": normal_cdf(-mean / std).tolist(),  # of each point's failing
     }
@@ -54,7 +54,8 @@ def audit_record(question: Question, audit: AuditRecord, runs: Sequence[RunRecor
     summary = {**bound.details["audit"], "contradicts_surrogate": surprises > 0}
     done = sum(run.state == "done" for run in runs)
     warnings = _cautions(surprises, level)
-    return to_record("final", done, level, bound, warnings, audit=summary, q2=audit.plan["q2"])
+    about_fit = {"q2": audit.plan["q2"], "fallbacks": Fit.from_data(audit.plan["fit"][0]).fallbacks}
+    return to_record("final", done, level, bound, warnings, audit=summary, **about_fit)
 
 
 def _cautions(surprises: int, level: Level) -> Iterator[Caution]:

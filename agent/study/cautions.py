@@ -6,13 +6,13 @@ from agent.bounds.bound import Bound
 from agent.bounds.walks import SMALLEST
 from agent.study.planner import Evidence, Planner
 from agent.study.result import Caution
-from agent.surrogate.diagnostics import LeaveOneOut
+from agent.surrogate.diagnostics import Diagnostics
 
-LOOSE = 3.0  # upper bound over estimate
+LOOSE = 2.0  # upper bound over estimate
 
 
 def cautions(
-    planner: Planner, evidence: Evidence, bound: Bound, check: LeaveOneOut, *, settled: bool
+    planner: Planner, evidence: Evidence, bound: Bound, check: Diagnostics, *, settled: bool
 ) -> Iterator[Caution]:
     """`settled` says that only the surrogate's doubt parts the bound from the estimate."""
     if not any(map(planner.condition.fails, evidence.margins)):
@@ -28,13 +28,32 @@ def cautions(
             "other runs predict, so the bound may be too low. Check it with agent audit, or raise "
             "method.variance_factor.",
         )
+    if check.noisy:
+        yield Caution(
+            "nondeterministic",
+            f"The runs scatter about the surrogate by {check.misfit:.1%} of their spread: noise, "
+            "rounding, a jump, or detail too fine for them. That is counted as one more uncertain "
+            "input. For a tighter bound, tighten the solver's tolerances and print more digits.",
+        )
+    if bound.details["extrapolated"] > 0.5:
+        yield Caution(
+            "extrapolation",
+            "Most of the failure probability lies farther from the runs than they do from each "
+            "other, where the surrogate is untested. Add runs with agent resume and --budget.",
+        )
     if bound.truncated:
         yield Caution(
             "truncated",
             f"The search stopped before it reached failure; it goes down to {SMALLEST:g} at most. "
             "That can only raise the bound, and the estimate is an upper limit too.",
         )
-    if settled and bound.upper > LOOSE * bound.estimate:
+    if check.q2 is None:
+        yield Caution(
+            "not_converged",
+            "Every run gave the same margin, so the bound assumes how it varies. Check that "
+            "the inputs reach the simulator, and compare a quantity that varies with them.",
+        )
+    elif settled and bound.upper > LOOSE * bound.estimate:
         yield Caution(
             "not_converged",
             f"The bound is over {LOOSE:g} times the estimate: the surrogate is still unsure where "

@@ -7,7 +7,7 @@ stream derives from the seed and the step. So a resumed study is no special case
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from statistics import median
 
 import numpy as np
@@ -18,7 +18,7 @@ from agent.bounds.importance import Region, sample_region
 from agent.bounds.level import Level
 from agent.bounds.methods import surrogate_bound
 from agent.bounds.population import Population, populate
-from agent.criteria import criterion_for
+from agent.criteria import CRITERIA
 from agent.criteria.choice import Choice, CriterionSettings
 from agent.problem.condition import Condition
 from agent.problem.design import farthest_point, initial_design
@@ -116,18 +116,18 @@ class Planner:
             generator = self.generator(CHOICE, step)
             pending = self.law.locate(evidence.pending)
             posterior = self.model(evidence, fitted).fast.believing(pending)
-            population = self.population(posterior, generator)
-            choice = Choice(posterior, population, self.criterion, generator, fitted.unit)
-            yield from population.u[criterion_for(self.criterion.name, step)(choice)].tolist()
+            sample = partial(self.population, generator=generator)
+            choice = Choice(posterior, sample, self.criterion, generator, fitted.unit, step)
+            yield from CRITERIA[self.criterion.name](choice).tolist()
         taken = self.law.locate(evidence.taken).cpu().numpy()
         rng = np.random.default_rng([self.seed, DESIGN, step + 1])
         while True:
             yield farthest_point(self.law, taken, rng).tolist()
 
     def _training_data(self, evidence: Evidence) -> tuple[torch.Tensor, torch.Tensor]:
-        """A crash or a tie tells only on which side a point is: it gets the usual distance."""
+        """A crash counts as a failure by the usual distance, and a tie falls just to its side."""
         usual = median([abs(m) for m in evidence.margins if m and not math.isnan(m)] or [1.0])
-        tie = -usual if self.condition.tie_fails else usual
+        tie = usual * (-1e-6 if self.condition.tie_fails else 1e-6)
         margins = [-usual if math.isnan(m) else m or tie for m in evidence.margins]
         x = self.law.locate(evidence.points)
         return x, x.new_tensor(margins)

@@ -64,6 +64,7 @@ class Result:
     error: str | None
     plug_in_estimate: float | None
     q2: float | None
+    fallbacks: list[str]
     audit: Audit | None
 
     def to_dict(self) -> dict[str, Any]:
@@ -105,6 +106,7 @@ def result_of(store: Store, study: StudyRecord, bound: BoundRecord | None = None
         error=study.error,
         plug_in_estimate=details.get("plug_in_estimate"),
         q2=details.get("q2"),
+        fallbacks=details.get("fallbacks", []),
         audit=Audit(**details["audit"]) if "audit" in details else None,
         **figures,
     )

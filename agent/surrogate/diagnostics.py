@@ -1,4 +1,4 @@
-"""Whether the runs look like a draw from the fitted process (Auffray et al., equation 4.1)."""
+"""Whether the runs look like a draw from the fitted process."""
 
 from dataclasses import dataclass
 
@@ -6,24 +6,35 @@ from scipy.special import bdtrc, ndtr
 
 from agent.surrogate.posterior import Posterior
 
-OUTLIER = 3.0  # standard deviations
+OUTLIER = 3.0  # standard deviations (Auffray et al., equation 4.1)
 SIGNIFICANCE = 1e-3
+NOISY = 0.002
 
 
 @dataclass(frozen=True)
-class LeaveOneOut:
+class Diagnostics:
     runs: int
     outliers: int  # runs that the others predict badly, for the certainty that they claim
     q2: float | None  # the share of the variance that they predict; None if there is none
+    misfit: float  # how far the mean passes from the runs, over their standard deviation
 
     @property
     def rejected(self) -> bool:
         """More outliers than chance explains."""
         return bool(bdtrc(self.outliers - 1, self.runs, 2 * ndtr(-OUTLIER)) < SIGNIFICANCE)
 
+    @property
+    def noisy(self) -> bool:
+        return self.misfit > NOISY
 
-def leave_one_out(posterior: Posterior) -> LeaveOneOut:
+
+def diagnose(posterior: Posterior) -> Diagnostics:
     errors, std = posterior.leave_one_out()
+    outliers = int((errors.abs() > OUTLIER * std).sum())
     variance = float(posterior.y.var(correction=0))
-    q2 = 1 - float(errors.square().mean()) / variance if variance > 1e-20 else None
-    return LeaveOneOut(len(errors), int((errors.abs() > OUTLIER * std).sum()), q2)
+    if variance < 1e-20:
+        return Diagnostics(len(errors), outliers, None, 0.0)
+    misfit = float((posterior.mean(posterior.x) - posterior.y).square().mean()) / variance
+    return Diagnostics(
+        len(errors), outliers, 1 - float(errors.square().mean()) / variance, misfit**0.5
+    )

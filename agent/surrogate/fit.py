@@ -1,29 +1,28 @@
 """Choosing the surrogate: its kernel, its length scales and the map of the margin."""
 
-import math
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
-import numpy as np
-from scipy.optimize import minimize
+import torch
 from torch import Tensor
 
-from agent.problem.marginal import Array
 from agent.surrogate.kernels import KERNELS
 from agent.surrogate.likelihood import NUGGET_PER_RUN, Likelihood
 from agent.surrogate.maps import MarginMap, candidate_maps
+from agent.surrogate.plateaus import beyond_plateaus, plateau_sides
 from agent.surrogate.posterior import Posterior, Prior
 from agent.surrogate.settings import ModelSettings
 
+SCOUTED = 400  # runs; a larger design finds its fresh start on a subset of this size
 GROWTH = 0.02  # length scales are searched again once the design has grown by this share
-LOG_LENGTH_RANGE = (math.log(0.01), math.log(1000))
 
 
 @dataclass(frozen=True)
 class Fit:
-    """All that a fit chose, as plain data. With the runs, it gives the posterior back."""
+    """All that a fit chose, as plain data. With the same runs, it gives the posterior back."""
 
     kernel: str
+    noisy: bool  # whether the nugget was fitted, not just the least that the arithmetic needs
     degree: int
     lengths: list[float]
     variance: float
@@ -31,11 +30,29 @@ class Fit:
     margin_map: MarginMap
     unit: float  # divides the mapped margins, so that the model works near 1
     searched_at: int  # the number of runs when the length scales were last searched
+    rough: bool = False
+    stand_ins: list[float] = field(default_factory=list)  # for the margins of runs on a plateau
 
     def posterior(self, x: Tensor, margins: Tensor) -> Posterior:
+        if self.stand_ins:
+            margins = margins.masked_scatter(
+                plateau_sides(margins) != 0, x.new_tensor(self.stand_ins)
+            )
         lengths = x.new_tensor(self.lengths)
-        prior = Prior(KERNELS[self.kernel], lengths, self.variance, self.nugget, self.degree)
+        prior = Prior(
+            KERNELS[self.kernel], lengths, self.variance, self.nugget, self.degree, self.rough
+        )
         return Posterior(prior, x, self.margin_map(margins) / self.unit)
+
+    @property
+    def fallbacks(self) -> list[str]:
+        """Where the runs could not be taken as they are."""
+        used = {
+            "constant_margin": not self.searched_at,
+            "noise": self.noisy,
+            "plateau": self.stand_ins,
+        }
+        return [name for name, needed in used.items() if needed]
 
     def to_data(self) -> dict[str, Any]:
         return asdict(self)
@@ -52,37 +69,61 @@ def fit(
     previous: Fit | None = None,
 ) -> Fit:
     """Fits margins (n,), none of them 0, at coordinates (n, d)."""
+    sides = plateau_sides(margins)
+    flat, stand_ins = sides != 0, []
+    if flat.any() and not settings.plain and (~flat).sum() >= settings.fewest_runs(x.shape[1]):
+        known = x[~flat], margins[~flat]
+        rest = _search(*known, [MarginMap()], settings, previous, len(x))
+        limits = margins[flat] / rest.unit
+        values = rest.unit * beyond_plateaus(rest.posterior(*known), x[flat], limits, sides[flat])
+        margins, stand_ins = margins.masked_scatter(flat, values), values.tolist()
+    maps = [MarginMap()] if settings.plain else candidate_maps(margins)
+    found = _search(x, margins, maps, settings, previous, len(x))
+    variance = found.variance * settings.variance_factor
+    return replace(found, variance=variance, rough=not settings.plain, stand_ins=stand_ins)
+
+
+def _search(
+    x: Tensor,
+    margins: Tensor,
+    maps: list[MarginMap],
+    settings: ModelSettings,
+    previous: Fit | None,
+    runs: int,
+) -> Fit:
     if margins.max() - margins.min() <= 1e-12 * margins.abs().max():
-        found = _uninformed(x, margins)
+        return _uninformed(x, margins)
+    likelihoods = {
+        (kernel, noisy): Likelihood(x, margins, KERNELS[kernel], settings.degree, maps, noisy)
+        for kernel, noisy in settings.families
+    }
+    starts = {}
+    if previous and (family := (previous.kernel, previous.noisy)) in likelihoods:
+        starts[family] = likelihoods[family].parameters(previous.lengths, previous.nugget)
+    if previous and starts and runs < (1 + GROWTH) * previous.searched_at:
+        found = [(family, likelihoods[family].profile(start)) for family, start in starts.items()]
+        runs = previous.searched_at
     else:
-        kernel = "matern52" if settings.kernel == "auto" else settings.kernel
-        maps = [MarginMap()] if settings.plain else candidate_maps(margins)
-        likelihood = Likelihood(x, margins, KERNELS[kernel], settings.degree, maps)
-        if previous and previous.kernel == kernel and len(x) < (1 + GROWTH) * previous.searched_at:
-            log_lengths, searched_at = np.log(previous.lengths), previous.searched_at
-        else:
-            # The fresh start frees the fit from an optimum that only suited the first few runs.
-            starts = [np.full(x.shape[1], likelihood.usual_log_length - 1)]
-            starts += [np.log(previous.lengths)] if previous else []
-            _, log_lengths = min(
-                (_optimise(likelihood, s) for s in starts), key=lambda each: each[0]
-            )
-            searched_at = len(x)
-        best = likelihood.profile(log_lengths)
-        found = Fit(
-            *(kernel, settings.degree, np.exp(log_lengths).tolist(), best.variance),
-            *(likelihood.nugget, best.margin_map, best.unit, searched_at),
-        )
-    return replace(found, variance=found.variance * settings.variance_factor)
-
-
-def _optimise(likelihood: Likelihood, start: Array) -> tuple[float, Array]:
-    bounds = [LOG_LENGTH_RANGE] * len(start)
-    options: Any = {"maxiter": 60, "maxls": 8, "ftol": 1e-6, "gtol": 1e-2}
-    found = minimize(
-        likelihood.loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
+        # Fresh starts free the fit from an optimum that only suited the first few runs.
+        fresh = {family: each.parameters() for family, each in likelihoods.items()}
+        if len(x) > SCOUTED >= 2 * settings.fewest_runs(x.shape[1]):
+            some = torch.arange(SCOUTED, device=x.device) * len(x) // SCOUTED
+            scout = _search(x[some], margins[some], maps, settings, None, runs)
+            if (family := (scout.kernel, scout.noisy)) in likelihoods:
+                fresh = {family: likelihoods[family].parameters(scout.lengths, scout.nugget)}
+        tries = [*fresh.items(), *starts.items()]
+        found = [(family, likelihoods[family].maximise(start)) for family, start in tries]
+    family, best = min(found, key=lambda each: each[1].loss)
+    return Fit(
+        *family,
+        settings.degree,
+        best.lengths,
+        best.variance,
+        best.nugget,
+        best.margin_map,
+        best.unit,
+        runs,
     )
-    return found.fun, found.x
 
 
 def _uninformed(x: Tensor, margins: Tensor) -> Fit:
@@ -90,5 +131,5 @@ def _uninformed(x: Tensor, margins: Tensor) -> Fit:
     margin varies by its own size."""
     unit = float(margins.abs().max())
     return Fit(
-        "matern32", 0, [1.0] * x.shape[1], 1.0, NUGGET_PER_RUN * len(x), MarginMap(), unit, 0
+        "matern32", False, 0, [1.0] * x.shape[1], 1.0, NUGGET_PER_RUN * len(x), MarginMap(), unit, 0
     )

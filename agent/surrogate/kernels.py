@@ -73,5 +73,7 @@ def squared_distances(a: Tensor, b: Tensor) -> Tensor:
 
 
 def design_distances(x: Tensor) -> Tensor:
-    """Squared distances (n, n) within a design, exact for near-duplicates so that it factors."""
+    """Squared distances (n, n) within a design, exact enough for near-duplicates to factor."""
+    if x.shape[1] > 8 and x.square().sum(1).max() < 500:  # rounding stays far under the nugget
+        return squared_distances(x, x).clamp_(min=0).fill_diagonal_(0)
     return torch.cdist(x, x, compute_mode="donot_use_mm_for_euclid_dist").square_()

@@ -80,7 +80,7 @@ def _draw_waves(prior: Prior, count: int, generator: Generator) -> Waves:
     # A Rayleigh amplitude and a uniform phase make each wave exactly Gaussian.
     amplitudes = (-2 * prior.variance * masses * torch.log1p(-sizes)).sqrt()
     return Waves(
-        directions * norms[:, None] / prior.lengths[:, None],
+        directions.mul_(norms[:, None]).div_(prior.lengths[:, None]),
         2 * math.pi * phases[:, None],
         amplitudes[:, :, None],
     )

@@ -20,6 +20,7 @@ class Prior:
     variance: float
     nugget: float  # white noise, relative to the variance
     degree: int = 0  # of the trend
+    rough: bool = False  # whether that noise is part of the margin, and so can make it fail
 
 
 class Factors:
@@ -69,7 +70,7 @@ class Posterior:
         return torch.cat(means).view(x.shape[:-1])
 
     def predict(self, x: Tensor) -> tuple[Tensor, Tensor]:
-        """Mean and standard deviation at (k, d), each (k,)."""
+        """Mean and standard deviation at (k, d), each (k,). The latter includes `scatter`."""
         means, variances = [], []
         for block in self._blocks(x):
             correlation = self.correlation(block)
@@ -77,10 +78,10 @@ class Posterior:
             means.append(self._mean(block, correlation))
             variances.append(1 - explained.square_().sum(1) + unknown.square_().sum(1))
         variance = torch.cat(variances).clamp(min=torch.finfo(x.dtype).eps)
-        return torch.cat(means), (self.prior.variance * variance).sqrt()
+        return torch.cat(means), (self.prior.variance * variance + self.scatter).sqrt()
 
     def covariance(self, x: Tensor) -> Tensor:
-        """Between the points (k, d), as (k, k)."""
+        """Between the points (k, d), as (k, k). It leaves out `scatter`."""
         explained, unknown = self._project(x, self.correlation(x))
         prior = self.prior.kernel.correlation(design_distances(x / self.prior.lengths))
         return self.prior.variance * (prior - explained @ explained.T + unknown @ unknown.T)
@@ -112,6 +113,15 @@ class Posterior:
     def resolution(self) -> float:
         """The variance that the nugget leaves to a run's result."""
         return self.prior.variance * self.prior.nugget
+
+    @property
+    def scatter(self) -> float:
+        """The variance of the margin about the smooth process. No run can reduce it."""
+        return self.resolution if self.prior.rough else 0.0
+
+    def run_variance(self, std: Tensor) -> Tensor:
+        """Of a new run's result, where `predict` gave `std`."""
+        return std**2 + (self.resolution - self.scatter)
 
     def _blocks(self, x: Tensor) -> Sequence[Tensor]:
         blocks: Sequence[Tensor] = x.split(max(256, BLOCK // len(self.x)))

@@ -14,6 +14,18 @@ class ModelSettings:
     variance_factor: float = 1.0
 
     @property
+    def families(self) -> list[tuple[str, bool]]:
+        """To choose from: a kernel, and whether its nugget is fitted.
+
+        A Gaussian kernel is too sure of itself to be chosen unasked.
+        """
+        kernel = "matern52" if self.kernel == "auto" else self.kernel
+        if self.plain:
+            return [(kernel, False)]
+        rougher = [("matern32", False)] if self.kernel == "auto" else []
+        return [(kernel, False), *rougher, (kernel, True)]
+
+    @property
     def degree(self) -> int:
         return DEGREES.get(self.trend, 0)
 

@@ -39,12 +39,12 @@ class FixedSample(Planner):
     """Searches and integrates over one plain sample, and notes each estimate on the way."""
 
     sample: torch.Tensor | None = None
-    estimates: list[float] = field(default_factory=list)
+    estimates: dict[int, float] = field(default_factory=dict)  # by the number of runs
 
-    def population(self, posterior: Posterior, _: torch.Generator) -> Population:
+    def population(self, posterior: Posterior, generator: torch.Generator) -> Population:
         weights = torch.full_like(self.sample[:, 0], 1 / SAMPLE)
         population = Population(self.sample, self.sample, weights, *posterior.predict(self.sample))
-        self.estimates.append(population.expected)
+        self.estimates.setdefault(len(posterior.x), population.expected)
         return population
 
 
@@ -66,7 +66,9 @@ def table_4(criterion: str, seed: int) -> list[int]:
     planner = FixedSample(**vars(usual), sample=torch.as_tensor(sample))
     for _ in islice(steps(planner, problem, start), HORIZON + 1):
         pass
-    errors = abs(np.array(planner.estimates) / target - 1)
+    errors = abs(
+        np.array([planner.estimates[10 + added] for added in range(HORIZON + 1)]) / target - 1
+    )
     return [int(max(np.flatnonzero(errors >= each), default=-1)) + 1 for each in TOLERANCES]
 
 

@@ -16,6 +16,7 @@ from benchmarks.jobs import print_table, run_jobs
 from benchmarks.problems import UNIT
 
 PATHS, SAMPLE, FAILING = 60, 500, 10
+NAMES = [name for name in CRITERIA if name != "auto"]
 # For each dimension: their initial design and range, and the runs after which we measure.
 CASES = {1: (3, 0.100, 20), 2: (10, 0.252, 35), 3: (15, 0.363, 50)}
 
@@ -37,16 +38,18 @@ def section_5_3(dimension: int, seed: int) -> dict[str, float]:
     y = draw_exactly(prior, x, generator)
     y -= y[:SAMPLE].sort().values[FAILING - 1 : FAILING + 1].mean()
     sample, weights, errors = x[:SAMPLE], torch.full_like(y[:SAMPLE], 1 / SAMPLE), {}
-    for name, criterion in CRITERIA.items():
+
+    def populate(posterior: Posterior) -> Population:
+        """A criterion returns its points' scores: here, their numbers."""
+        return Population(torch.arange(SAMPLE), sample, weights, *posterior.predict(sample))
+
+    for name in NAMES:
         taken = list(range(SAMPLE, len(x)))
         while len(taken) <= runs:
             posterior = Posterior(prior, x[taken], y[taken])
-            population = Population(sample, sample, weights, *posterior.predict(sample))
-            ranked = criterion(
-                Choice(posterior, population, CriterionSettings(pruning=100), generator)
-            )
-            taken.append(next(i for i in ranked.tolist() if i not in taken))
-        errors[name] = population.expected * SAMPLE / FAILING - 1
+            choice = Choice(posterior, populate, CriterionSettings(pruning=100), generator)
+            taken.append(next(i for i in CRITERIA[name](choice).tolist() if i not in taken))
+        errors[name] = choice.population.expected * SAMPLE / FAILING - 1
     return errors
 
 
@@ -58,4 +61,4 @@ def main() -> None:
         return f"{10 * np.log10(np.mean(squares)):.1f}"
 
     headings = ["Criterion", *(f"d = {d}, {case[2]} runs" for d, case in CASES.items())]
-    print_table(__doc__, headings, [[f"`{n}`", *(decibels(n, d) for d in CASES)] for n in CRITERIA])
+    print_table(__doc__, headings, [[f"`{n}`", *(decibels(n, d) for d in CASES)] for n in NAMES])

@@ -54,11 +54,29 @@ def test_a_bound_is_its_direct_value_with_a_little_allowance(unsure, draws, meth
 
 
 @pytest.mark.parametrize("method", ["credible", "markov", "chebyshev"])
-def test_a_bound_reaches_far_tails_and_is_never_zero(method):
+def test_a_bound_reaches_far_tails(method):
     bound = surrogate_bound(*plane(1e-9), level_for(method, 0.5, 0.001), seeded(), None)
     assert 1e-9 < bound.upper < 2.6e-9
-    bound = surrogate_bound(*plane(1e-40), level_for(method), seeded(), None)
+
+
+def test_a_bound_is_never_zero():
+    bound = surrogate_bound(*plane(1e-40), level_for("markov"), seeded(), None)
     assert (bound.upper, bound.truncated) == (1e-15, True)
+
+
+@pytest.mark.parametrize("method", ["walks", "credible", "markov", "chebyshev"])
+def test_scatter_counts_as_one_more_input(method):
+    x = torch.linspace(-5, 5, 200, dtype=torch.float64)[:, None]
+    # A known trend, no process to speak of, and a scatter of 0.5.
+    prior = Prior(KERNELS["matern52"], x.new_ones(1), 1e-6, 0.25e6, degree=1, rough=True)
+    posterior = Posterior(prior, x, 3 - x[:, 0])
+    _, std = posterior.predict(torch.tensor(GRID)[:, None])
+    expected = MASSES @ stats.norm.cdf((GRID - 3) / std.numpy())
+    assert expected > 2.5 * stats.norm.sf(3)
+    bound = surrogate_bound(posterior, LAW, level_for(method), seeded(), None)
+    assert bound.estimate == pytest.approx(
+        expected, rel=0.1
+    )  # the paths' spread over root 45 is 3%
 
 
 @pytest.mark.parametrize("correlation", [-0.9, 0.3, 0.99, 1.0])

@@ -51,8 +51,11 @@ def after_each_outcome(posterior, x, candidate, nodes):
 
 def small_choice(**settings):
     posterior, x, weights = posterior_of(runs=6, length=0.3), uniform(10, 2, 9), uniform(10, 1, 10)
-    population = Population(x, x, weights[:, 0], *posterior.predict(x))
-    return Choice(posterior, population, CriterionSettings(**settings), seeded(), unit=2.0)
+    # A criterion returns its points' scores: here, their numbers.
+    population = Population(torch.arange(10), x, weights[:, 0], *posterior.predict(x))
+    return Choice(
+        posterior, lambda _: population, CriterionSettings(**settings), seeded(), unit=2.0
+    )
 
 
 @pytest.mark.parametrize("name", ["sur1", "sur2", "sur3", "timse"])

@@ -13,9 +13,11 @@ from agent.bounds.level import level_for
 from agent.criteria import CRITERIA
 from agent.criteria.choice import CriterionSettings
 from agent.problem.condition import parse_condition
+from agent.study.analysis import bound_record
 from agent.study.planner import Evidence
 from benchmarks.harness import learn, planner_for
 from benchmarks.problems import PLANE, PROBLEMS, UNIT, Problem
+from benchmarks.scorecard import score
 
 WALKS = level_for()
 FOUR_BRANCH = PROBLEMS["four-branch"]
@@ -34,14 +36,39 @@ def test_the_estimate_is_close_and_the_bound_above_the_truth(name):
     assert problem.truth < bound.upper < 1.5 * problem.truth
 
 
+@pytest.mark.parametrize("name", ["rp25", "rp31", "rp35", "jump", "clipped", "islands", "noisy"])
+def test_a_part_of_the_scorecard(name):
+    found = score(name, seed=0)
+    assert 1 < found["end"]["bound"] < (3 if name == "jump" else 1.5)
+    assert ("nondeterministic" in found["end"]["warnings"]) == (name in ("jump", "noisy"))
+    assert all(stage["bound"] > 0.8 or stage["warnings"] for stage in found.values())
+
+
+def test_failure_far_from_every_run_is_called_extrapolation():
+    planner = planner_for(FOUR_BRANCH, seed=0)
+    points = [planner.law.point(u) for u in np.random.default_rng(0).uniform(-0.7, 0.7, (20, 2))]
+
+    def warnings(reserve):
+        evidence = Evidence(points, [reserve - each["x1"] for each in points])
+        bound = bound_record(planner, evidence, planner.fit(evidence, None), "final", WALKS, 50)
+        return {each["code"] for each in bound.warnings}
+
+    assert warnings(4) == {"no_failure_seen", "extrapolation"}
+    assert "no_failure_seen" not in warnings(0)
+
+
 @pytest.mark.parametrize("criterion", CRITERIA)
 def test_a_criterion_keeps_away_from_pending_points(criterion):
     planner = planner_for(FOUR_BRANCH, seed=0, criterion=CriterionSettings(criterion))
     evidence, fitted = learn(planner, FOUR_BRANCH, 15)
+    blind = [replace(planner, seed=seed).propose(evidence, fitted).point for seed in range(8)]
     for _ in range(8):
         point = planner.propose(evidence, fitted).point
         evidence = replace(evidence, pending=[*evidence.pending, point])
-    assert pdist(planner.law.locate(evidence.pending)).min() > 0.05
+    gaps = [
+        np.sort(pdist(planner.law.locate(each)))[:4].mean() for each in (evidence.pending, blind)
+    ]
+    assert gaps[0] > 2 * gaps[1]
 
 
 @pytest.mark.parametrize("criterion", sorted(set(CRITERIA) - {"maximin"}))

@@ -10,7 +10,7 @@ from botorch.optim import optimize_acqf
 from scipy import stats
 from scipy.linalg import null_space
 
-from agent.surrogate.diagnostics import leave_one_out
+from agent.surrogate.diagnostics import diagnose
 from agent.surrogate.fit import Fit, fit
 from agent.surrogate.kernels import KERNELS
 from agent.surrogate.likelihood import Likelihood
@@ -48,11 +48,13 @@ def dense_branin():
 )
 def test_the_fast_posterior_equals_the_botorch_model(make):
     fast, x = make(), uniform(200, 2, 3)
-    slow = Kriging(fast).posterior(x)
+    slow = Kriging(fast).posterior(x, observation_noise=fast.prior.rough)
     mean, std = fast.predict(x)
     assert ((mean - slow.mean[:, 0]).abs() < 1e-3 * std).all()
     assert torch.allclose(std**2, slow.variance[:, 0], rtol=1e-3, atol=0)
-    difference = fast.covariance(x) - slow.distribution.covariance_matrix
+    difference = (
+        fast.covariance(x) + fast.scatter * torch.eye(200) - slow.distribution.covariance_matrix
+    )
     assert (difference.abs() < 1e-3 * std.outer(std)).all()
     assert torch.allclose(fast.mean(x), mean)
 
@@ -129,17 +131,15 @@ def test_leave_one_out_equals_leaving_each_out(degree):
         mean, spread = replace(fast, x=fast.x[kept], y=fast.y[kept]).predict(fast.x[[left]])
         assert float(errors[left]) == pytest.approx(float(fast.y[left] - mean), rel=1e-4)
         assert float(std[left]) == pytest.approx(float(spread), rel=1e-4)
-    assert leave_one_out(fast).q2 == pytest.approx(
-        1 - float((errors**2).sum() / (14 * fast.y.var()))
-    )
+    assert diagnose(fast).q2 == pytest.approx(1 - float((errors**2).sum() / (14 * fast.y.var())))
 
 
 def test_the_check_accepts_the_true_process_and_rejects_an_overconfident_one():
     prior = posterior_of(runs=60, length=0.3)
     nowhere = replace(prior, x=prior.x[:1] + 100, y=prior.y[:1])
     drawn = replace(prior, y=draw_paths(nowhere, 1, seeded())(torch.tensor([0]), prior.x[None])[0])
-    assert not leave_one_out(drawn).rejected
-    assert leave_one_out(replace(drawn, prior=replace(prior.prior, variance=0.1))).rejected
+    assert not diagnose(drawn).rejected
+    assert diagnose(replace(drawn, prior=replace(prior.prior, variance=0.1))).rejected
 
 
 def test_settings_fix_the_model():
@@ -155,23 +155,67 @@ def test_settings_fix_the_model():
 def test_the_likelihood_is_that_of_the_contrasts(degree, kernel):
     x = uniform(12, 2, 4)
     margins = x.new_tensor(np.random.default_rng(0).normal(size=12))
-    likelihood = Likelihood(x, margins, KERNELS[kernel], degree, [MarginMap()])
+    likelihood = Likelihood(x, margins, KERNELS[kernel], degree, [MarginMap()], noisy=True)
 
-    def direct(log_lengths):
-        found = likelihood.profile(log_lengths)
-        prior = Prior(KERNELS[kernel], x.new_tensor(np.exp(log_lengths)), found.variance, 0.0)
-        posterior = Posterior(prior, x, margins / found.unit)
-        covariance = found.variance * Kriging(posterior).kernel(x).to_dense().numpy()
+    def direct(parameters):
+        found, (*lengths, nugget) = likelihood.profile(parameters), np.exp(parameters)
+        posterior = Posterior(
+            Prior(KERNELS[kernel], x.new_tensor(lengths), 1, 0), x, margins / found.unit
+        )
+        correlation = Kriging(posterior).kernel(x).to_dense().numpy() + nugget * np.eye(12)
         contrasts = null_space(basis(x, degree).numpy().T).T
-        law = stats.multivariate_normal(cov=contrasts @ covariance @ contrasts.T)
-        prior = stats.norm(np.log(2 * 2**0.5), 1.5).logpdf(log_lengths).sum()
+        law = stats.multivariate_normal(cov=found.variance * contrasts @ correlation @ contrasts.T)
+        prior = stats.norm(np.log(2 * 2**0.5), 1.5).logpdf(parameters[:2]).sum()
         return -law.logpdf(contrasts @ posterior.y.numpy()) - prior
 
-    here, there = np.log([0.1, 0.15]), np.log([0.05, 0.2])
-    loss, gradient = likelihood.loss(here)
-    assert loss - likelihood.loss(there)[0] == pytest.approx(direct(here) - direct(there), abs=1e-5)
-    slopes = [(direct(here + step) - direct(here - step)) / 2e-4 for step in 1e-4 * np.eye(2)]
-    assert gradient == pytest.approx(slopes, abs=1e-4)
+    here, there = np.log([0.1, 0.15, 0.1]), np.log([0.05, 0.2, 0.01])
+    found = likelihood.profile(here)
+    assert found.loss - likelihood.profile(there).loss == pytest.approx(
+        direct(here) - direct(there), abs=1e-5
+    )
+    slopes = [(direct(here + step) - direct(here - step)) / 2e-4 for step in 1e-4 * np.eye(3)]
+    assert found.gradient == pytest.approx(slopes, abs=1e-4)
+
+
+def test_the_fit_tells_smooth_from_kinked_from_noisy():
+    x = uniform(80, 2, 5)
+    smooth = (4 * x).sin().sum(1) - 1
+    noise = torch.randn(80, generator=seeded(), dtype=torch.float64)
+    assert (fit(x, smooth).kernel, fit(x, smooth).fallbacks) == ("matern52", [])
+    assert fit(x, smooth.abs() - 0.3).kernel == "matern32"
+    found = fit(x, smooth + 0.05 * noise)
+    assert found.fallbacks == ["noise"]
+    assert found.unit * (found.variance * found.nugget) ** 0.5 == pytest.approx(0.05, rel=0.35)
+
+
+@pytest.mark.parametrize("gap", [0.0, 1e-13, 1e-7])
+@pytest.mark.parametrize("dimension", [1, 12])
+def test_repeated_points_never_break_the_fit_even_if_they_disagree(gap, dimension):
+    x = uniform(30, dimension, 5)
+    x = torch.cat([x, x[:5] + gap])
+    for disagreement in (0.0, 0.1):
+        margins = x.sum(1) - dimension / 2 + disagreement * (torch.arange(35) >= 30)
+        posterior = fit(x, margins).posterior(x, margins)
+        assert diagnose(posterior).noisy == bool(disagreement)
+        assert diagnose(posterior).q2 > 0.9
+
+
+def test_runs_on_a_plateau_get_the_values_that_the_others_suggest():
+    x = 4 * uniform(40, 2, 5) - 2
+    whole = x[:, 0] + 0.3 * x[:, 1]
+    found = fit(x, whole.clamp(-0.01, 1.2))
+    assert found.fallbacks == ["plateau"]
+    assert found.stand_ins == pytest.approx(
+        whole[(whole < -0.01) | (whole > 1.2)].tolist(), abs=0.02
+    )
+
+
+def test_a_large_design_is_fitted_as_well_through_a_subset(monkeypatch):
+    x = uniform(450, 2, 5)
+    scouted = fit(x, (9 * x).sin().prod(1), ModelSettings(plain=True))
+    monkeypatch.setattr("agent.surrogate.fit.SCOUTED", 1000)
+    whole = fit(x, (9 * x).sin().prod(1), ModelSettings(plain=True))
+    assert scouted.lengths == pytest.approx(whole.lengths, rel=0.1)
 
 
 def test_the_fit_undoes_an_exponential_and_survives_storage():

@@ -118,4 +118,7 @@ def test_every_setting_reaches_the_study(project):
     assert (result["method"], result["lower_bound"]) == ("markov", None)
     assert result["plug_in_estimate"] == pytest.approx(TRUTH, rel=0.1)
     assert project.sql("SELECT count(*) FROM run_summary WHERE origin = 'initial'") == [(8,)]
-    assert '"kernel": "gaussian", "degree": 2' in project.sql("SELECT margins FROM fits")[-1][0]
+    assert (
+        '"kernel": "gaussian", "noisy": false, "degree": 2'
+        in project.sql("SELECT margins FROM fits")[-1][0]
+    )

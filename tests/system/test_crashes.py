@@ -106,6 +106,13 @@ def test_a_study_that_learns_nothing_still_gives_a_bound_and_a_warning(project, 
     assert warning in codes(result)
 
 
+def test_a_constant_failure_is_bounded_and_flagged(project):
+    project.model("return -1")
+    result = project.run()
+    assert result["upper_bound"] > 0.99
+    assert ("not_converged" in codes(result), result["fallbacks"]) == (True, ["constant_margin"])
+
+
 def test_a_system_that_always_fails_has_a_bound_of_one(project):
     project.model("reserve = -100")
     result = project.run()

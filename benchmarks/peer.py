@@ -1,0 +1,57 @@
+"""UQpy's AK-MCS, the usual open tool for this job. It needs an environment of its own:
+
+    python3 -m venv /tmp/uqpy
+    /tmp/uqpy/bin/pip install -c constraints.txt torch numpy==1.26.4 "scipy<1.14" \\
+        scikit-learn==1.4.2 matplotlib fire beartype==0.18.5
+    /tmp/uqpy/bin/pip install --no-deps "UQpy==4.2.*" torchinfo setuptools==69.5.1
+    export UQPY_PYTHON=/tmp/uqpy/bin/python
+"""
+
+import json
+import os
+import subprocess
+import sys
+from collections.abc import Sequence
+from itertools import islice
+from pathlib import Path
+
+from agent.problem.law import Point
+from agent.problem.marginal import SCORES
+from benchmarks.harness import planner_for, steps
+from benchmarks.problems import PROBLEMS
+
+
+def run_uqpy(name: str, runs: int, points: Sequence[Point] = ()) -> dict:
+    """From our initial design. Where `points` go beyond it, they overrule UQpy's choices."""
+    problem = PROBLEMS[name]
+    planner = planner_for(problem, seed=0)
+    *_, (evidence, _) = islice(steps(planner, problem), planner.initial)
+    design = [list(point.values()) for point in points or evidence.points]
+    tables = [each.table.tolist() for each in planner.law.marginals.values()]
+    task = {
+        "name": name,
+        "runs": runs,
+        "design": design,
+        "initial": planner.initial,
+        "scores": SCORES.tolist(),
+        "tables": tables,
+    }
+    done = subprocess.run(
+        [os.environ["UQPY_PYTHON"], "-m", "benchmarks.peer_script"],
+        input=json.dumps(task),
+        cwd=Path(__file__).parent.parent,
+        env={**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
+        stdout=subprocess.PIPE,
+        stderr=sys.stderr,
+        text=True,
+        check=True,
+    )
+    return json.loads(done.stdout)
+
+
+def uqpy_estimate(name: str) -> str:
+    """Over the truth."""
+    try:
+        return f"{run_uqpy(name, PROBLEMS[name].runs)['estimate'] / PROBLEMS[name].truth:.2f}"
+    except subprocess.CalledProcessError:
+        return "error"
