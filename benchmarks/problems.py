@@ -213,6 +213,7 @@ AWKWARD = {
     "islands": awkward(islands, chndtr(0.25, 2, 7.25) + chndtr(0.09, 2, 6.25), 60),
     "rounded": awkward(lambda a, b: round(3 - (a + b) / sqrt(2), 1) + 0.01, ndtr(-3.05), 40),
     "noisy": awkward(lambda a, b: 3 - a + 0.05 * jitter(a, b), ndtr(-3 / np.hypot(1, 0.05)), 40),
+    "cliff": awkward(lambda a, b: min(0.65 - 0.1 * a, 5.5 - b), ndtr(-6.5) + ndtr(-5.5), 60),
     "steep": awkward(lambda a, b: 1e-30 * (exp(12) - exp(4 * (a - b) / sqrt(2))), ndtr(-3), 40),
     "sphere": awkward(lambda *x: 4.5 - np.linalg.norm(x), chdtrc(4, 4.5**2), 80, [STANDARD] * 4),
 }

@@ -15,6 +15,7 @@ from agent.bounds.level import level_for
 from agent.study.analysis import bound_record
 from benchmarks.harness import planner_for, steps
 from benchmarks.jobs import print_table, run_jobs
+from benchmarks.papers import four_branch
 from benchmarks.peer import uqpy_estimate
 from benchmarks.problems import AWKWARD, PROBLEMS
 
@@ -59,7 +60,7 @@ def row(name: str, studies: list[dict]) -> list[Any]:
         f"{problem.truth:.2e}",
         f"{np.median(column(studies, 'end', 'estimate')):.2f}",
         f"{np.median(bounds):.2f} ({bounds.min():.2f} to {bounds.max():.2f})",
-        (bounds >= 1).sum(),
+        f"{(bounds >= 1).sum()} of {len(bounds)}",
         warned(studies),
     ]
 
@@ -92,8 +93,9 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=10)
     asked = parser.parse_args()
     public, ours = (QUICK, []) if asked.quick else (list(PROBLEMS), list(AWKWARD))
-    found = run_jobs(score, [(n, s) for s, n in product(range(asked.seeds), public + ours)])
-    studies = {name: [found[name, seed] for seed in range(asked.seeds)] for name in public + ours}
+    seeds = dict.fromkeys(public, asked.seeds) | dict.fromkeys(ours, (asked.seeds + 1) // 2)
+    found = run_jobs(score, [(n, s) for s, n in product(range(asked.seeds), seeds) if s < seeds[n]])
+    studies = {name: [found[name, seed] for seed in range(count)] for name, count in seeds.items()}
     headings = ["Problem", "Inputs", "Runs", "Truth", "Estimate", "Bound", "Held", "Warnings"]
     rows = [[*row(n, studies[n]), (column(studies[n], "half", "bound") >= 1).sum()] for n in public]
     more = ["Held halfway"]
@@ -106,6 +108,8 @@ def main() -> None:
     )
     if ours:
         print_table("Awkward problems", headings, [row(name, studies[name]) for name in ours])
+    if not asked.quick:
+        four_branch.report(["auto"])
 
 
 if __name__ == "__main__":

@@ -4,50 +4,57 @@ The paper draws on a grid and interpolates, with an error that it cannot control
 are made at a weighted sample of the points whose sign is in doubt, so the error is measured.
 """
 
+from collections.abc import Iterable, Iterator
+
 import torch
 from torch import Generator, Tensor
 
 from agent.bounds.bound import Bound
-from agent.bounds.integrals import REPLICATES, Estimate, populations
+from agent.bounds.integrals import REPLICATES, Estimate
 from agent.bounds.level import Level
 from agent.bounds.normal import normal_cdf
-from agent.problem.law import InputLaw
+from agent.bounds.population import Population
 from agent.surrogate.posterior import Posterior
 
 POINTS = 64  # of each population
 
 
 def credible_bound(
-    posterior: Posterior, law: InputLaw, level: Level, generator: Generator
+    posterior: Posterior, sample: Iterable[Population], level: Level, generator: Generator
 ) -> Bound:
-    points, weights, sure = [], [], []
-    for population in populations(posterior, law, generator):
+    points, weights, means, sure = [], [], [], []
+    for population in sample:
         kept, kept_weights = population.thin(population.doubt.sqrt(), POINTS, generator)
         points.append(population.x[kept])
         weights.append(kept_weights)
+        means.append(population.expected)
         # The posterior mean is the control variate: only departures from it are sampled.
         sure.append(population.expected - kept_weights @ population.failing[kept])
-    drawn = joint_draws(posterior, torch.cat(points), level.paths, generator)
-    failed = normal_cdf(-drawn / posterior.scatter**0.5)  # 0 or 1 if there is no scatter
+    draws = joint_draws(posterior, torch.cat(points), level.paths, generator)
+    failed = (normal_cdf(-each / posterior.scatter**0.5) for each in draws)  # 0 or 1 if no scatter
     # For each draw, every population's opinion of its probability: (paths, REPLICATES).
-    opinions = (failed.unflatten(1, (REPLICATES, -1)) * torch.stack(weights)).sum(2)
-    opinions = opinions + torch.stack(sure)
+    parts = [(each.unflatten(1, (REPLICATES, -1)) * torch.stack(weights)).sum(2) for each in failed]
+    opinions = torch.cat(parts) + torch.stack(sure)
     ranked = opinions[opinions.mean(1).argsort(stable=True)]
     risk = level.sampling_risk / 2
     lower = _quantile(ranked, level.paths - level.rank).lower(risk)
     upper = _quantile(ranked, level.rank - 1).upper(risk)
     estimates = ranked.mean(1).clamp(min=0)
     return Bound(
-        float(estimates.mean()), lower, upper, details={"path_estimates": estimates.tolist()}
+        Estimate.of(means).value, lower, upper, details={"path_estimates": estimates.tolist()}
     )
 
 
-def joint_draws(posterior: Posterior, x: Tensor, count: int, generator: Generator) -> Tensor:
-    """Of the process at (k, d), as (count, k)."""
+def joint_draws(
+    posterior: Posterior, x: Tensor, count: int, generator: Generator
+) -> Iterator[Tensor]:
+    """`count` draws of the process at (k, d), in blocks (b, k)."""
     mean, std = posterior.predict(x)
     values, vectors = torch.linalg.eigh(posterior.covariance(x) / std.outer(std))
     root: Tensor = vectors * values.clamp(min=0).sqrt()
-    return mean + std * (x.new_empty(count, len(x)).normal_(generator=generator) @ root.T)
+    for start in range(0, count, 1000):
+        noise = x.new_empty(min(1000, count - start), len(x)).normal_(generator=generator)
+        yield mean + std * (noise @ root.T)
 
 
 def _quantile(ranked: Tensor, index: int) -> Estimate:

@@ -17,6 +17,7 @@ from torch import Generator, Tensor
 from agent.bounds.bound import Bound
 from agent.bounds.integrals import Estimate, populations
 from agent.bounds.level import Level
+from agent.bounds.population import Population
 from agent.errors import InputError
 from agent.problem.law import InputLaw
 from agent.surrogate.posterior import Posterior
@@ -45,10 +46,11 @@ def sample_region(
 ) -> tuple[Region, Tensor]:
     """The region that should give the lowest bound, and independent scores in it, (runs, d)."""
     kappa, probability = _tune(posterior, law, runs, level, generator)
+    advice = "Use fewer audit runs, or rely" if probability > smallest_region(1) else "Rely"
     too_small = InputError(
         f"the region to audit has a probability of about {probability:.1g}, and {runs} independent "
         f"points can be drawn only from one above {smallest_region(runs):.1g}. No audit run was "
-        "made. Use fewer audit runs, or rely on the surrogate's bound."
+        f"made. {advice} on the surrogate's bound."
     )
     if probability < smallest_region(runs):
         raise too_small
@@ -64,11 +66,10 @@ def sample_region(
     if hits < runs:
         raise too_small
     # Fresh populations, or tuning would have favoured a kappa at which these happen to be low.
-    outside = [
-        float((each.weights * each.failing)[each.mean >= kappa * each.std].sum())
-        for each in populations(posterior, law, generator)
-    ]
-    return Region(kappa, hits, draws, Estimate.of(outside)), torch.cat(found)[:runs]
+    searches = [populations(posterior, law, generator, wide) for wide in (False, True)]
+    estimates = [Estimate.of([_outside(each, kappa) for each in sample]) for sample in searches]
+    outside = max(estimates, key=lambda each: each.value)  # either search can miss a region
+    return Region(kappa, hits, draws, outside), torch.cat(found)[:runs]
 
 
 def audit_bound(region: Region | None, failures: int, runs: int, level: Level) -> Bound:
@@ -115,6 +116,11 @@ def binomial_lower(events: int, trials: int, risk: float) -> float:
     return float(betaincinv(events, trials - events + 1, risk)) if events else 0.0
 
 
+def _outside(population: Population, kappa: float) -> float:
+    outside = population.mean >= kappa * population.std
+    return float(population.weights[outside] @ population.failing[outside])
+
+
 def _tune(
     posterior: Posterior, law: InputLaw, runs: int, level: Level, generator: Generator
 ) -> tuple[float, float]:
@@ -133,5 +139,6 @@ def _tune(
         + rest / level.sampling_risk
         for size, share, rest in zip(sizes, inside, outside, strict=True)
     ]
-    best = int(np.argmin(expected))
+    # A larger region that can be sampled is worth a somewhat higher bound.
+    best = int(np.argmin(np.where(sizes < smallest_region(runs), 2, 1) * expected))
     return float(KAPPAS[best]), float(sizes[best])

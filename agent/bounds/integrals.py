@@ -38,6 +38,8 @@ class Estimate:
         return math.exp(min(50, self.variation * max(0, -stdtrit(REPLICATES - 1, risk))))
 
 
-def populations(posterior: Posterior, law: InputLaw, generator: Generator) -> Iterator[Population]:
+def populations(
+    posterior: Posterior, law: InputLaw, generator: Generator, wide: bool = False, size: int = SIZE
+) -> Iterator[Population]:
     """One at a time, to keep memory flat."""
-    return (populate(posterior, law, generator, SIZE) for _ in range(REPLICATES))
+    return (populate(posterior, law, generator, size, wide) for _ in range(REPLICATES))

@@ -68,3 +68,11 @@ def level_for(
         confidence,
         *lowest_rank(alpha, beta / 2, paths or CREDIBLE_DRAWS, asked),
     )
+
+
+def credible_twin(walks: Level) -> Level:
+    """A `credible` level that keeps both promises of a `walks` level."""
+    risk = 1 - math.sqrt(walks.confidence)
+    alpha, beta = min(walks.alpha, risk), min(walks.sampling_risk, risk)
+    draws = max(CREDIBLE_DRAWS, math.ceil(math.log(beta / 2) / math.log1p(-alpha)))
+    return level_for("credible", alpha, beta, paths=draws)

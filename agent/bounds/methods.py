@@ -1,16 +1,20 @@
-"""The bounds that need only the surrogate, by name."""
+"""The bounds that need only the surrogate, by name, and the cross-check that all must pass."""
 
+from collections.abc import Iterable
 from dataclasses import replace
+from itertools import islice
+from statistics import fmean
 
 import torch
 from torch import Generator
 
 from agent.bounds.bound import Bound
 from agent.bounds.credible import credible_bound
-from agent.bounds.level import Level
+from agent.bounds.integrals import Estimate, populations
+from agent.bounds.level import Level, credible_twin
 from agent.bounds.moments import chebyshev_bound, markov_bound
 from agent.bounds.perrin import walks_bound
-from agent.bounds.population import populate
+from agent.bounds.population import Population, populate
 from agent.bounds.walks import SMALLEST
 from agent.problem.law import InputLaw
 from agent.surrogate.posterior import Posterior
@@ -21,28 +25,50 @@ INTEGRATING = {"credible": credible_bound, "markov": markov_bound, "chebyshev": 
 def surrogate_bound(
     posterior: Posterior, law: InputLaw, level: Level, generator: Generator, walkers: int | None
 ) -> Bound:
-    """Never 0, and never above 1."""
+    """Never 0, and never above 1.
+
+    Walks and populations both go downhill, so a gentle slope can lead them all away from a cliff
+    that matters more. Populations that start far out in the tails look for such a miss.
+    """
     if level.method == "walks":
         bound = walks_bound(posterior, law, level.order, generator, walkers)
     else:
-        bound = INTEGRATING[level.method](posterior, law, level, generator)
-    population = populate(posterior, law, generator, size=2000)
-    # Where the surrogate is less sure than at nine in ten of the runs, each left out in turn.
-    untested = population.std > posterior.leave_one_out()[1].quantile(0.9)
-    # Shares of the posterior mean are known far better than the mean itself.
-    parts = torch.stack([(population.mean < 0).double(), population.failing * untested])
-    plugged, extrapolated = (
-        parts @ population.weights / max(population.expected, SMALLEST)
-    ).tolist()
+        sample = populations(posterior, law, generator)
+        bound = INTEGRATING[level.method](posterior, sample, level, generator)
+    missed = _finds_more(populations(posterior, law, generator, wide=True, size=1000), bound)
+    if missed:
+        level = credible_twin(level) if level.method == "walks" else level
+        sample = populations(posterior, law, generator, wide=True)
+        second = INTEGRATING[level.method](posterior, sample, level, generator)
+        bound = second if second.upper > bound.upper else replace(bound, estimate=second.estimate)
+    population = populate(posterior, law, generator, size=2000, wide=missed)
+    plugged, extrapolated = _shares(posterior, population)
     details = {"plug_in_estimate": min(plugged * bound.estimate, 1.0), "extrapolated": extrapolated}
-    return replace(
-        bound,
+    return Bound(
         estimate=_within(bound.estimate, SMALLEST),
         lower=bound.lower and _within(bound.lower, 0.0),
         upper=_within(bound.upper, SMALLEST),
         truncated=bound.truncated or bound.upper < SMALLEST,
-        details={**bound.details, **details},
+        details={**bound.details, **details, "fallbacks": ["wide_search"] if missed else []},
     )
+
+
+def _finds_more(sample: Iterable[Population], bound: Bound) -> bool:
+    """Whether the posterior mean is clearly above the estimate. A glance mostly settles it."""
+    means = (each.expected for each in sample)
+    glance = list(islice(means, 6))
+    if fmean(glance) < bound.estimate:
+        return False
+    return Estimate.of([*glance, *means]).lower(0.01) > max(1.05 * bound.estimate, SMALLEST)
+
+
+def _shares(posterior: Posterior, population: Population) -> list[float]:
+    """Over the posterior mean: the plug-in estimate, and the part that no run has tested. These
+    ratios are known far better than the mean itself."""
+    # Where the surrogate is less sure than at nine in ten of the runs, each left out in turn.
+    untested = population.std > posterior.leave_one_out()[1].quantile(0.9)
+    parts = torch.stack([(population.mean < 0).double(), population.failing * untested])
+    return (parts @ population.weights / max(population.expected, SMALLEST)).tolist()
 
 
 def _within(probability: float, floor: float) -> float:

@@ -1,33 +1,32 @@
 """The `markov` and `chebyshev` bounds (Auffray et al., equations 2.4 to 2.7)."""
 
 import math
+from collections.abc import Iterable
 from statistics import fmean
 
 from torch import Generator
 
 from agent.bounds.bound import Bound
-from agent.bounds.integrals import Estimate, populations
+from agent.bounds.integrals import Estimate
 from agent.bounds.level import Level
 from agent.bounds.normal import sign_covariance
 from agent.bounds.population import Population
-from agent.problem.law import InputLaw
 from agent.surrogate.posterior import Posterior
 
 POINTS = 400  # of each population, for the double integral
 
 
-def markov_bound(posterior: Posterior, law: InputLaw, level: Level, generator: Generator) -> Bound:
-    mean = Estimate.of([each.expected for each in populations(posterior, law, generator)])
+def markov_bound(
+    posterior: Posterior, sample: Iterable[Population], level: Level, generator: Generator
+) -> Bound:
+    mean = Estimate.of([each.expected for each in sample])
     return Bound(mean.value, None, mean.upper(level.sampling_risk) / level.alpha)
 
 
 def chebyshev_bound(
-    posterior: Posterior, law: InputLaw, level: Level, generator: Generator
+    posterior: Posterior, sample: Iterable[Population], level: Level, generator: Generator
 ) -> Bound:
-    moments = [
-        (each.expected, posterior_variance(posterior, each, generator))
-        for each in populations(posterior, law, generator)
-    ]
+    moments = [(each.expected, posterior_variance(posterior, each, generator)) for each in sample]
     mean, variance = map(fmean, zip(*moments, strict=True))
     width = math.sqrt(variance / level.alpha)
     # Each replicate's share of the width, to first order: they average to the width itself.

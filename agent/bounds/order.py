@@ -70,7 +70,7 @@ def for_confidence(confidence: float, alpha: float, paths: int | None = None) ->
 
 
 def _enough(paths: int | None, fewest: int, asked: str) -> int:
-    if fewest > MOST_PATHS:
+    if fewest > max(MOST_PATHS, paths or 0):
         raise InputError(
             f"{asked} would take {fewest} paths, and the limit is {MOST_PATHS}. Allow more risk."
         )

@@ -18,6 +18,7 @@ from agent.surrogate.posterior import Posterior
 SIZE = 1000  # particles in a level
 SURVIVING = 0.25
 MOVES = 4
+STRETCHED = 5
 PLAUSIBLE = 2.5  # standard deviations
 
 
@@ -25,7 +26,7 @@ PLAUSIBLE = 2.5  # standard deviations
 class Population:
     u: Tensor  # (k, d)
     x: Tensor  # (k, d)
-    weights: Tensor  # (k,), adding up to 1
+    weights: Tensor  # (k,), adding up to 1 on average
     mean: Tensor  # (k,)
     std: Tensor  # (k,)
 
@@ -63,36 +64,49 @@ class Population:
 
 
 def populate(
-    posterior: Posterior, law: InputLaw, generator: Generator, size: int = SIZE
+    posterior: Posterior, law: InputLaw, generator: Generator, size: int = SIZE, wide: bool = False
 ) -> Population:
-    def score(u: Tensor) -> Tensor:
-        mean, std = posterior.predict(law.coordinates(u[0]))
+    """If `wide`, particles follow a stretched law, and their weights make up for it."""
+    stretch = _stretch(posterior) if wide else torch.ones_like(posterior.prior.lengths)
+
+    def score(v: Tensor) -> Tensor:
+        mean, std = posterior.predict(law.coordinates(v[0] * stretch))
         optimism = mean - PLAUSIBLE * std
         # Negative exactly where failure is plausible; -PLAUSIBLE where the mean is 0.
         return torch.where(optimism > 0, optimism, optimism / std)[None]
+
+    def ratios(v: Tensor) -> Tensor:
+        """The inputs' density over the stretched one."""
+        return stretch.prod() * (v.square() @ (1 - stretch.square()) / 2).exp()
 
     start = law.sample((1, size), generator)
     particles, stride = Particles(start, score(start)), torch.ones_like(start[:, :1])
     mass, expected = 1.0, 0.0
     kept, weights = [], []
-    # Deeper levels stop mattering once they weigh far less than the failure already expected.
-    while mass > max(SMALLEST, expected / 100):
-        scores = particles.scores[0]
-        level = scores.quantile(SURVIVING)
+    while True:
+        v, scores = particles.u[0], particles.scores[0]
+        shares, level = ratios(v) * (mass / size), scores.quantile(SURVIVING)
         inside = scores < level
-        if level < -PLAUSIBLE or not inside.any():
+        # Deeper levels stop mattering once they weigh far less than the failure already expected.
+        if level < -PLAUSIBLE or not inside.any() or shares.sum() <= max(SMALLEST, expected / 100):
             break
-        kept.append(particles.u[0, ~inside])
-        weights.append(torch.full_like(scores[~inside], mass / size))
-        doubtful = scores[~inside & (scores < 0)]
-        expected += mass / size * float(normal_cdf(-doubtful - PLAUSIBLE).sum())
+        kept.append(v[~inside])
+        weights.append(shares[~inside])
+        doubtful = ~inside & (scores < 0)
+        expected += float(shares[doubtful] @ normal_cdf(-scores[doubtful] - PLAUSIBLE))
         survivors = inside.nonzero()[:, 0]
         mass *= len(survivors) / size
-        copies = survivors[torch.arange(size, device=law.device) % len(survivors)]
-        particles, stride = move(
-            score, particles.take(copies[None]), level, stride, MOVES, generator
+        copies = particles.take(
+            survivors[torch.arange(size, device=law.device) % len(survivors)][None]
         )
-    u = torch.cat([*kept, particles.u[0]])
+        particles, stride = move(score, copies, level, stride, MOVES, generator)
+    u = torch.cat([*kept, v]) * stretch
     x = law.coordinates(u)
-    last = torch.full_like(particles.scores[0], mass / size)
-    return Population(u, x, torch.cat([*weights, last]), *posterior.predict(x))
+    return Population(u, x, torch.cat([*weights, shares]), *posterior.predict(x))
+
+
+def _stretch(posterior: Posterior) -> Tensor:
+    """Only for the few inputs that matter most: stretching many makes the weights useless."""
+    lengths = posterior.prior.lengths
+    chosen = lengths.argsort(stable=True)[:STRETCHED]
+    return torch.ones_like(lengths).index_fill(0, chosen, 1 + 2 / len(chosen) ** 0.5)

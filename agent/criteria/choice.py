@@ -22,13 +22,14 @@ class CriterionSettings:
 @dataclass(frozen=True)
 class Choice:
     posterior: Posterior
-    populate: Callable[[Posterior], Population]
+    populate: Callable[[Posterior, bool], Population]
     settings: CriterionSettings
     generator: Generator
     unit: float = 1.0  # the margin that the posterior sees as 1
     step: int = 0  # the number of points taken so far
+    wide: bool = False  # search from far out in the tails
 
     @cached_property
     def population(self) -> Population:
         """Where candidates come from, and what integrals run over."""
-        return self.populate(self.posterior)
+        return self.populate(self.posterior, self.wide)

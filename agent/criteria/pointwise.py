@@ -8,6 +8,7 @@ from torch import Tensor
 from agent.bounds.normal import normal_cdf
 from agent.criteria.choice import Choice
 from agent.surrogate.kernels import squared_distances
+from agent.surrogate.posterior import Posterior
 
 
 def u(choice: Choice) -> Tensor:
@@ -25,10 +26,12 @@ def ranjan(choice: Choice) -> Tensor:
 
 def maximin(choice: Choice) -> Tensor:
     """Farthest from every run."""
-    blocks = choice.population.x.split(1024)
-    return _best(
-        torch.cat([squared_distances(b, choice.posterior.x).amin(1) for b in blocks]), choice
-    )
+    return _best(distances_to_runs(choice.posterior, choice.population.x), choice)
+
+
+def distances_to_runs(posterior: Posterior, x: Tensor) -> Tensor:
+    """Squared, from each of (k, d) to the nearest."""
+    return torch.cat([squared_distances(block, posterior.x).amin(1) for block in x.split(1024)])
 
 
 def feasibility(mean: Tensor, std: Tensor, kappa: float, power: int) -> Tensor:

@@ -73,7 +73,8 @@ def bound_record(
     settled = level.method == "credible" or (level.method == "walks" and not walkers)
     warnings = cautions(planner, evidence, bound, check, settled=settled)
     done = sum(not math.isnan(margin) for margin in evidence.margins)
-    return to_record(kind, done, level, bound, warnings, q2=check.q2, fallbacks=fitted.fallbacks)
+    fallbacks = [*fitted.fallbacks, *bound.details["fallbacks"]]
+    return to_record(kind, done, level, bound, warnings, q2=check.q2, fallbacks=fallbacks)
 
 
 def to_record(

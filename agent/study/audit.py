@@ -8,6 +8,7 @@ from agent.bounds.integrals import Estimate
 from agent.bounds.level import Level
 from agent.bounds.normal import normal_cdf
 from agent.study.analysis import to_record
+from agent.study.cautions import about_surrogate
 from agent.study.planner import Evidence, Planner
 from agent.study.question import Question
 from agent.study.result import Caution
@@ -26,10 +27,13 @@ def plan_audit(
     region, points = planner.audit(evidence, fitted, runs, level)
     posterior = planner.model(evidence, fitted).fast
     mean, std = posterior.predict(planner.law.locate(points))
+    check = diagnose(posterior)
+    doubts = about_surrogate(planner, evidence, check) if region else []
     plan = {
         "level": asdict(level),
         "fit": [fitted.to_data()],
-        "q2": diagnose(posterior).q2,
+        "q2": check.q2,
+        "warnings": [asdict(each) for each in doubts],  # part of the bound still rests on it
         "region": region and asdict(region),
         "chances": normal_cdf(-mean / std).tolist(),  # of each point's failing
     }
@@ -53,7 +57,8 @@ def audit_record(question: Question, audit: AuditRecord, runs: Sequence[RunRecor
     )
     summary = {**bound.details["audit"], "contradicts_surrogate": surprises > 0}
     done = sum(run.state == "done" for run in runs)
-    warnings = _cautions(surprises, level)
+    earlier = [Caution(**each) for each in audit.plan["warnings"]]
+    warnings = [*_cautions(surprises, level), *(each for each in earlier if _holds(each, failed))]
     about_fit = {"q2": audit.plan["q2"], "fallbacks": Fit.from_data(audit.plan["fit"][0]).fallbacks}
     return to_record("final", done, level, bound, warnings, audit=summary, **about_fit)
 
@@ -69,3 +74,7 @@ def _cautions(surprises: int, level: Level) -> Iterator[Caution]:
             f"The surrogate was sure and wrong about {surprises} of the audit's runs, "
             f"{advice[level.method]}. Add runs with agent resume and --budget, and audit again.",
         )
+
+
+def _holds(caution: Caution, failed: Sequence[bool]) -> bool:
+    return caution.code != "no_failure_seen" or not any(failed)

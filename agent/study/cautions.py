@@ -15,6 +15,11 @@ def cautions(
     planner: Planner, evidence: Evidence, bound: Bound, check: Diagnostics, *, settled: bool
 ) -> Iterator[Caution]:
     """`settled` says that only the surrogate's doubt parts the bound from the estimate."""
+    yield from about_surrogate(planner, evidence, check)
+    yield from _about_bound(bound, settled)
+
+
+def about_surrogate(planner: Planner, evidence: Evidence, check: Diagnostics) -> Iterator[Caution]:
     if not any(map(planner.condition.fails, evidence.margins)):
         yield Caution(
             "no_failure_seen",
@@ -35,6 +40,15 @@ def cautions(
             "rounding, a jump, or detail too fine for them. That is counted as one more uncertain "
             "input. For a tighter bound, tighten the solver's tolerances and print more digits.",
         )
+    if check.q2 is None:
+        yield Caution(
+            "not_converged",
+            "Every run gave the same margin, so the bound assumes how it varies. Check that "
+            "the inputs reach the simulator, and compare a quantity that varies with them.",
+        )
+
+
+def _about_bound(bound: Bound, settled: bool) -> Iterator[Caution]:
     if bound.details["extrapolated"] > 0.5:
         yield Caution(
             "extrapolation",
@@ -45,15 +59,9 @@ def cautions(
         yield Caution(
             "truncated",
             f"The search stopped before it reached failure; it goes down to {SMALLEST:g} at most. "
-            "That can only raise the bound, and the estimate is an upper limit too.",
+            "Stopping can only raise the bound. Read both figures as negligible, not as measured.",
         )
-    if check.q2 is None:
-        yield Caution(
-            "not_converged",
-            "Every run gave the same margin, so the bound assumes how it varies. Check that "
-            "the inputs reach the simulator, and compare a quantity that varies with them.",
-        )
-    elif settled and bound.upper > LOOSE * bound.estimate:
+    if settled and bound.upper > LOOSE * bound.estimate:
         yield Caution(
             "not_converged",
             f"The bound is over {LOOSE:g} times the estimate: the surrogate is still unsure where "

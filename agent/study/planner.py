@@ -99,9 +99,11 @@ class Planner:
             u = self.law.sample((runs,), generator)
         return region, [self.law.point(row) for row in u.tolist()]
 
-    def population(self, posterior: Posterior, generator: torch.Generator) -> Population:
+    def population(
+        self, posterior: Posterior, wide: bool, generator: torch.Generator
+    ) -> Population:
         """Where candidates come from."""
-        return populate(posterior, self.law, generator)
+        return populate(posterior, self.law, generator, wide=wide)
 
     def generator(self, stream: int, step: int) -> torch.Generator:
         state = np.random.SeedSequence([self.seed, stream, step]).generate_state(1, np.uint64)

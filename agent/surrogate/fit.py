@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import torch
+from scipy.special import ndtri, stdtrit
 from torch import Tensor
 
 from agent.surrogate.kernels import KERNELS
@@ -80,6 +81,9 @@ def fit(
     maps = [MarginMap()] if settings.plain else candidate_maps(margins)
     found = _search(x, margins, maps, settings, previous, len(x))
     variance = found.variance * settings.variance_factor
+    if not settings.plain:  # the variance is only estimated: match Student's 97.5% quantile
+        freedom = max(2, len(x) - settings.fewest_runs(x.shape[1]) + 2)
+        variance *= float(stdtrit(freedom, 0.975) / ndtri(0.975)) ** 2
     return replace(found, variance=variance, rough=not settings.plain, stand_ins=stand_ins)
 
 

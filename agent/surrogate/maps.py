@@ -39,9 +39,8 @@ def candidate_maps(margins: Tensor) -> list[MarginMap]:
     maps = [MarginMap()]
     for knee in (largest * 0.3**power for power in range(10)):
         if knee > gap:
-            maps += [
-                MarginMap("asinh", knee),
-                MarginMap("log", knee - 1.1 * min(low, 0.0)),
-                MarginMap("log", -knee - 1.1 * max(high, 0.0)),
-            ]
+            # A sharper asinh would leave little but the sign, and make it look like noise.
+            maps += [MarginMap("asinh", knee)] if knee > 0.005 * largest else []
+            maps.append(MarginMap("log", knee - 1.1 * min(low, 0.0)))
+            maps.append(MarginMap("log", -knee - 1.1 * max(high, 0.0)))
     return maps

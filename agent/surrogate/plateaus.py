@@ -11,18 +11,13 @@ from torch import Tensor
 
 from agent.surrogate.posterior import Posterior
 
-REPEATS = 2  # of the lowest or highest margin, from which on it is taken for a plateau
-
 
 def plateau_sides(margins: Tensor) -> Tensor:
-    """-1 for runs on a floor of failure, 1 on a ceiling of safety, and else 0, (n,)."""
-    floor = (margins == margins.min()) & (margins < 0)
-    ceiling = (margins == margins.max()) & (margins > 0)
-    sides = torch.zeros_like(margins)
-    for side, on_it in ((-1, floor), (1, ceiling)):
-        if on_it.sum() >= REPEATS:
-            sides[on_it] = side
-    return sides
+    """-1 for runs that share a failing margin, 1 for those that share the highest safe one, and
+    else 0, (n,). Any failing value counts, as a crash or a later drop may lie under the floor."""
+    _, places, counts = margins.unique(return_inverse=True, return_counts=True)
+    extreme = (margins < 0) | (margins == margins.max())
+    return margins.sign().where(extreme & (counts[places] > 1), 0)
 
 
 def beyond_plateaus(others: Posterior, x: Tensor, limits: Tensor, sides: Tensor) -> Tensor:

@@ -12,7 +12,7 @@ from benchmarks.harness import learn, planner_for
 from benchmarks.jobs import print_table, run_jobs
 from benchmarks.problems import PROBLEMS
 
-REPETITIONS, CALLS = 20, 100
+REPETITIONS, CALLS = 12, 100
 # Their least, median and greatest bound with a SUR design, and the calls that go to the audit.
 PAPER = {"credible": ("5.50, 6.30, 55.4", 0), "importance": ("4.98, 6.28, 10.4", 50)}
 

@@ -14,7 +14,7 @@ from benchmarks.jobs import print_table, run_jobs
 from benchmarks.papers.known_process import draw_exactly
 from benchmarks.problems import STANDARD
 
-PATHS, AUDIT_RUNS = 100, 30
+PATHS, AUDIT_RUNS = 60, 30
 METHODS = ["walks", "credible", "markov", "chebyshev", "importance", "monte-carlo"]
 
 

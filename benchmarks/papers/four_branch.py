@@ -41,7 +41,9 @@ class FixedSample(Planner):
     sample: torch.Tensor | None = None
     estimates: dict[int, float] = field(default_factory=dict)  # by the number of runs
 
-    def population(self, posterior: Posterior, generator: torch.Generator) -> Population:
+    def population(
+        self, posterior: Posterior, wide: bool, generator: torch.Generator
+    ) -> Population:
         weights = torch.full_like(self.sample[:, 0], 1 / SAMPLE)
         population = Population(self.sample, self.sample, weights, *posterior.predict(self.sample))
         self.estimates.setdefault(len(posterior.x), population.expected)

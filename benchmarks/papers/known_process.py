@@ -39,7 +39,7 @@ def section_5_3(dimension: int, seed: int) -> dict[str, float]:
     y -= y[:SAMPLE].sort().values[FAILING - 1 : FAILING + 1].mean()
     sample, weights, errors = x[:SAMPLE], torch.full_like(y[:SAMPLE], 1 / SAMPLE), {}
 
-    def populate(posterior: Posterior) -> Population:
+    def populate(posterior: Posterior, wide: bool) -> Population:
         """A criterion returns its points' scores: here, their numbers."""
         return Population(torch.arange(SAMPLE), sample, weights, *posterior.predict(sample))
 

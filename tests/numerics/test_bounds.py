@@ -9,6 +9,7 @@ from agent.bounds.importance import audit_bound, binomial_lower, binomial_upper,
 from agent.bounds.level import level_for
 from agent.bounds.methods import surrogate_bound
 from agent.bounds.normal import sign_covariance
+from agent.bounds.population import populate
 from agent.errors import InputError
 from agent.surrogate.kernels import KERNELS
 from agent.surrogate.model import Kriging
@@ -77,6 +78,26 @@ def test_scatter_counts_as_one_more_input(method):
     assert bound.estimate == pytest.approx(
         expected, rel=0.1
     )  # the paths' spread over root 45 is 3%
+
+
+def test_a_cliff_behind_a_gentle_slope_is_not_missed():
+    """Going downhill leads to the slope's end, which holds a 500th of the probability."""
+    axis = torch.linspace(-8, 8, 9, dtype=torch.float64)
+    x = torch.cartesian_prod(axis, torch.cat([axis[:6], torch.arange(4.2, 8, 0.25).double()]))
+    margins = torch.minimum(0.65 - 0.1 * x[:, 0], 5.5 - x[:, 1])
+    prior = Prior(KERNELS["matern32"], x.new_tensor([8, 1]) * 4, 0.01, 1e-10)
+    posterior, law = Posterior(prior, x, margins), law_of([STANDARD] * 2)
+    u = law.sample((100_000,), seeded()) + x.new_tensor([0, 5.5])
+    mean, std = posterior.predict(u)
+    cliff = np.mean(
+        stats.norm.cdf(-mean / std) * np.exp(5.5**2 / 2 - 5.5 * u[:, 1].numpy()),
+        where=u[:, 1].numpy() > 4,
+    )
+    assert np.median([populate(posterior, law, seeded(s)).expected for s in range(5)]) < cliff / 10
+    bound = surrogate_bound(posterior, law, level_for(), seeded(), 50)
+    assert bound.details["fallbacks"] == ["wide_search"]
+    assert bound.estimate == pytest.approx(cliff, rel=0.2)
+    assert bound.upper > stats.norm.sf(5.5)
 
 
 @pytest.mark.parametrize("correlation", [-0.9, 0.3, 0.99, 1.0])

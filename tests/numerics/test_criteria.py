@@ -54,7 +54,7 @@ def small_choice(**settings):
     # A criterion returns its points' scores: here, their numbers.
     population = Population(torch.arange(10), x, weights[:, 0], *posterior.predict(x))
     return Choice(
-        posterior, lambda _: population, CriterionSettings(**settings), seeded(), unit=2.0
+        posterior, lambda *_: population, CriterionSettings(**settings), seeded(), unit=2.0
     )
 
 

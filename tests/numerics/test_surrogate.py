@@ -17,6 +17,7 @@ from agent.surrogate.likelihood import Likelihood
 from agent.surrogate.maps import MarginMap, candidate_maps
 from agent.surrogate.model import Kriging
 from agent.surrogate.paths import draw_paths
+from agent.surrogate.plateaus import plateau_sides
 from agent.surrogate.posterior import Posterior, Prior
 from agent.surrogate.settings import ModelSettings
 from agent.surrogate.trends import basis
@@ -208,6 +209,11 @@ def test_runs_on_a_plateau_get_the_values_that_the_others_suggest():
     assert found.stand_ins == pytest.approx(
         whole[(whole < -0.01) | (whole > 1.2)].tolist(), abs=0.02
     )
+
+
+def test_a_deeper_failure_does_not_hide_a_plateau():
+    margins = torch.tensor([-0.01, 2.0, -0.01, -3.0, -0.004, 1.0, 1.0, 2.0])
+    assert plateau_sides(margins).tolist() == [-1, 1, -1, 0, 0, 0, 0, 1]
 
 
 def test_a_large_design_is_fitted_as_well_through_a_subset(monkeypatch):

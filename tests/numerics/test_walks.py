@@ -134,13 +134,16 @@ def plane(p):
 
 
 @pytest.mark.parametrize("p", [1e-3, 1e-9])
-def test_the_population_is_an_unbiased_weighted_sample(p):
+@pytest.mark.parametrize("wide", [False, True])
+def test_the_population_is_an_unbiased_weighted_sample(p, wide):
     posterior, law = plane(p)
-    populations = [populate(posterior, law, seeded(seed)) for seed in range(40)]
+    populations = [populate(posterior, law, seeded(seed), wide=wide) for seed in range(40)]
     ratios = np.array([float(each.weights @ each.failing) / p for each in populations])
     assert abs(ratios.mean() - 1) < 3.5 * ratios.std() / 40**0.5
     assert ratios.std() < 0.5
-    assert float(populations[0].weights.sum()) == pytest.approx(1)
+    assert np.mean([float(each.weights.sum()) for each in populations]) == pytest.approx(
+        1, abs=0.04
+    )
 
 
 def test_q_grows_until_each_path_varies_by_four_per_cent():
