@@ -1,7 +1,7 @@
 """An attempt's folder. It, and not the farm, ensures that a paid run is neither lost nor repeated.
 
 .job/command.json     what to run; the folder appears whole, by rename
-.job/claim/           made by the one job that may do the work, before it starts
+.job/claim/           made by the one job that may do the work, before it starts; holds its pid
 .job/stdout, stderr   the simulator's
 .job/outcome.json     how it ended; appears whole, by rename
 .job/log              the job's own errors
@@ -16,6 +16,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from adapters import job
+from adapters.text import last_lines
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,11 @@ class RunFolder:
     @property
     def claimed(self) -> bool:
         return self.own("claim").exists()
+
+    @property
+    def pid(self) -> int | None:
+        """For people to go by. Ids get reused, so farms do not."""
+        return next(map(int, last_lines(self.own("claim/pid"), 1)), None)
 
     def own(self, name: str) -> Path:
         """One of our files, as opposed to the simulator's."""

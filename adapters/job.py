@@ -35,6 +35,8 @@ def main(folder: str, *flags: str) -> None:
         os.mkdir(".job/claim")
     except FileExistsError:
         return
+    with open(".job/claim/pid", "w", encoding="utf-8") as file:
+        print(os.getpid(), file=file)
     flush(".job")
     started = time.time()
     outcome = run(command["argv"], command["timeout"])

@@ -69,6 +69,8 @@ class Writer:
             self._set(
                 connection, state="running", stop_reason=None, error=None, **asdict(definition)
             )
+            if retry_crashed or definition.definition != self._study.definition:
+                insert_for(self._study, connection, fits, margins=[])  # the next fit starts afresh
             if retry_crashed:
                 mine = runs.update().where(runs.c.study_id == self._study.id)
                 connection.execute(

@@ -28,6 +28,9 @@ class CommandSimulator:
                 shutil.copytree(source, target, dirs_exist_ok=True)
             else:
                 shutil.copy(source, target)
+        for output in self.outputs:
+            if output.file:  # a result left from a run by hand must not pass for a new one
+                (folder.path / output.file).unlink(missing_ok=True)
         for name in self.templates:
             source, target = self._ends(name, folder)
             target.unlink(missing_ok=True)  # it may have come with a folder of `files`

@@ -12,6 +12,8 @@ from adapters.simulators import Crash
 from adapters.simulators.table import read_column
 from adapters.text import NUMBER, last_lines, parse_number, read_text
 
+CUT_AT_COMMA = re.compile(r"( *[+-]?\d+),\d+(?![\d.,])")
+
 REDUCTIONS: dict[str, Callable[[list[float]], float]] = {
     "min": min,
     "max": max,
@@ -65,8 +67,16 @@ def finite(found: object, where: str) -> float:
 
 def _matches(text: str, regex: str) -> list[str]:
     pattern = re.compile(regex, re.MULTILINE)
-    spans = (match.span(1 if pattern.groups else 0) for match in pattern.finditer(text))
-    return [_whole_number(text, *span) for span in spans if span[0] >= 0]
+    group, found = min(pattern.groups, 1), []
+    for match in pattern.finditer(text):
+        start, end = match.span(group)
+        if end == match.end() and (cut := CUT_AT_COMMA.match(text, start)) and cut.end(1) == end:
+            raise ValueError(
+                f'"{cut[0].strip()}" may have a decimal comma. Make the solver print points'
+            )
+        if start >= 0:
+            found.append(_whole_number(text, start, end))
+    return found
 
 
 def _whole_number(text: str, start: int, end: int) -> str:

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from itertools import islice
 
 from adapters.text import parse_number
 
@@ -26,9 +27,9 @@ def read_column(text: str, column: str | int) -> list[str]:
     start, separator, index, width = (
         _by_heading(lines, column) if isinstance(column, str) else _by_number(lines, column)
     )
-    cells = []
+    cells, above = [], {line for _, line in lines[:start]}  # a restart may print these again
     for number, line in lines[start:]:
-        if line.lstrip().startswith(COMMENTS) or (start and line == lines[start - 1][1]):
+        if line.lstrip().startswith(COMMENTS) or line in above:
             continue
         row = _split(line, separator)
         if len(row) < width or any(row[width:]):
@@ -49,16 +50,26 @@ def _by_heading(lines: list[Line], heading: str) -> tuple[int, str, int, int]:
             ]
             if len(places) > 1:
                 raise ValueError(f'line {number} has two columns named "{heading}"')
-            if places and _heads_data(lines[position + 1 :], separator, names):
-                return position + 1, separator, places[0], len(names)
-    raise ValueError(f'no table has a column "{heading}" with numbers under its headings')
+            if places and (start := _first_data(lines, position + 1, separator, len(names))):
+                return start, separator, places[0], len(names)
+    raise ValueError(
+        f'no table has a column "{heading}" with numbers under its headings. Where spaces separate '
+        "the columns and a heading has one too, give the column's number"
+    )
 
 
-def _heads_data(rest: list[Line], separator: str, names: list[str]) -> bool:
-    """Tells the headings from a title that happens to hold the same word."""
-    line = next((line for _, line in rest if not line.lstrip().startswith(COMMENTS)), "")
-    row = _split(line, separator)
-    return len(row) >= len(names) and any(map(_numeric, row))
+def _first_data(lines: list[Line], after: int, separator: str, width: int) -> int | None:
+    """Looks past a line of units. None tells a title that holds the same word from headings."""
+    rest = (i for i in range(after, len(lines)) if not lines[i][1].lstrip().startswith(COMMENTS))
+    for position in islice(rest, 2):
+        row = _split(lines[position][1], separator)
+        if len(row) < width:
+            return None
+        if any(map(_numeric, row)):
+            return position
+        if any(cell.casefold() in lines[after - 1][1].casefold().split() for cell in row):
+            return None  # these are the real headings
+    return None
 
 
 def _by_number(lines: list[Line], column: int) -> tuple[int, str, int, int]:
@@ -68,6 +79,12 @@ def _by_number(lines: list[Line], column: int) -> tuple[int, str, int, int]:
             if row and (len(row) > 1 or separator == " ") and all(map(_numeric, row)):
                 if column > len(row):
                     raise ValueError(f"there is no column {column}: the table has {len(row)}")
+                if separator == "," and all(
+                    DECIMAL_COMMA.fullmatch(r.strip()) for _, r in lines[position:]
+                ):
+                    raise ValueError(
+                        f'"{line.strip()}" may be one number or two. Add a line of headings'
+                    )
                 return position, separator, column - 1, len(row)
     raise ValueError("no line is a row of numbers")
 

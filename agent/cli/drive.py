@@ -55,8 +55,9 @@ def run(options: Options, file: Path) -> None:
 @click.command()
 @click.argument("name")
 @click.option("--budget", type=int, metavar="N", help="A new total number of runs.")
+@click.option("--retry-crashed", is_flag=True, help="Try the crashed runs again.")
 @shared_options
-def resume(options: Options, name: str, budget: int | None) -> None:
+def resume(options: Options, name: str, budget: int | None, retry_crashed: bool) -> None:
     """Continue a study, however it was stopped.
 
     \b
@@ -67,7 +68,7 @@ def resume(options: Options, name: str, budget: int | None) -> None:
     def work(store: Store, display: "Display") -> Result:
         from agent.study.launch import resume_study
 
-        return resume_study(store, name, budget, display)
+        return resume_study(store, name, budget, retry_crashed, display)
 
     _drive(options, name, work)
 

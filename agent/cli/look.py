@@ -62,8 +62,9 @@ def export(options: Options, name: str, output: Path | None) -> None:
     if output is None:
         options.print(rows, to_csv(columns, rows).rstrip("\n"))
         return
-    if output.resolve() == store.database.file or output.suffix.lower() in (".xlsx", ".toml"):
-        raise InputError(f"{output} would be written as CSV. Choose a .csv or .json file.")
+    foreign = output.suffix.lower() not in (".csv", ".json")
+    if foreign and (output.is_file() or output.suffix.lower() == ".xlsx"):
+        raise InputError(f"{output} would be written over as CSV. Choose a .csv or .json file.")
     as_json = output.suffix.lower() == ".json"
     try:
         content = json.dumps(rows, indent=2) + "\n" if as_json else to_csv(columns, rows)

@@ -51,8 +51,10 @@ def check(options: Options, file: Path) -> None:
         with about(study.source):
             find_device(study.spec.method.device)
     inputs = {name: summarise(each) for name, each in study.marginals.items()}
+    files = sorted(study.sources.fingerprint())
     if not options.json:
         options.print(None, describe_inputs(inputs, study.constants))
+        options.print(None, f"Watched for changes: {', '.join(files) or 'no file'}")
     for note in study.notes:
         say(note)
     trial = try_medians(study)
@@ -65,6 +67,7 @@ def check(options: Options, file: Path) -> None:
             for name, each in inputs.items()
         },
         "constants": study.constants,
+        "files": files,
         "trial": asdict(trial),
     }
     options.print(document, describe_trial(trial))

@@ -18,7 +18,7 @@ LOG_LINES = 30
 def describe_runs(runs: RunCounts) -> str:
     parts = [f"{runs.done} of {runs.budget} runs done"]
     parts += [f"{runs.crashed} crashed"] if runs.crashed else []
-    parts += [f"{runs.active} in flight"] if runs.active else []
+    parts += [f"{runs.active} under way"] if runs.active else []
     return ", ".join(parts)
 
 
@@ -90,6 +90,7 @@ def attempt_log(attempt: AttemptRecord, folder: RunFolder) -> dict[str, Any]:
         "state": "running" if attempt.state == "open" else attempt.state,
         "error": attempt.error,
         "folder": str(folder.path),
+        "pid": None if attempt.state != "open" or folder.outcome() else folder.pid,
         **{
             name: "\n".join(last_lines(folder.own(name), LOG_LINES))
             for name in ("stdout", "stderr")
@@ -107,6 +108,7 @@ def describe_logs(logs: Sequence[Mapping[str, Any]]) -> str:
             ": ".join(filter(None, [f"Attempt {log['attempt']}", log["state"], log["error"]]))
         )
         lines.append(f"  {log['folder']}")
+        lines += [f"  Its job was started as process {log['pid']}."] if log["pid"] else []
     for name, title in (("stdout", "standard output"), ("stderr", "standard error")):
         if logs[-1][name]:
             lines += [f"--- end of {title} ---", logs[-1][name]]

@@ -47,7 +47,7 @@ def check_changes(stored: StudyRecord, given: Definition, runs: Sequence[RunReco
     if design or (question and any(run.state in ("done", "running") for run in runs)):
         raise InputError(
             f'the study "{stored.name}" was started with another definition: '
-            f"{'; '.join(design + question)}. Its {len(runs)} runs are kept. Undo the change to "
+            f"{'; '.join(design + question)}. Its runs are kept. Undo the change to "
             'continue it, or set name = "..." to start a new study.'
         )
     return bool(question)

@@ -32,7 +32,7 @@ def define(spec: StudySpec, folder: Path, source: str) -> Study:
     built = build_simulator(spec.simulator, folder, medians | question.constants)
     unused = [
         f'The input "{name}" reaches neither the simulator nor failure.when.'
-        for name in medians
+        for name in spec.inputs
         if name not in built.uses and spelling(name) not in question.condition.names
     ]
     study = Study(

@@ -50,7 +50,13 @@ def load(path: Path) -> Study:
             # A misspelt key is also a missing one, and the misspelling is the better clue.
             first = min(invalid.errors(), key=lambda each: each["type"] != "extra_forbidden")
             raise InputError(_explain(first)) from None
-        return define(spec, folder, source=str(path))
+        study, budget = define(spec, folder, source=str(path)), spec.budget
+        if budget.initial and budget.initial > (room := budget.runs - budget.audit):
+            limit = "budget.runs less budget.audit" if budget.audit else "budget.runs"
+            raise InputError(
+                f"budget.initial: must be at most {limit} ({room}), got {budget.initial}."
+            )
+        return study
 
 
 def _parse(path: Path) -> dict[str, Any]:
@@ -80,6 +86,8 @@ def _syntax_error(error: str, text: str) -> str:
         fix = "Write decimals with a point."
     elif re.search("[\u201c\u201d\u2018\u2019]", line):
         fix = 'Use straight "quotes".'
+    elif "\N{NO-BREAK SPACE}" in line:
+        fix = "It has a no-break space, as pasted from a document. Type a plain one."
     elif "overwrite" in error or "twice" in error:
         fix = "Give each key and table once."
     else:

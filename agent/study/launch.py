@@ -10,6 +10,8 @@ from pathlib import Path
 import anyio
 
 from adapters.farms.local import LocalFarm
+from adapters.folder import RunFolder
+from agent.bounds.importance import binomial_upper
 from agent.errors import InputError, WorkError, about
 from agent.study.analysis import evidence_from, find_device, planner_for, stored_fit
 from agent.study.audit import plan_audit
@@ -21,13 +23,17 @@ from agent.study.result import Result, find_study, result_of
 from agent.study.runner import Observer, Runner, StoppedByCrashes
 from agent.study.spec import MOST_RUNS, StudySpec
 from agent.study.what_if import asked_level
-from agent.study.workdir import check_workdir, own_workdir
-from storage.records import Definition, StorageError, StudyRecord
+from agent.study.workdir import check_workdir, own_workdir, workdir_of
+from storage.records import Definition, Settlement, StorageError, StudyRecord
 from storage.store import Store
 from storage.writer import Writer
 
+FINISHED = "The study has spent its budget. To go on, raise budget.runs or use resume --budget."
 
-def run_study(store: Store, study: Study, observer: Observer) -> Result:
+
+def run_study(
+    store: Store, study: Study, observer: Observer, retry_crashed: bool = False
+) -> Result:
     """Creates the study if it is new, and drives it to its end."""
     with about(study.source):
         find_device(study.spec.method.device)
@@ -36,15 +42,19 @@ def run_study(store: Store, study: Study, observer: Observer) -> Result:
             _create(store, study)
     with _leased(store, study.spec.name) as writer:
         with about(study.source):
-            started = _start(store, writer, study)
+            started = _start(store, writer, study, retry_crashed)
         if started:
             for note in study.notes:
                 observer.tell(note)
             _drive(store, writer, started, observer)
+        else:
+            observer.tell(FINISHED)
     return result_of(store, find_study(store, study.spec.name))
 
 
-def resume_study(store: Store, name: str, budget: int | None, observer: Observer) -> Result:
+def resume_study(
+    store: Store, name: str, budget: int | None, retry_crashed: bool, observer: Observer
+) -> Result:
     record = find_study(store, name)
     spec = StudySpec.from_data(record.definition)
     if budget is not None:
@@ -55,9 +65,11 @@ def resume_study(store: Store, name: str, budget: int | None, observer: Observer
                 f"{least} and {MOST_RUNS}, got {budget}."
             )
         spec = spec.changed("budget", runs=budget)
-    if not has_work(record, spec.to_data()):
+    retry_crashed = retry_crashed and "crashed" in store.count_runs(record)
+    if not (retry_crashed or has_work(record, spec.to_data())):
+        observer.tell(FINISHED)
         return result_of(store, record)
-    return run_study(store, _stored_study(record, spec), observer)
+    return run_study(store, _stored_study(record, spec), observer, retry_crashed)
 
 
 def audit_study(
@@ -88,6 +100,9 @@ def audit_study(
             check_changes(record, _definition(study.spec, study), made)
             check_workdir(study.workdir, record, store.database.label)
             observer.tell(f"Drawing {runs} points for the audit.")
+            if method == "monte-carlo":
+                best = binomial_upper(0, runs, level.alpha)
+                observer.tell(f"Even if none of them fails, its bound will be about {best:.2g}.")
             known = planner_for(study), evidence_from(study, made), stored_fit(store, record)
             audit = plan_audit(*known, runs, level)
         own_workdir(study.workdir, record, store.database.label)
@@ -115,9 +130,6 @@ def _committed(store: Store, record: StudyRecord) -> int:
 def _create(store: Store, study: Study) -> None:
     spec, budget, dimension = study.spec, study.spec.budget, len(study.marginals)
     room = budget.runs - budget.audit
-    if budget.initial and budget.initial > room:
-        limit = "budget.runs less budget.audit" if budget.audit else "budget.runs"
-        raise InputError(f"budget.initial: must be at most {limit} ({room}), got {budget.initial}.")
     least = max(budget.parallel, study.surrogate.fewest_runs(dimension))
     initial = budget.initial or initial_size(dimension, room, least)
     seed = secrets.randbelow(2**31) if spec.seed is None else spec.seed
@@ -139,22 +151,43 @@ def _leased(store: Store, name: str) -> Iterator[Writer]:
             writer.release()
 
 
-def _start(store: Store, writer: Writer, study: Study) -> Study | None:
+def _start(store: Store, writer: Writer, study: Study, retry: bool) -> Study | None:
     """The study as it is to be driven, or None if it is finished and there is nothing to add."""
     record = find_study(store, study.spec.name)
-    runs = store.runs(record)
     spec = continued(study.spec, record, _committed(store, record))
     given = _definition(spec, study)
+    if (given.definition, given.fingerprint) != (record.definition, record.fingerprint):
+        _write_off_dead_attempts(store, writer, record)
+    runs = store.runs(record)
     mended = check_changes(record, given, runs)
     check_workdir(study.workdir, record, store.database.label)
     own_workdir(study.workdir, record, store.database.label)
-    if not has_work(record, given.definition):
+    if not (retry or has_work(record, given.definition)):
         writer.redefine(given)  # its folder may have moved
         return None
-    retry = mended or _stopped_by_crashes(record, spec, any(run.state == "done" for run in runs))
+    retry = (
+        retry
+        or mended
+        or _stopped_by_crashes(record, spec, any(run.state == "done" for run in runs))
+    )
     writer.start(given, retry_crashed=retry)
     marginals = {name: study.marginals[name] for name in spec.inputs if name in study.marginals}
     return replace(study, spec=spec, marginals=marginals)
+
+
+def _write_off_dead_attempts(store: Store, writer: Writer, record: StudyRecord) -> None:
+    """So that a simulator whose first runs hung, and were killed, can be mended."""
+    workdir = workdir_of(record.definition, record.folder)
+    if "done" in store.count_runs(record) or not workdir.is_dir():
+        return
+    folders = {
+        a.run: RunFolder(workdir / a.key) for a in store.attempts(record) if a.state == "open"
+    }
+    alive = anyio.run(LocalFarm().alive, list(folders.values()))
+    for run, folder in folders.items():
+        answered = (outcome := folder.outcome()) and outcome.status == 0
+        if folder.key not in alive and not answered:
+            writer.settle(run, Settlement("lost", "queued", error="the study was changed"))
 
 
 def _stopped_by_crashes(record: StudyRecord, spec: StudySpec, answered: bool) -> bool:

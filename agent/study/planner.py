@@ -127,12 +127,17 @@ class Planner:
             yield farthest_point(self.law, taken, rng).tolist()
 
     def _training_data(self, evidence: Evidence) -> tuple[torch.Tensor, torch.Tensor]:
-        """A crash counts as a failure by the usual distance, and a tie falls just to its side."""
+        """A tie falls just to its side. A crash fails by as much as the nearest answer is from 0,
+        so that the edge is drawn halfway, and at least by the usual distance."""
+        x = self.law.locate(evidence.points)
         usual = median([abs(m) for m in evidence.margins if m and not math.isnan(m)] or [1.0])
         tie = usual * (-1e-6 if self.condition.tie_fails else 1e-6)
-        margins = [-usual if math.isnan(m) else m or tie for m in evidence.margins]
-        x = self.law.locate(evidence.points)
-        return x, x.new_tensor(margins)
+        margins = x.new_tensor([margin or tie for margin in evidence.margins])
+        crashed = margins.isnan()
+        if crashed.any() and not crashed.all():
+            nearest = torch.cdist(x[crashed], x[~crashed]).argmin(1)
+            margins[crashed] = -margins[~crashed][nearest].abs().clamp(min=usual)
+        return x, margins.nan_to_num(-usual)
 
     @cached_property
     def _design(self) -> Array:

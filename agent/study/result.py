@@ -76,8 +76,9 @@ def find_study(store: Store, name: str) -> StudyRecord:
     if study := store.find(name):
         return study
     names = [each.name for each in store.studies()]
-    fix = suggest(name, names) if names else "It has none: name another with --db, or AGENT_DB."
-    raise InputError(f'There is no study "{name}" in {store.database.label}. {fix}')
+    fix = suggest(name, names) if names else "Name the right database with --db or AGENT_DB."
+    place = store.database.label + ("" if store.database.exists else ", which does not exist")
+    raise InputError(f'There is no study "{name}" in {place}. {fix}')
 
 
 def result_of(store: Store, study: StudyRecord, bound: BoundRecord | None = None) -> Result:
@@ -124,9 +125,10 @@ def attempts_of(
 
 
 def _crashes(study: StudyRecord, runs: RunCounts) -> Caution:
+    name = shlex.quote(study.name)
     meaning = CRASHES_MEAN[study.definition["simulator"]["on_crash"] if runs.done else "stop"]
     return Caution(
         "crashes",
         f"{runs.crashed} of {runs.crashed + runs.done} runs crashed. Crashes {meaning}. "
-        f"List them with: agent export {shlex.quote(study.name)}",
+        f"agent export lists them. If the cause has passed: agent resume {name} --retry-crashed",
     )

@@ -15,11 +15,11 @@ from adapters.simulators.python import PythonSimulator
 from adapters.simulators.template import PLACEHOLDER, placeholders, render, show
 from adapters.text import read_text
 from agent.errors import InputError, about, suggest
-from agent.study.python_source import check_function, local_modules, module_file
+from agent.study.python_source import check_function, module_file
+from agent.study.scripts import is_file, is_script, with_callees
 from agent.study.spec import SimulatorSpec
 
 SHELL_WORDS = {"|", "||", "&", "&&", ";", "<", ">", ">>", "2>", "2>&1", "&>"}
-SCRIPTS = {".py", ".sh", ".bash", ".m", ".r", ".jl", ".pl", ".rb", ".js", ".lua", ".tcl", ".awk"}
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,7 @@ def _python(target: str, interpreter: str | None, folder: Path, inputs: set[str]
         path = _existing(folder, source) if is_file else module_file(source, folder)
         if path:
             check_function(path, function, inputs, same_python=not interpreter)
-    texts = local_modules(path, folder) if path else []
+    texts = with_callees([path] if path else [], folder)
     return Built(PythonSimulator(source, function, folder, program), inputs, texts)
 
 
@@ -74,31 +74,22 @@ def _command(spec: SimulatorSpec, folder: Path, example: Mapping[str, float]) ->
         program, *arguments = (render(word, known) for word in argv)
         if not ("/" in program and _copied(program, copies)):
             argv[0] = _program(program, folder)
-    texts += _scripts([argv[0], *arguments])
+    # Only scripts count as part of the simulator: any other file named may be one that it writes.
+    named = [Path(word) for word in [argv[0], *arguments] if word.startswith("/")]
+    named = [path for path in named if path.suffix or path.is_relative_to(folder)]
+    scripts = [path for path in [*named, *files, *texts] if is_script(path)]
+    texts += [path for path in with_callees(scripts, folder) if path not in [*texts, *files]]
     if (own := Path(argv[0])).is_relative_to(folder) and own not in texts and not own.is_symlink():
         files.append(own)
     notes = [
         f'The command names "{word}", but each run has a folder of its own. If it is an input, '
         f'add it to simulator.files or write "{{{{study_dir}}}}/{word}".'
         for word in arguments
-        if not word.startswith("/") and _is_file(folder / word) and not _copied(word, copies)
+        if not word.startswith("/") and is_file(folder / word) and not _copied(word, copies)
     ]
     outputs = [Output(name, **each.model_dump()) for name, each in spec.outputs.items()]
     simulator = CommandSimulator(argv, folder, spec.templates, spec.files, outputs or [Output("y")])
     return Built(simulator, uses, texts, files, notes)
-
-
-def _scripts(words: list[str]) -> list[Path]:
-    """Only scripts count as part of the simulator: any other file named may be one it writes."""
-    found = []
-    for path in map(Path, words):
-        if path.is_absolute() and path.suffix.lower() in SCRIPTS and _is_file(path):
-            found += local_modules(path, path.parent) if path.suffix == ".py" else [path]
-    return found
-
-
-def _is_file(path: Path) -> bool:
-    return os.access(path, os.R_OK) and path.is_file()  # `is_file` alone raises on a long word
 
 
 def _words(command: str | list[str]) -> list[str]:
@@ -175,9 +166,4 @@ def _check_outputs(spec: SimulatorSpec) -> None:
             raise InputError(
                 f"simulator.outputs.{name}.file: {output.file} is outside the run's folder, where "
                 "runs would read each other's results. Give a path inside it."
-            )
-        if output.file and Path(output.file) in map(place_in_run, spec.files):
-            raise InputError(
-                f"simulator.outputs.{name}.file: {output.file} is also in simulator.files, so an "
-                "old result could pass for a new one. Remove it from files."
             )

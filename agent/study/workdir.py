@@ -28,13 +28,12 @@ def check_workdir(workdir: Path, study: StudyRecord | None, database: str) -> No
             f'{workdir} holds the runs of the study "{owner["study"]}" in the database '
             f"{owner['database']}, and they are not this study's in {database}. {fix}"
         )
-    if study and not owner:
-        before = workdir_of(study.definition, study.folder)
-        if _owner(before).get("key") == study.key:
-            raise InputError(
-                f'the study "{study.name}" keeps its runs in {before}, not in {workdir}. '
-                "Move that folder there, or give this study another name."
-            )
+    before = workdir_of(study.definition, study.folder) if study else workdir
+    if study and before != workdir and _owner(before).get("key") == study.key:
+        raise InputError(
+            f'the study "{study.name}" keeps its runs in {before}, not in {workdir}. '
+            "Move that folder there, or give this study another name."
+        )
     nearest = next(path for path in [workdir, *workdir.parents] if path.exists())
     if not (nearest.is_dir() and os.access(nearest, os.W_OK | os.X_OK)):
         raise InputError(f"farm.workdir: cannot make run folders in {nearest}. Choose another.")

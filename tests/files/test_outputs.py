@@ -61,6 +61,8 @@ def test_a_match_is_never_just_the_leading_digits(read, text, regex, value):
         "Results for v\n\n  t    V\n-------\n  0    1\n  1  -2.5\n",
         "# t v\n0 1\n# restart\n1 -2.5\n",
         '"t", "v", "note"\n0, 1, "a, b"\n1, -2.5, ok\n',
+        "t,v\ns,MPa\n0,1\n1,-2.5\n",
+        "The v\nt v\n0 1\n1 -2.5\n",
         "t,v\n0,1\nt,v\n1,-2.5,\n",
     ],
 )
@@ -91,6 +93,8 @@ def test_a_table_without_headings_is_read_by_number(read):
         ("t,v\n0,1,5\n", {"column": "v"}, "line 2 has 3 cells"),
         ("t\tv\n0\t1,234\n", {"column": "v"}, "decimals or thousands"),
         ("t,v\n", {"column": "v"}, "no table has a column"),
+        ("123,75\n", {"column": 1}, "one number or two"),
+        ("v = 123,75\n", {"regex": r"v = ([0-9.]+)"}, "decimal comma"),
         ("v,v\n1,2\n", {"column": "v"}, "two columns"),
     ],
 )

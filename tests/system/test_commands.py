@@ -52,7 +52,8 @@ def test_export_has_every_digit(project):
     assert [float(row["y"]) for row in rows] == [3 - (a + b) / 2**0.5 for a, b in project.calls()]
     project.agent("export", "demo", "-o", "runs.json")
     assert json.loads((project.folder / "runs.json").read_text()) == project.json("export", "demo")
-    project.agent("export", "demo", "-o", "agent.db", status=2)
+    for precious in ("agent.db", "model.py"):
+        project.agent("export", "demo", "-o", precious, status=2)
 
 
 def test_a_command_with_templates_files_and_every_kind_of_output(project):
@@ -182,3 +183,21 @@ def test_a_terminal_gets_a_live_bar(project):
     assert process.returncode == 0
     assert b"\x1b[2K" in screen  # a line redrawn in place
     assert b"The failure probability is about" in screen
+
+
+def test_scripts_that_a_script_calls_are_watched_and_what_it_writes_is_not(project):
+    script = '''#!/bin/sh
+        HERE=${0%/*}  # see also plot.py
+        echo >> "$HERE/calls.log"
+        sh "$HERE/lib/solve.sh"'''
+    project.write("wrapper", script).chmod(0o755)
+    for name in ("lib/solve.sh", "plot.py", "calls.log"):
+        project.write(name, "echo 1\n")
+    project.simulator('command = "./wrapper {{a}} {{b}}"')
+    assert project.json("check", "study.toml")["files"] == ["lib/solve.sh", "wrapper"]
+
+
+def test_an_old_result_among_the_files_is_not_read(project):
+    project.write("case/out.txt", "99\n")
+    project.simulator('command = "true"\nfiles = ["case"]\noutputs.y = { file = "case/out.txt" }')
+    assert "No such file" in project.agent("check", "study.toml", status=1).stderr

@@ -1,6 +1,7 @@
+import psutil
 import pytest
 
-from tests.support import codes
+from tests.support import codes, wait_for
 
 
 def test_a_crash_is_retried_at_the_same_point(project):
@@ -117,3 +118,27 @@ def test_a_system_that_always_fails_has_a_bound_of_one(project):
     project.model("reserve = -100")
     result = project.run()
     assert (result["estimate"], result["upper_bound"]) == (1, 1)
+
+
+def test_runs_lost_to_an_outage_can_be_retried(project):
+    project.model("if calls > 4 and not (HERE / 'licence').exists(): sys.exit(1)")
+    spoilt = project.run()
+    assert "resume demo --retry-crashed" in spoilt["warnings"][0]["message"]
+    project.write("licence", "")
+    result = project.json("resume", "demo", "--retry-crashed")
+    assert (result["runs"]["done"], "crashes" in codes(result)) == (8, False)
+    assert result["upper_bound"] < 0.01 < spoilt["upper_bound"]
+
+
+def test_a_simulator_that_hangs_can_be_stopped_and_mended(project):
+    project.model("time.sleep(100)")
+    agent = project.start("run", "study.toml")
+    wait_for(project.calls)
+    agent.kill()
+    agent.wait()
+    project.model()
+    project.agent("run", "study.toml", status=2)
+    job = psutil.Process(project.json("logs", "demo", "1")["attempts"][0]["pid"])
+    job.terminate()
+    wait_for(lambda: not job.is_running() or job.status() == psutil.STATUS_ZOMBIE)
+    assert project.run()["runs"]["done"] == 8

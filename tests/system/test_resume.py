@@ -74,7 +74,7 @@ def test_a_run_outlives_the_agent_and_is_adopted(project, how):
         assert "Traceback" not in err
     assert project.json("status", "demo")["state"] == "interrupted"
     second = project.start("resume", "demo")
-    assert "1 in flight" in second.stderr.readline()
+    assert "1 under way" in second.stderr.readline()
     hold.unlink()
     assert second.wait(timeout=120) == 0
     assert project.calls() == project.points()
@@ -159,6 +159,12 @@ def test_another_database_is_refused_and_told_which_one_has_the_runs(project, mo
     refusal = project.agent("run", "../study.toml", status=2).stderr
     assert f"--db {project.folder / 'agent.db'}" in refusal
     assert not list((project.folder / "elsewhere").iterdir())
+
+
+def test_a_copy_of_its_folder_does_not_take_a_study_over(project):
+    project.run()
+    copy = shutil.copytree(project.folder, project.folder.with_name("copy"))
+    assert "keeps its runs in" in project.agent("run", str(copy / "study.toml"), status=2).stderr
 
 
 def test_a_study_may_move_with_its_database(project, monkeypatch):
