@@ -1,10 +1,10 @@
 """UQpy's AK-MCS, the usual open tool for this job. It needs an environment of its own:
 
-    python3 -m venv /tmp/uqpy
-    /tmp/uqpy/bin/pip install -c constraints.txt torch numpy==1.26.4 "scipy<1.14" \\
+    python3 -m venv ~/uqpy
+    ~/uqpy/bin/pip install -c constraints.txt torch numpy==1.26.4 "scipy<1.14" \\
         scikit-learn==1.4.2 matplotlib fire beartype==0.18.5
-    /tmp/uqpy/bin/pip install --no-deps "UQpy==4.2.*" torchinfo setuptools==69.5.1
-    export UQPY_PYTHON=/tmp/uqpy/bin/python
+    ~/uqpy/bin/pip install --no-deps "UQpy==4.2.*" torchinfo setuptools==69.5.1
+    export UQPY_PYTHON=~/uqpy/bin/python
 """
 
 import json

@@ -21,10 +21,6 @@ def upper(value: float) -> str:
     return _scientific(value, ROUND_CEILING)
 
 
-def lower(value: float) -> str:
-    return _scientific(value, ROUND_FLOOR)
-
-
 def percent(confidence: float) -> str:
     """Rounded down, to a tenth or as finely as tells it from 100."""
     exact = Decimal(repr(round(100 * confidence, 10)))

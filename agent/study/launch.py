@@ -24,7 +24,7 @@ from agent.study.runner import Observer, Runner, StoppedByCrashes
 from agent.study.spec import MOST_RUNS, StudySpec
 from agent.study.what_if import asked_level
 from agent.study.workdir import check_workdir, own_workdir, workdir_of
-from storage.records import Definition, Settlement, StorageError, StudyRecord
+from storage.records import Definition, RunRecord, Settlement, StorageError, StudyRecord
 from storage.store import Store
 from storage.writer import Writer
 
@@ -165,11 +165,7 @@ def _start(store: Store, writer: Writer, study: Study, retry: bool) -> Study | N
     if not (retry or has_work(record, given.definition)):
         writer.redefine(given)  # its folder may have moved
         return None
-    retry = (
-        retry
-        or mended
-        or _stopped_by_crashes(record, spec, any(run.state == "done" for run in runs))
-    )
+    retry = retry or mended or _stopped_by_crashes(record, spec, runs)
     writer.start(given, retry_crashed=retry)
     marginals = {name: study.marginals[name] for name in spec.inputs if name in study.marginals}
     return replace(study, spec=spec, marginals=marginals)
@@ -190,8 +186,9 @@ def _write_off_dead_attempts(store: Store, writer: Writer, record: StudyRecord) 
             writer.settle(run, Settlement("lost", "queued", error="the study was changed"))
 
 
-def _stopped_by_crashes(record: StudyRecord, spec: StudySpec, answered: bool) -> bool:
+def _stopped_by_crashes(record: StudyRecord, spec: StudySpec, runs: list[RunRecord]) -> bool:
     """Whether those crashes would stop it again at once. Resuming then means: try them again."""
+    answered = any(run.state == "done" for run in runs)
     return record.stop_reason == "crashes" and (spec.simulator.on_crash == "stop" or not answered)
 
 

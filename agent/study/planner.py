@@ -65,9 +65,8 @@ class Planner:
     def propose(self, evidence: Evidence, previous: Fit | None) -> Proposal:
         """The next point, never one that is taken."""
         taken = evidence.taken
-        learning = len(taken) >= self.initial and len(evidence.points) >= max(
-            self.fewest_runs, self.initial // 2
-        )
+        enough = max(self.fewest_runs, self.initial // 2)
+        learning = len(taken) >= self.initial and len(evidence.points) >= enough
         fitted = self.fit(evidence, previous) if learning else None
         points = map(self.law.point, self._candidates(evidence, fitted))
         return Proposal(next(point for point in points if point not in taken), fitted)
@@ -81,16 +80,15 @@ class Planner:
     def bound(
         self, evidence: Evidence, fitted: Fit, level: Level, walkers: int | None = None
     ) -> Bound:
-        generator = self.generator(BOUND, len(evidence.points))
-        return surrogate_bound(
-            self.model(evidence, fitted).fast, self.law, level, generator, walkers
-        )
+        generator = self._generator(BOUND, len(evidence.points))
+        posterior = self.model(evidence, fitted).fast
+        return surrogate_bound(posterior, self.law, level, generator, walkers)
 
     def audit(
         self, evidence: Evidence, fitted: Fit, runs: int, level: Level
     ) -> tuple[Region | None, list[dict[str, float]]]:
         """The region to audit, None for plain Monte Carlo, and independent points in it."""
-        generator = self.generator(AUDIT, len(evidence.taken))
+        generator = self._generator(AUDIT, len(evidence.taken))
         region = None
         if level.method == "importance":
             posterior = self.model(evidence, fitted).fast
@@ -105,7 +103,7 @@ class Planner:
         """Where candidates come from."""
         return populate(posterior, self.law, generator, wide=wide)
 
-    def generator(self, stream: int, step: int) -> torch.Generator:
+    def _generator(self, stream: int, step: int) -> torch.Generator:
         state = np.random.SeedSequence([self.seed, stream, step]).generate_state(1, np.uint64)
         return torch.Generator(self.law.device).manual_seed(int(state[0]))
 
@@ -115,7 +113,7 @@ class Planner:
         if step < self.initial:
             yield self._design[step].tolist()
         elif fitted:
-            generator = self.generator(CHOICE, step)
+            generator = self._generator(CHOICE, step)
             pending = self.law.locate(evidence.pending)
             posterior = self.model(evidence, fitted).fast.believing(pending)
             sample = partial(self.population, generator=generator)

@@ -31,7 +31,7 @@ class Fit:
     margin_map: MarginMap
     unit: float  # divides the mapped margins, so that the model works near 1
     searched_at: int  # the number of runs when the length scales were last searched
-    rough: bool = False
+    rough: bool = False  # see `Prior`
     stand_ins: list[float] = field(default_factory=list)  # for the margins of runs on a plateau
 
     def posterior(self, x: Tensor, margins: Tensor) -> Posterior:
@@ -117,23 +117,31 @@ def _search(
                 fresh = {family: likelihoods[family].parameters(scout.lengths, scout.nugget)}
         tries = [*fresh.items(), *starts.items()]
         found = [(family, likelihoods[family].maximise(start)) for family, start in tries]
-    family, best = min(found, key=lambda each: each[1].loss)
+    (kernel, noisy), best = min(found, key=lambda each: each[1].loss)
     return Fit(
-        *family,
-        settings.degree,
-        best.lengths,
-        best.variance,
-        best.nugget,
-        best.margin_map,
-        best.unit,
-        runs,
+        kernel=kernel,
+        noisy=noisy,
+        degree=settings.degree,
+        lengths=best.lengths,
+        variance=best.variance,
+        nugget=best.nugget,
+        margin_map=best.margin_map,
+        unit=best.unit,
+        searched_at=runs,
     )
 
 
 def _uninformed(x: Tensor, margins: Tensor) -> Fit:
     """Equal margins would fit a variance of 0. Assume instead that away from the runs the
     margin varies by its own size."""
-    unit = float(margins.abs().max())
     return Fit(
-        "matern32", False, 0, [1.0] * x.shape[1], 1.0, NUGGET_PER_RUN * len(x), MarginMap(), unit, 0
+        kernel="matern32",
+        noisy=False,
+        degree=0,
+        lengths=[1.0] * x.shape[1],
+        variance=1.0,
+        nugget=NUGGET_PER_RUN * len(x),
+        margin_map=MarginMap(),
+        unit=float(margins.abs().max()),
+        searched_at=0,
     )

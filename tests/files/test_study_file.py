@@ -159,3 +159,11 @@ def test_a_spec_survives_storage(project):
     spec = load(project.folder / "study.toml").spec
     assert StudySpec.from_data(spec.to_data()) == spec
     assert spec.method.criterion == "sur1"
+
+
+def test_too_many_inputs_are_refused(project):
+    project.setting("inputs", "\n".join(f"x{i} = {A}" for i in range(99)))
+    assert (
+        "from 1 to 100 must have a distribution, got 101"
+        in project.agent("run", "study.toml", status=2).stderr
+    )

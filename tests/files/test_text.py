@@ -5,9 +5,8 @@ from agent.report import text
 
 
 @given(st.floats(1e-15, 1))
-def test_a_shown_bound_is_rounded_outwards_and_not_by_much(value):
+def test_a_shown_bound_is_rounded_up_and_not_by_much(value):
     assert value <= float(text.upper(value)) <= 1.01 * value
-    assert value >= float(text.lower(value)) >= 0.99 * value
 
 
 def test_a_shown_confidence_is_rounded_down():
