@@ -4,10 +4,12 @@ import tempfile
 import time
 
 import numpy as np
+import torch
 from scipy.linalg import solve_triangular
 from scipy.spatial.distance import cdist
 
-from agent.bounds.level import level_for
+from agent.bounds.order import for_risks
+from agent.bounds.perrin import walks_bound
 from agent.problem.law import InputLaw
 from agent.surrogate.posterior import Posterior
 from agent.surrogate.settings import ModelSettings
@@ -79,11 +81,13 @@ def main() -> None:
     problem = PROBLEMS["branin"]
     planner = planner_for(problem, seed=0, surrogate=ModelSettings(plain=True))
     evidence, fitted = learn(planner, problem, RUNS)
+    posterior, rng = planner.model(evidence, fitted).fast, np.random.default_rng(0)
     start = time.process_time()
-    ours = planner.bound(evidence, fitted, level_for(), WALKERS)
+    ours = walks_bound(
+        posterior, planner.law, for_risks(0.1, 0.1), torch.Generator().manual_seed(0), WALKERS
+    )
     fast = time.process_time() - start
     print(f"Ours:       {fast:7.2f} s, mean estimate {ours.estimate:.2e}", flush=True)
-    posterior, rng = planner.model(evidence, fitted).fast, np.random.default_rng(0)
     start = time.process_time()
     printed = [printed_estimate(posterior, planner.law, rng) for _ in range(PATHS)]
     slow = time.process_time() - start

@@ -8,13 +8,14 @@ import numpy as np
 import torch
 
 from agent.bounds.level import level_for
+from agent.bounds.perrin import walks_bound
 from agent.study.planner import Evidence
 from benchmarks.harness import one_thread, planner_for
 from benchmarks.jobs import print_table
 from benchmarks.problems import STANDARD, Problem
 from benchmarks.speed import seconds
 
-SIZES = [(200, 10, 100), (2000, 10, 100), (200, 100, 100), (2000, 100, 100), (200, 10, 5000)]
+SIZES = [(200, 10, 100), (2000, 10, 100), (200, 100, 100), (2000, 100, 100), (200, 10, 2000)]
 
 
 def margin(*x: float) -> float:
@@ -38,11 +39,15 @@ def measure(runs: int, dimension: int, walkers: int) -> list[float]:
     planner = planner_for(Problem("", [STANDARD] * dimension, margin, 0, runs), seed=0, initial=3)
     scores = 1.3 * np.random.default_rng(0).standard_normal((runs, dimension))
     evidence = Evidence([planner.law.point(u) for u in scores], [margin(*u) for u in scores])
-    fits = []
+    fits, generator, order = [], torch.Generator().manual_seed(0), level_for().order
+
+    def walks() -> None:
+        walks_bound(planner.model(evidence, fits[0]).fast, planner.law, order, generator, walkers)
+
     times = [
         seconds(lambda: fits.append(planner.fit(evidence, None))),
         seconds(lambda: planner.propose(evidence, fits[0])),
-        seconds(lambda: planner.bound(evidence, fits[0], level_for(), walkers)),
+        seconds(walks),
     ]
     megabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     return [*times, linear_algebra(runs, dimension), megabytes]
@@ -65,7 +70,7 @@ def main() -> None:
         "q",
         "Fit from nothing",
         "Next point",
-        "Bound",
+        "Walks",
         "Linear algebra",
         "Memory",
     ]

@@ -12,6 +12,7 @@ import torch
 from scipy import stats
 
 from agent.bounds.level import level_for
+from agent.bounds.perrin import walks_bound
 from agent.surrogate.paths import draw_paths
 from benchmarks.harness import learn, one_thread, planner_for
 from benchmarks.jobs import print_table, run_agent
@@ -72,8 +73,9 @@ def depth() -> list[str]:
     def cost(probability: float) -> float:
         problem = Problem("", PLANE, lambda a, _: stats.norm.isf(probability) - a, probability, 40)
         planner = planner_for(problem, seed=0)
-        learnt = learn(planner, problem)
-        return seconds(lambda: planner.bound(*learnt, level_for(), walkers=500))
+        posterior = planner.model(*learn(planner, problem)).fast
+        given = posterior, planner.law, level_for().order, torch.Generator().manual_seed(0)
+        return seconds(lambda: walks_bound(*given, walkers=500))
 
     return compare(
         "500 walks on each path to 1e-9, against 1e-3", cost(1e-9), cost(1e-3), "4 or less"
