@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
@@ -116,6 +118,18 @@ def test_u_takes_the_most_doubtful_point_and_maximin_the_farthest():
         min(np.hypot(*(a - b).tolist()) for b in choice.posterior.x) for a in choice.population.x
     ]
     assert CRITERIA["maximin"](choice)[0] == np.argmax(gaps)
+
+
+@pytest.mark.parametrize("name", sorted(set(CRITERIA) - {"auto"}))
+def test_a_pending_point_is_no_longer_the_best(name):
+    choice = small_choice()
+    population, best = choice.population, CRITERIA[name](choice)[0]
+    posterior = choice.posterior.believing(population.x[best, None])
+    mean, std = posterior.predict(population.x)
+    after = replace(
+        choice, posterior=posterior, populate=lambda *_: replace(population, mean=mean, std=std)
+    )
+    assert CRITERIA[name](after)[0] != best
 
 
 def test_thinning_keeps_sums_unbiased():

@@ -57,7 +57,8 @@ def test_failure_far_from_every_run_is_called_extrapolation():
     assert "no_failure_seen" not in warnings(0)
 
 
-@pytest.mark.parametrize("criterion", CRITERIA)
+# `u` takes any point at which the mean crosses 0, so even blind its choices are scattered.
+@pytest.mark.parametrize("criterion", sorted(set(CRITERIA) - {"u"}))
 def test_a_criterion_keeps_away_from_pending_points(criterion):
     planner = planner_for(FOUR_BRANCH, seed=0, criterion=CriterionSettings(criterion))
     evidence, fitted = learn(planner, FOUR_BRANCH, 15)
