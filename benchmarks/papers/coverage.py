@@ -7,6 +7,7 @@ from scipy import stats
 from agent.bounds.importance import audit_bound, sample_region
 from agent.bounds.level import level_for
 from agent.bounds.methods import surrogate_bound
+from agent.report.text import percent
 from agent.surrogate.kernels import KERNELS
 from agent.surrogate.posterior import Posterior, Prior
 from benchmarks.harness import law_of
@@ -50,7 +51,7 @@ def main() -> None:
     for level in map(level_for, METHODS):
         held = sum(each[level.method] >= each["truth"] for each in found)
         least = int(stats.binom.ppf(0.025, PATHS, level.confidence))
-        rows.append([f"`{level.method}`", f"{level.confidence:.1%}", f"{held} of {PATHS}", least])
+        rows.append([f"`{level.method}`", percent(level.confidence), f"{held} of {PATHS}", least])
     print_table(
         __doc__, ["Bound", "Stated confidence", "Held", "Fewest within binomial error"], rows
     )
