@@ -12,6 +12,7 @@ import os
 import subprocess
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
@@ -21,7 +22,7 @@ from benchmarks.harness import planner_for, steps
 from benchmarks.problems import PROBLEMS
 
 
-def run_uqpy(name: str, runs: int, points: Sequence[Point] = ()) -> dict:
+def run_uqpy(name: str, runs: int, points: Sequence[Point] = (), cap: float = 0) -> dict:
     """From our initial design. Where `points` go beyond it, they overrule UQpy's choices."""
     problem = PROBLEMS[name]
     planner = planner_for(problem, seed=0)
@@ -31,6 +32,7 @@ def run_uqpy(name: str, runs: int, points: Sequence[Point] = ()) -> dict:
     task = {
         "name": name,
         "runs": runs,
+        "cap": cap,
         "design": design,
         "initial": planner.initial,
         "scores": SCORES.tolist(),
@@ -50,8 +52,9 @@ def run_uqpy(name: str, runs: int, points: Sequence[Point] = ()) -> dict:
 
 
 def uqpy_estimate(name: str) -> str:
-    """Over the truth."""
-    try:
-        return f"{run_uqpy(name, PROBLEMS[name].runs)['estimate'] / PROBLEMS[name].truth:.2f}"
-    except subprocess.CalledProcessError:
-        return "error"
+    """Over the truth. If its fit fails to factor, it tries again with a capped variance."""
+    for cap in (0, 10):
+        with suppress(subprocess.CalledProcessError):
+            estimate = run_uqpy(name, PROBLEMS[name].runs, cap=cap)["estimate"]
+            return f"{estimate / PROBLEMS[name].truth:.2f}{'*' if cap else ''}"
+    return "error"

@@ -39,6 +39,7 @@ def main() -> None:
         kernel=Matern(nu=2.5),
         hyperparameters=[1.0] * (x.shape[1] + 1),
         optimizer=MinimizeOptimizer(method="L-BFGS-B"),
+        bounds=[[1e-3, 1e3]] * x.shape[1] + [[1e-3, task["cap"]]] if task["cap"] else None,
         normalize=True,
         random_state=0,
     )
