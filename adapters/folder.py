@@ -1,17 +1,21 @@
 """An attempt's folder. It, and not the farm, ensures that a paid run is neither lost nor repeated.
 
 .job/command.json     what to run; the folder appears whole, by rename
-.job/claim/           made by the one job that may do the work, before it starts; holds its pid
+.job/claim/           made by the one job that may do the work, before it starts
+.job/claim/pid        its process id; touched every second while it lives
+.job/cancel           asks the job to end the simulator, from whichever host
 .job/stdout, stderr   the simulator's
 .job/outcome.json     how it ended; appears whole, by rename
 .job/log              the job's own errors
 """
 
 import json
+import os
 import shutil
 import sys
 import uuid
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -51,9 +55,20 @@ class RunFolder:
         """For people to go by. Ids get reused, so farms do not."""
         return next(map(int, last_lines(self.own("claim/pid"), 1)), None)
 
+    @property
+    def beat(self) -> int | None:
+        """Changes while the job lives. Opening the file gets past a network file system's cache."""
+        with suppress(FileNotFoundError), self.own("claim/pid").open("rb") as file:
+            return os.fstat(file.fileno()).st_mtime_ns
+        return None
+
+    def cancel(self) -> None:
+        with suppress(FileNotFoundError):  # then there is no job either
+            self.own("cancel").touch()
+
     def own(self, name: str) -> Path:
         """One of our files, as opposed to the simulator's."""
-        return self.path / ".job" / name
+        return self.path.joinpath(".job", name)
 
     def outcome(self) -> Outcome | None:
         try:
@@ -73,5 +88,8 @@ class RunFolder:
             for path in draft.path.rglob("*"):
                 job.flush(str(path))
             draft.path.rename(self.path)
+        except OSError:
+            if not self.path.exists():  # or an agent that was replaced got there first
+                raise
         finally:
             shutil.rmtree(draft.path, ignore_errors=True)

@@ -2,14 +2,13 @@
 
     python job.py FOLDER [--detach]
 
-It runs on the compute node and outlives the agent, so it needs only the standard library.
-`folder.py` describes the files that it reads and writes.
+It runs on the compute node and outlives the agent, so it needs only the standard library, and
+of that only what is quick to import. `folder.py` describes the files that it reads and writes.
 """
 
 import json
 import os
 import signal
-import subprocess
 import sys
 import time
 from collections.abc import Callable
@@ -17,10 +16,13 @@ from contextlib import suppress
 
 PR_SET_PDEATHSIG, PR_SET_CHILD_SUBREAPER = 1, 36
 PUBLISH_TRIES = 720  # an hour
+BEAT = 1.0  # seconds
+STOPS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
+CANCELLED = {"fault": "it was cancelled"}
 
 
 class Interrupted(Exception):
-    pass
+    """Its argument is the outcome."""
 
 
 def main(folder: str, *flags: str) -> None:
@@ -39,37 +41,83 @@ def main(folder: str, *flags: str) -> None:
         print(os.getpid(), file=file)
     flush(".job")
     started = time.time()
-    outcome = run(command["argv"], command["timeout"])
-    publish({**outcome, "started": started, "finished": time.time()})
+    outcome = CANCELLED if os.path.exists(".job/cancel") else run(**command)
+    times = {"started": started, "finished": time.time()}
+    signal.signal(signal.SIGALRM, lambda *_: beat())  # large results take long to flush
+    signal.setitimer(signal.ITIMER_REAL, BEAT, BEAT)
+    publish(".", {**outcome, **times})
+    signal.setitimer(signal.ITIMER_REAL, 0)
 
 
 def run(argv: list[str], timeout: float | None) -> dict[str, object]:
-    prctl = _prctl()
-    prctl(PR_SET_CHILD_SUBREAPER, 1)  # a helper that the solver detaches stays our descendant
     try:
-        with open(".job/stdout", "wb") as out, open(".job/stderr", "wb") as err:
-            solver = subprocess.Popen(
-                argv,
-                stdin=subprocess.DEVNULL,
-                stdout=out,
-                stderr=err,
-                env={**os.environ, "PWD": os.getcwd()},
-                start_new_session=True,
-                preexec_fn=lambda: prctl(PR_SET_PDEATHSIG, signal.SIGKILL),
-            )
+        solver = start(argv)
     except OSError as error:
         return {"fault": f"cannot start {argv[0]}: {error.strerror}"}
+    deadline = time.monotonic() + (timeout or float("inf"))
+
+    def on_signal(number: int, _: object) -> None:
+        left = deadline - time.monotonic()
+        if number != signal.SIGALRM:
+            _interrupt({"fault": f"the job was stopped by {signal.Signals(number).name}"})
+        elif left <= 0:
+            _interrupt({"timed_out": True})
+        elif os.path.exists(".job/cancel"):
+            _interrupt(CANCELLED)
+        beat()
+        signal.setitimer(signal.ITIMER_REAL, min(left, BEAT))
+
     try:
-        _on_signals(_interrupt)
-        signal.setitimer(signal.ITIMER_REAL, timeout or 0)
-        status = solver.wait()
+        _on_signals(on_signal)
+        signal.setitimer(signal.ITIMER_REAL, min(timeout or BEAT, BEAT))
+        status = os.waitstatus_to_exitcode(os.waitpid(solver, 0)[1])
+        if status:
+            # A scheduler signals each of a job's processes. If the solver's turn came first, its
+            # death is still the farm's doing.
+            time.sleep(1 if status < 0 or status > 128 else 0.05)
         _on_signals(signal.SIG_IGN)
     except Interrupted as stop:
-        kill_tree(solver.pid)
-        if stop.args[0] == signal.SIGALRM:
-            return {"timed_out": True}
-        return {"fault": f"the job was stopped by {signal.Signals(stop.args[0]).name}"}
+        kill_tree(solver)
+        return dict(stop.args[0])
     return {"status": status}
+
+
+def start(argv: list[str]) -> int:
+    """The process id of the solver, which leads a session of its own."""
+    prctl = _prctl()
+    prctl(PR_SET_CHILD_SUBREAPER, 1)  # a helper that the solver detaches stays our descendant
+    reading, writing = os.pipe()
+    if solver := os.fork():
+        os.close(writing)
+        if number := os.read(reading, 16):
+            raise OSError(int(number), os.strerror(int(number)))
+        return solver
+    try:
+        os.setsid()
+        prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
+        for ignored in (signal.SIGPIPE, signal.SIGXFSZ):
+            signal.signal(ignored, signal.SIG_DFL)
+        for target, name in enumerate([os.devnull, ".job/stdout", ".job/stderr"]):
+            flags = os.O_WRONLY | os.O_CREAT | os.O_TRUNC if target else os.O_RDONLY
+            os.dup2(os.open(name, flags, 0o666), target)
+        os.closerange(3, writing)  # the lock of a local job must die with the job
+        os.closerange(writing + 1, 65536)
+        os.execvpe(argv[0], argv, {**environment(), "PWD": os.getcwd()})
+    except OSError as error:
+        os.write(writing, b"%d" % (error.errno or 0))
+    finally:
+        os._exit(127)
+
+
+def environment() -> dict[str, str]:
+    """Without the database's URL, whose password a simulator might print into its folder."""
+    return {k: v for k, v in os.environ.items() if not (k == "AGENT_DB" and "://" in v)}
+
+
+def beat() -> None:
+    """Shows that the job lives, even if its farm has lost track of it."""
+    with suppress(OSError):
+        os.utime(".job/claim/pid")
 
 
 def kill_tree(group: int) -> None:
@@ -84,17 +132,17 @@ def kill_tree(group: int) -> None:
             os.wait()
 
 
-def publish(outcome: dict[str, object]) -> None:
+def publish(folder: str, outcome: dict[str, object]) -> None:
     """By rename, and only after the results are on disk. A full disk is waited out."""
     for tries_left in reversed(range(PUBLISH_TRIES)):
         try:
-            with open(".job/outcome.tmp", "w", encoding="utf-8") as file:
+            with open(f"{folder}/.job/outcome.tmp", "w", encoding="utf-8") as file:
                 json.dump(outcome, file)
-            for folder, _, names in os.walk("."):
+            for inner, _, names in os.walk(folder):
                 for name in names:
-                    flush(os.path.join(folder, name))
-            os.rename(".job/outcome.tmp", ".job/outcome.json")
-            return flush(".job")
+                    flush(os.path.join(inner, name))
+            os.rename(f"{folder}/.job/outcome.tmp", f"{folder}/.job/outcome.json")
+            return flush(f"{folder}/.job")
         except OSError as error:
             if isinstance(error, FileNotFoundError) or not tries_left:
                 raise
@@ -111,13 +159,13 @@ def flush(path: str) -> None:
             os.close(descriptor)
 
 
-def _interrupt(number: int, _: object) -> None:
+def _interrupt(outcome: object) -> None:
     _on_signals(signal.SIG_IGN)
-    raise Interrupted(number)
+    raise Interrupted(outcome)
 
 
 def _on_signals(handler: Callable[[int, object], None] | signal.Handlers) -> None:
-    for number in (signal.SIGALRM, signal.SIGTERM, signal.SIGINT, signal.SIGHUP):
+    for number in (signal.SIGALRM, *STOPS):
         signal.signal(number, handler)
 
 

@@ -1,8 +1,11 @@
 """Text as editors and solvers write it: its encodings, and its numbers."""
 
 import codecs
+import io
 import os
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 MARKS = {
@@ -32,7 +35,8 @@ def encoding_of(start: bytes) -> tuple[str, int]:
     return "utf-8", 0
 
 
-def read_text(path: Path, last: int | None = None) -> str:
+@contextmanager
+def open_text(path: Path, last: int | None = None) -> Iterator[io.TextIOWrapper]:
     """The file, or about its `last` bytes, with Unix line ends.
 
     Bytes of an unknown code page become surrogates, which `encode` gives back unchanged.
@@ -41,8 +45,17 @@ def read_text(path: Path, last: int | None = None) -> str:
         encoding, start = encoding_of(file.read(4))
         size = file.seek(0, os.SEEK_END)
         file.seek(start if last is None else max(start, (size - last) // 4 * 4))
-        text = file.read().decode(encoding, "surrogateescape" if encoding == "utf-8" else "replace")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+        errors = "surrogateescape" if encoding == "utf-8" else "replace"
+        with io.TextIOWrapper(file, encoding, errors) as text:
+            yield text
+
+
+def read_text(path: Path, last: int | None = None, most: int | None = None) -> str:
+    """A file of over `most` bytes raises ValueError."""
+    if most and path.stat().st_size > most:
+        raise ValueError(f"it is over the limit of {most >> 20} MB")
+    with open_text(path, last) as text:
+        return text.read()
 
 
 def encode(text: str) -> bytes:
@@ -63,3 +76,9 @@ def parse_number(text: str) -> float | None:
     if not found or (found["bare"] and "." not in found["digits"]):
         return None
     return float(f"{found['digits']}e{found['exponent'] or found['bare'] or 0}")
+
+
+def is_numeric(text: str) -> bool:
+    """Whether it is meant as a number, finite or not, with a decimal point or comma."""
+    special = text.lower().lstrip("+-") in ("nan", "inf", "infinity")
+    return special or parse_number(text.replace(",", ".")) is not None

@@ -1,23 +1,15 @@
 """Studies from Python."""
 
-import logging
 import os
 from pathlib import Path
 
 from agent.errors import InputError, WorkError
+from agent.study.events import Observer
 from agent.study.result import Result
 from storage.records import StorageError, UnusableDatabase
 from storage.store import Store
 
 DEFAULT_DATABASE = "agent.db"
-
-
-class _Logged:
-    def update(self, result: Result) -> None:
-        logging.getLogger("agent").debug("%s", result)
-
-    def tell(self, message: str) -> None:
-        logging.getLogger("agent").info("%s", message)
 
 
 def database(db: str | Path | None) -> str | Path:
@@ -31,11 +23,12 @@ def run(path: str | Path, db: str | Path | None = None) -> Result:
     """
     from agent.study.file import load
     from agent.study.launch import run_study
+    from agent.study.waiting import blocking
 
     study = load(Path(path))
     try:
         with Store(database(db)) as store:
-            return run_study(store, study, _Logged())
+            return blocking(lambda: run_study(store, study, Observer()))
     except UnusableDatabase as error:
         raise InputError(str(error)) from None
     except StorageError as error:

@@ -1,20 +1,22 @@
-"""Connections, transactions, and the schema's upkeep."""
+"""Transactions, and the schema's upkeep."""
 
+import logging
+import os
 import sqlite3
+import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import Any
 
 import sqlalchemy as sa
-from sqlalchemy.exc import ArgumentError, DBAPIError
+from sqlalchemy.exc import DBAPIError, InterfaceError, InternalError, OperationalError
 
-from storage.records import StorageError, UnusableDatabase
+from storage.engines import engine_for, label_of, network_file_system, url_of
+from storage.records import DatabaseUnavailable, StorageError, UnusableDatabase
 
 REVISIONS = ("0001",)  # known here so that an up-to-date database never loads Alembic
 VERSION_TABLE = "tailbound_version"
-BUSY_SECONDS = 60
 MIGRATION_LOCK = 0x7A11B0D
 
 CLOCKS = {
@@ -27,12 +29,14 @@ class Database:
     """A file or a SQLAlchemy URL. Nothing is opened or created until a transaction needs it."""
 
     def __init__(self, location: str | Path) -> None:
-        url = _url(str(location))
+        url = url_of(str(location))
         self.file = Path(url.database or "") if url.get_backend_name() == "sqlite" else None
-        secret = url.difference_update_query(["password", "sslpassword"])
-        self.label = str(self.file or secret.render_as_string(hide_password=True))
+        self.label = label_of(url)
+        self.patience = 60.0  # seconds to wait for a locked file
         self.now = sa.literal_column(f"({CLOCKS[url.get_backend_name()]})", sa.Double)
-        self._engine = _sqlite_engine(url) if self.file else _server_engine(url)
+        self._engine = engine_for(url)
+        # Our own threads take turns in order, which SQLite's polling does not ensure.
+        self._one_writer = threading.Lock()
         self._current = False
 
     @property
@@ -48,17 +52,20 @@ class Database:
             with self._begin(write) as connection:
                 yield connection
         except DBAPIError as error:
-            raise self._explain(error.orig) from error
+            passing = isinstance(error, OperationalError | InterfaceError | InternalError)
+            raise self._explain(error.orig, passing or error.connection_invalidated) from None
         except sqlite3.Error as error:
-            raise self._explain(error) from error
+            raise self._explain(error, isinstance(error, sqlite3.OperationalError)) from None
 
     def close(self) -> None:
         self._engine.dispose()
 
     @contextmanager
     def _begin(self, write: bool) -> Iterator[sa.Connection]:
-        with self._engine.connect() as connection:
+        turn = self._one_writer if write and self.file else nullcontext()
+        with turn, self._engine.connect() as connection:
             if self.file:
+                connection.exec_driver_sql(f"PRAGMA busy_timeout = {self.patience * 1000:.0f}")
                 # A transaction that asks for the write lock only later cannot wait for it.
                 connection.exec_driver_sql("BEGIN IMMEDIATE" if write else "BEGIN")
             elif not write:
@@ -68,12 +75,13 @@ class Database:
 
     def _migrate(self) -> None:
         with self._begin(write=False) as connection:
-            if self._revision(connection) == REVISIONS[-1]:
-                return
+            revision = self._revision(connection)
+        if self.file and os.access(self.file, os.W_OK):
+            self._choose_journal(self.file)
+        if revision == REVISIONS[-1]:
+            return
         from alembic import command, config
 
-        if self.file:
-            self._let_readers_pass()
         settings = config.Config()
         settings.set_main_option("script_location", str(migrations_folder()).replace("%", "%%"))
         with self._begin(write=True) as connection:
@@ -98,26 +106,34 @@ class Database:
             )
         return revision
 
-    def _let_readers_pass(self) -> None:
-        """Switches to the write-ahead log, for which SQLite does not wait on a lock itself."""
-        deadline = time.monotonic() + BUSY_SECONDS
-        while True:
+    def _choose_journal(self, file: Path) -> None:
+        """The write-ahead log lets readers pass, but needs memory that hosts cannot share."""
+        if system := network_file_system(file):
+            logging.getLogger("agent").warning(
+                "%s is on a network file system (%s), so SQLite runs without its write-ahead log: "
+                "slower, and a long query holds up the agent. Prefer a local disk or Postgres.",
+                *(file, system),
+            )
+        journal = "DELETE" if system else "WAL"
+        deadline = time.monotonic() + self.patience
+        while True:  # for this, SQLite does not wait on a lock itself
             try:
                 with self._engine.connect() as connection:
-                    connection.exec_driver_sql("PRAGMA journal_mode = WAL")
+                    connection.exec_driver_sql(f"PRAGMA journal_mode = {journal}")
                 return
             except DBAPIError as error:
                 if "locked" not in str(error.orig) or time.monotonic() > deadline:
                     raise
                 time.sleep(0.05)
 
-    def _explain(self, error: BaseException | None) -> StorageError:
+    def _explain(self, error: BaseException | None, passing: bool) -> StorageError:
         cause = " ".join(str(error).split())
         if getattr(error, "sqlite_errorname", "") in ("SQLITE_NOTADB", "SQLITE_CANTOPEN"):
             return UnusableDatabase(
                 f"{self.label}: {cause}. Give --db a database file in a folder that exists."
             )
-        return StorageError(f"{self.label}: {cause}. What was stored before is safe.")
+        kind = DatabaseUnavailable if passing else StorageError
+        return kind(f"{self.label}: {cause.rstrip('.?')}. What was stored before is safe.")
 
 
 def migrations_folder() -> Path:
@@ -125,40 +141,3 @@ def migrations_folder() -> Path:
     package = Path(__file__).parent
     packaged = package / "migrations"
     return packaged if packaged.is_dir() else package.parent / "alembic"
-
-
-def _url(location: str) -> sa.URL:
-    if "://" not in location:
-        url = sa.URL.create("sqlite", database=location)
-    else:
-        try:
-            url = sa.make_url(location)
-        except (ArgumentError, ValueError):
-            raise UnusableDatabase(
-                "The database URL cannot be read. Give a file, or postgresql://USER@HOST/NAME."
-            ) from None
-    if url.drivername in ("postgres", "postgresql", "postgresql+psycopg"):
-        return url.set(drivername="postgresql+psycopg")
-    if url.get_backend_name() != "sqlite" or url.database in (None, "", ":memory:"):
-        raise UnusableDatabase("The database must be a SQLite file or postgresql://USER@HOST/NAME.")
-    return sa.URL.create("sqlite", database=str(Path(url.database or "").expanduser().resolve()))
-
-
-def _sqlite_engine(url: sa.URL) -> sa.Engine:
-    engine = sa.create_engine(url, connect_args={"timeout": BUSY_SECONDS, "isolation_level": None})
-
-    @sa.event.listens_for(engine, "connect")
-    def configure(connection: sqlite3.Connection, _: Any) -> None:
-        connection.execute("PRAGMA foreign_keys = ON")
-        connection.execute("PRAGMA synchronous = FULL")
-
-    return engine
-
-
-def _server_engine(url: sa.URL) -> sa.Engine:
-    try:
-        return sa.create_engine(url, pool_pre_ping=True, connect_args={"connect_timeout": 10})
-    except ImportError:
-        raise UnusableDatabase(
-            'Postgres needs a driver. Install it with: pip install "psycopg[binary]"'
-        ) from None

@@ -17,8 +17,12 @@ class UnusableDatabase(StorageError):
     """What was named as the database is not one that this release can use."""
 
 
+class DatabaseUnavailable(StorageError):
+    """It is down, locked or full. Asking again later may work."""
+
+
 class LeaseLost(StorageError):
-    """Another agent drives the study now."""
+    """The study was paused or cancelled, or another agent drives it now."""
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,7 @@ class Definition:
 @dataclass(frozen=True)
 class StudyRecord(Definition):
     id: int
+    parent_id: int | None  # of the sweep that it is a point of
     name: str
     key: str  # unique across databases
     state: str

@@ -1,7 +1,8 @@
-"""Reading and creating studies. Changing one takes a `Writer`."""
+"""Reading, creating, halting and deleting studies. Any other change takes a `Writer`."""
 
 import uuid
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import asdict, fields
 from datetime import UTC, datetime
 from pathlib import Path
@@ -23,7 +24,11 @@ from storage.records import (
     RunRecord,
     StudyRecord,
 )
-from storage.tables import attempts, audits, bounds, fits, quantities, runs, studies
+from storage.runs import read_runs
+from storage.tables import attempts, audits, bounds, fits, runs, studies
+
+BOUND = [bounds.c[each.name] for each in fields(BoundRecord)]
+NO_LEASE = dict.fromkeys(["lease_token", "lease_holder", "lease_until"])
 
 
 class Store:
@@ -36,39 +41,71 @@ class Store:
     def __exit__(self, *_: type[BaseException] | BaseException | TracebackType | None) -> None:
         self.database.close()
 
-    def create(self, name: str, definition: Definition, constants: dict[str, float]) -> None:
-        """Does nothing if another agent has just created a study of this name."""
-        study = studies.insert().values(
-            name=name,
-            key=uuid.uuid4().hex,
-            **asdict(definition),
-            state="submitted",
-            created_at=datetime.now(UTC),
-        )
+    def create(
+        self,
+        name: str,
+        definition: Definition,
+        constants: Mapping[str, float],
+        points: Iterable[tuple[str, Definition, Mapping[str, float]]] = (),
+        state: str = "submitted",
+    ) -> None:
+        """With the `points` of a sweep. Does nothing if one of the names is taken."""
         with self.database.transaction(write=True) as connection:
             try:
-                study_id = connection.scalar(study.returning(studies.c.id))
+                parent = _insert_study(connection, name, definition, constants, state, None)
+                for point in points:
+                    _insert_study(connection, *point, state, parent)
             except IntegrityError:
                 connection.rollback()
-                return
-            for key, value in constants.items():
-                row = {"study_id": study_id, "name": key, "value": float(value)}
-                connection.execute(tables.constants.insert(), row)
+
+    def halt(self, study: StudyRecord, state: str) -> None:
+        """Takes the lease from whoever drives it, who can then neither submit nor write."""
+        unfinished = studies.update().where(family(study), studies.c.state != "finished")
+        with self.database.transaction(write=True) as connection:
+            connection.execute(unfinished.values(state=state, stop_reason="user", **NO_LEASE))
+
+    def delete(self, study: StudyRecord) -> None:
+        with self.database.transaction(write=True) as connection:
+            connection.execute(studies.delete().where(studies.c.key == study.key))
 
     def studies(self) -> list[StudyRecord]:
-        return self._studies(sa.true())
+        """But for the points of sweeps."""
+        return self._studies(studies.c.parent_id.is_(None))
+
+    def points(self, sweep: StudyRecord) -> list[StudyRecord]:
+        return self._studies(studies.c.parent_id == sweep.id)
 
     def find(self, name: str) -> StudyRecord | None:
         return next(iter(self._studies(studies.c.name == name)), None)
+
+    def with_work(self, besides: Collection[str]) -> list[StudyRecord]:
+        """Those that want driving, and the cancelled ones whose jobs are still to be ended."""
+        under_way = sa.exists().where(runs.c.study_id == studies.c.id, runs.c.state == "running")
+        wanted = studies.c.state.in_(["submitted", "running", "interrupted"])
+        return self._studies(
+            studies.c.name.not_in(besides)
+            & sa.or_(
+                wanted & studies.c.parent_id.is_(None),
+                (studies.c.state == "cancelled") & under_way,
+            )
+        )
 
     def runs(self, study: StudyRecord) -> list[RunRecord]:
         with self.database.transaction() as connection:
             return read_runs(connection, runs.c.study_id == study.id)
 
-    def count_runs(self, study: StudyRecord) -> dict[str, int]:
-        """By state."""
-        query = sa.select(runs.c.state, sa.func.count()).where(runs.c.study_id == study.id)
-        return dict(self._rows(query.group_by(runs.c.state)))
+    def count_runs(self, study: StudyRecord) -> Counter[str]:
+        """By state. A sweep's are those of its points."""
+        return sum(self.run_counts(study).values(), Counter())
+
+    def run_counts(self, study: StudyRecord) -> dict[int, Counter[str]]:
+        """By state, for the study and for each of its points, by id."""
+        keys = runs.c["study_id", "state"]
+        query = sa.select(*keys, sa.func.count()).where(runs.c.study_id.in_(family_ids(study)))
+        counts: dict[int, Counter[str]] = defaultdict(Counter)
+        for study_id, state, count in self._rows(query.group_by(*keys)):
+            counts[study_id][state] = count
+        return counts
 
     def attempts(self, study: StudyRecord) -> list[AttemptRecord]:
         columns = attempts.c["number", "key", "state", "error"]
@@ -81,13 +118,12 @@ class Store:
         rows = self._rows(query.order_by(fits.c.id.desc()).limit(1))
         return rows[0].margins if rows else None
 
-    def latest_bound(self, study: StudyRecord) -> BoundRecord | None:
-        """The study's own, and so never a what-if."""
-        query = sa.select(*(bounds.c[each.name] for each in fields(BoundRecord))).where(
-            bounds.c.study_id == study.id, bounds.c.kind != "what-if"
-        )
-        rows = self._rows(query.order_by(bounds.c.id.desc()).limit(1))
-        return BoundRecord(*rows[0]) if rows else None
+    def latest_bounds(self, study: StudyRecord) -> dict[int, BoundRecord]:
+        """For the study and for each of its points, by id. A what-if is never a study's own."""
+        own = bounds.c.study_id.in_(family_ids(study)) & (bounds.c.kind != "what-if")
+        latest = sa.select(sa.func.max(bounds.c.id)).where(own).group_by(bounds.c.study_id)
+        query = sa.select(bounds.c.study_id, *BOUND).where(bounds.c.id.in_(latest))
+        return {row[0]: BoundRecord(*row[1:]) for row in self._rows(query)}
 
     def latest_audit(self, study: StudyRecord) -> AuditRecord | None:
         query = sa.select(*audits.c["first_run", "points", "plan"])
@@ -110,30 +146,37 @@ class Store:
             return list(connection.execute(query))
 
 
+def family(study: StudyRecord) -> sa.ColumnElement[bool]:
+    """The study, and its points if it is a sweep."""
+    itself = studies.c.id == study.id
+    sweeps = study.parent_id is None and "sweep" in study.definition
+    return itself | (studies.c.parent_id == study.id) if sweeps else itself
+
+
+def family_ids(study: StudyRecord) -> sa.Select[Any]:
+    return sa.select(studies.c.id).where(family(study))
+
+
 def insert_for(study: StudyRecord, connection: sa.Connection, table: sa.Table, **row: Any) -> None:
     connection.execute(
         table.insert().values(study_id=study.id, created_at=datetime.now(UTC), **row)
     )
 
 
-def read_runs(connection: sa.Connection, which: sa.ColumnElement[bool]) -> list[RunRecord]:
-    values: dict[tuple[int, str], dict[str, float]] = defaultdict(dict)
-    query = sa.select(*quantities.c["run_id", "kind", "name", "value"]).join(runs).where(which)
-    for run_id, kind, name, value in connection.execute(query.order_by(quantities.c.position)):
-        values[run_id, kind][name] = value
-    return [
-        RunRecord(
-            number=row.number,
-            state=row.state,
-            origin=row.origin,
-            inputs=values[row.id, "input"],
-            outputs=values[row.id, "output"],
-            attempts=row.attempts,
-            crashes=row.crashes,
-            error=row.error,
-        )
-        for row in connection.execute(runs.select().where(which).order_by(runs.c.number))
-    ]
+def _insert_study(
+    connection: sa.Connection,
+    name: str,
+    definition: Definition,
+    constants: Mapping[str, float],
+    state: str,
+    parent: int | None,
+) -> int:
+    row = {"name": name, "key": uuid.uuid4().hex, "state": state, "parent_id": parent}
+    insert = studies.insert().values(**row, **asdict(definition), created_at=datetime.now(UTC))
+    study_id: int = connection.execute(insert.returning(studies.c.id)).scalar_one()
+    if rows := [{"study_id": study_id, "name": k, "value": float(v)} for k, v in constants.items()]:
+        connection.execute(tables.constants.insert(), rows)
+    return study_id
 
 
 def _study(row: Any) -> StudyRecord:

@@ -1,13 +1,8 @@
-import os
-import shutil
-import subprocess
-import tempfile
-from pathlib import Path
-
 import pytest
 from hypothesis import settings
 
 from benchmarks.harness import one_thread
+from benchmarks.servers import Dask, Postgres, Slurm
 from tests.support import Project, program
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
@@ -28,23 +23,28 @@ def project(tmp_path, monkeypatch):
 
 @pytest.fixture(scope="session")
 def postgres():
-    """A throw-away server that listens on a socket only. Gives the socket's folder."""
-    places = [os.environ["PATH"], *map(str, Path("/usr/lib/postgresql").glob("*/bin"))]
-    tools = Path(program("initdb", os.pathsep.join(places))).parent
-    folder = Path(tempfile.mkdtemp())
-    user = "postgres" if os.geteuid() == 0 else None  # it refuses to run as root
-    if user:
-        shutil.chown(folder, user)
+    program("initdb", Postgres.PATH)
+    with Postgres() as server:
+        yield server
 
-    def call(tool, *arguments):
-        command = [tools / tool, "-D", folder / "data", *arguments]
-        subprocess.run(command, user=user, cwd=folder, check=True, stdout=subprocess.DEVNULL)
 
-    call("initdb", "-U", "postgres", "-A", "trust", "-E", "UTF8", "--no-locale", "--no-sync")
-    call("pg_ctl", "-l", folder / "log", "-o", f"-c listen_addresses='' -k {folder}", "-w", "start")
-    yield folder
-    call("pg_ctl", "-m", "immediate", "stop")
-    shutil.rmtree(folder)
+@pytest.fixture(scope="session")
+def slurm_server():
+    program("slurmctld", Slurm.PATH)
+    with Slurm() as server:
+        yield server
+
+
+@pytest.fixture
+def slurm(slurm_server, monkeypatch):
+    monkeypatch.setenv("SLURM_CONF", str(slurm_server.conf))
+    return slurm_server
+
+
+@pytest.fixture(scope="session")
+def dask():
+    with Dask() as server:
+        yield server
 
 
 @pytest.fixture(params=["sqlite", "postgres"])
@@ -52,9 +52,4 @@ def location(request, tmp_path):
     """An empty database of each kind."""
     if request.param == "sqlite":
         return str(tmp_path / "a 100% café?.db")
-    import psycopg
-
-    socket, name = request.getfixturevalue("postgres"), tmp_path.name.lower()
-    with psycopg.connect(host=str(socket), user="postgres", autocommit=True) as connection:
-        connection.execute(f'CREATE DATABASE "{name}"')
-    return f"postgres://postgres@/{name}?host={socket}"
+    return request.getfixturevalue("postgres").new_database()

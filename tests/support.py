@@ -8,15 +8,18 @@ import sqlite3
 import subprocess
 import sys
 import textwrap
-import time
 from contextlib import closing
 from pathlib import Path
 
+import psutil
 import pytest
 import torch
 from click.testing import CliRunner
 
 from agent.cli import agent
+from benchmarks.servers import wait_for
+
+__all__ = ["wait_for"]
 
 ROOT = Path(__file__).parent.parent
 
@@ -71,14 +74,6 @@ def program(name, path=None):
     return None
 
 
-def wait_for(condition, seconds=90):
-    deadline = time.monotonic() + seconds
-    while not (found := condition()):
-        assert time.monotonic() < deadline, "gave up waiting"
-        time.sleep(0.005)
-    return found
-
-
 class Project:
     def __init__(self, folder):
         self.folder = folder
@@ -106,6 +101,9 @@ class Project:
 
     def setting(self, table, line):
         self.edit(f"[{table}]\n", f"[{table}]\n{line}\n")
+
+    def table(self, name, lines):
+        self.edit("[method]", f"[{name}]\n{lines}\n\n[method]")
 
     def agent(self, *arguments, status=0):
         """The command, in this process."""
@@ -139,6 +137,9 @@ class Project:
                 os.killpg(process.pid, signal.SIGKILL)
             process.communicate()
 
+    def status(self, name="demo", *arguments):
+        return self.json("status", name, *arguments)
+
     def log(self):
         path = self.folder / "calls.log"
         return [line.split() for line in path.read_text().splitlines()] if path.exists() else []
@@ -157,3 +158,10 @@ class Project:
 
 def codes(result):
     return {warning["code"] for warning in result["warnings"]}
+
+
+def running(pid):
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False

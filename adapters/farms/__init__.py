@@ -1,20 +1,46 @@
-"""Where a job runs. A farm only starts jobs and says which are alive."""
+"""Where a job runs. A farm only starts jobs and says which are alive.
 
-from collections.abc import Sequence
-from typing import Protocol
+`Farm`, `FarmUnavailable` and `FarmRefusal` are public: plug-ins build on them.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 from adapters.folder import RunFolder
 
+__all__ = ["Farm", "FarmRefusal", "FarmUnavailable"]
+
 
 class FarmUnavailable(RuntimeError):
-    """The farm did not answer. Nothing is known, so nothing may be concluded about a job."""
+    """The farm did not answer. Nothing is concluded about a job, and it will be asked again."""
 
 
-class Farm(Protocol):
-    grace: float  # seconds for which a dead job's outcome may still be on its way to us
+class FarmRefusal(RuntimeError):
+    """The farm cannot run these jobs until something is mended. The study stops."""
 
+
+class Farm(ABC):
+    grace = 60.0  # seconds for which a job's files may still be on their way to us
+    interval = 1.0  # the least number of seconds between two calls of `alive`
+
+    def __init__(self, settings: Mapping[str, Any]) -> None:
+        """`settings` has the farm's own keys from `[farm]`. Raise `ValueError` to refuse them."""
+        self.settings = settings
+
+    @abstractmethod
     async def submit(self, folder: RunFolder) -> None:
-        """Starts `folder.job_command` so that it outlives this process."""
+        """Starts `folder.job_command` so that it outlives this process. Twice does no harm."""
 
-    async def alive(self, folders: Sequence[RunFolder]) -> set[str]:
-        """The keys of those whose job is waiting or running."""
+    @abstractmethod
+    async def alive(self, folders: Sequence[RunFolder]) -> Mapping[str, str]:
+        """For each job that waits or runs: its folder's key, and why it waits, or ""."""
+
+    async def cancel(self, folders: Sequence[RunFolder]) -> None:  # noqa: B027
+        """Takes jobs out of the queue. One that runs is stopped through its folder anyway."""
+
+    def post_mortem(self, folder: RunFolder) -> None:  # noqa: B027
+        """Raises `FarmRefusal` if a lost job would be lost again in the same way."""
+
+    async def close(self) -> None:  # noqa: B027
+        """Lets go of connections, and leaves the jobs alone."""

@@ -11,23 +11,25 @@ from typing import IO
 
 import anyio.to_thread
 
+from adapters.farms import Farm
 from adapters.folder import RunFolder
 
 
-class LocalFarm:
-    grace = 0.0  # a job publishes its outcome before it lets go of the lock
+class LocalFarm(Farm):
+    grace = 3.0  # a few beats, for a job that another host started and whose lock we cannot see
+    interval = 0.05
 
     async def submit(self, folder: RunFolder) -> None:
         await anyio.to_thread.run_sync(_start, folder)
 
-    async def alive(self, folders: Sequence[RunFolder]) -> set[str]:
-        return await anyio.to_thread.run_sync(lambda: {f.key for f in folders if _held(f)})
+    async def alive(self, folders: Sequence[RunFolder]) -> dict[str, str]:
+        return await anyio.to_thread.run_sync(lambda: {f.key: "" for f in folders if _held(f)})
 
 
 def _start(folder: RunFolder) -> None:
     with folder.own("lock").open("ab") as lock, folder.own("log").open("ab") as log:
         # The job inherits the lock, so there is no moment at which it runs and looks dead.
-        if _take(lock, fcntl.LOCK_EX):
+        if take_lock(lock, fcntl.LOCK_EX):
             subprocess.run(
                 [*folder.job_command, "--detach"],
                 stdin=subprocess.DEVNULL,
@@ -42,12 +44,12 @@ def _start(folder: RunFolder) -> None:
 def _held(folder: RunFolder) -> bool:
     try:
         with folder.own("lock").open("rb") as lock:
-            return not _take(lock, fcntl.LOCK_SH)
+            return not take_lock(lock, fcntl.LOCK_SH)
     except FileNotFoundError:
         return False
 
 
-def _take(file: IO[bytes], mode: int) -> bool:
+def take_lock(file: IO[bytes], mode: int) -> bool:
     try:
         fcntl.flock(file, mode | fcntl.LOCK_NB)
     except BlockingIOError:

@@ -12,8 +12,20 @@ class Crash(Exception):
     """The simulator gave no answer. The message says why."""
 
 
+class Missing(Crash):
+    """A result file is not there, or on a shared file system not yet."""
+
+
+class Fault(Exception):
+    """The simulator was not given a fair try, which says nothing about the system under study."""
+
+
+class Unreachable(Fault):
+    """Its server is down, and no work was done."""
+
+
 class Simulator(Protocol):
-    def fill(self, folder: RunFolder, values: Mapping[str, float]) -> list[str]:
+    def fill(self, folder: RunFolder, values: Mapping[str, float], run: int) -> list[str]:
         """Writes the input files, and returns the command to run in the folder."""
 
     def read(self, folder: RunFolder) -> dict[str, float]:
@@ -21,7 +33,9 @@ class Simulator(Protocol):
 
 
 def collect(simulator: Simulator, folder: RunFolder, outcome: Outcome) -> dict[str, float]:
-    """The outputs of an attempt that ran, or a `Crash`."""
+    """The outputs of an attempt that ran, or a `Crash` or a `Fault`."""
+    if outcome.fault:
+        raise Fault(outcome.fault)
     if outcome.timed_out:
         raise Crash(f"timed out after {outcome.finished - outcome.started:.1f} s")
     if outcome.status:

@@ -20,7 +20,7 @@ class CommandSimulator:
     files: Sequence[str]
     outputs: Sequence[Output]
 
-    def fill(self, folder: RunFolder, values: Mapping[str, float]) -> list[str]:
+    def fill(self, folder: RunFolder, values: Mapping[str, float], run: int) -> list[str]:
         known: dict[str, float | str] = {**values, "study_dir": str(self.study_dir)}
         for name in self.files:
             source, target = self._ends(name, folder)

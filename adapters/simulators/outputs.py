@@ -3,18 +3,26 @@
 import json
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from itertools import chain
+from typing import Any, TextIO
 
 from adapters.folder import RunFolder
-from adapters.simulators import Crash
-from adapters.simulators.table import read_column
-from adapters.text import NUMBER, last_lines, parse_number, read_text
+from adapters.simulators import Crash, Missing
+from adapters.tables.column import read_column
+from adapters.text import NUMBER, last_lines, open_text, parse_number, read_text
 
 CUT_AT_COMMA = re.compile(r"( *[+-]?\d+),\d+(?![\d.,])")
 
-REDUCTIONS: dict[str, Callable[[list[float]], float]] = {
+WHOLE = 32 << 20  # bytes: the largest JSON file, and the window through which a regex sees a log
+SPAN = 1 << 20  # the longest match that is sure to be found in a larger log
+LINE = 1 << 17  # the longest line of a table
+
+REDUCTIONS: dict[str, Callable[[Iterable[float]], float]] = {
     "min": min,
     "max": max,
     "absmax": lambda values: max(map(abs, values)),
@@ -34,28 +42,41 @@ class Output:
 
     def read(self, folder: RunFolder) -> float:
         where = f'the output "{self.name}" in {self.file or "standard output"}'
-        try:
+        with reading(where):
             found = self._find(folder)
-        except OSError as error:
-            raise Crash(f"cannot read {where}: {error.strerror}") from None
-        except (ValueError, RecursionError) as error:
-            raise Crash(f"cannot read {where}: {error}") from None
-        if not found:
-            raise Crash(f"no match for {where}")
-        if self.reduce in REDUCTIONS:
-            return REDUCTIONS[self.reduce]([finite(each, where) for each in found])
-        return finite(found[0 if self.reduce == "first" else -1], where)
+            if (first := next(found, found)) is found:
+                raise Crash(f"no match for {where}")
+            if self.reduce in REDUCTIONS:
+                return REDUCTIONS[self.reduce](finite(v, where) for v in chain([first], found))
+            last = deque(chain([first], found), maxlen=1)[0]  # a later line may show a fault
+        return finite(first if self.reduce == "first" else last, where)
 
-    def _find(self, folder: RunFolder) -> Sequence[object]:
+    def _find(self, folder: RunFolder) -> Iterator[object]:
+        """As they come, so that a log of any size fits in memory."""
         path = folder.path / self.file if self.file else folder.own("stdout")
-        if self.regex is not None:
-            return _matches(read_text(path), self.regex)
         if self.key is not None:
-            return _json_values(read_text(path), self.key)
-        if self.column is not None:
-            return read_column(read_text(path), self.column)
-        path.stat()
-        return last_lines(path, 1)
+            yield from _json_values(read_text(path, most=WHOLE), self.key)
+            return
+        with open_text(path) as text:
+            if self.regex is not None:
+                yield from _matches(text, self.regex)
+            elif self.column is not None:
+                yield from read_column(iter(partial(text.readline, LINE), ""), self.column)
+            else:
+                yield from last_lines(path, 1)
+
+
+@contextmanager
+def reading(what: str) -> Iterator[None]:
+    """What the simulator left unreadable is a crash. A failing file system is not."""
+    try:
+        yield
+    except FileNotFoundError as error:
+        raise Missing(f"cannot read {what}: {error.strerror}") from None
+    except (IsADirectoryError, NotADirectoryError, PermissionError) as error:
+        raise Crash(f"cannot read {what}: {error.strerror}") from None
+    except (ValueError, RecursionError) as error:
+        raise Crash(f"cannot read {what}: {error}") from None
 
 
 def finite(found: object, where: str) -> float:
@@ -65,18 +86,27 @@ def finite(found: object, where: str) -> float:
     return number
 
 
-def _matches(text: str, regex: str) -> list[str]:
-    pattern = re.compile(regex, re.MULTILINE)
-    group, found = min(pattern.groups, 1), []
-    for match in pattern.finditer(text):
-        start, end = match.span(group)
-        if end == match.end() and (cut := CUT_AT_COMMA.match(text, start)) and cut.end(1) == end:
-            raise ValueError(
-                f'"{cut[0].strip()}" may have a decimal comma. Make the solver print points'
-            )
-        if start >= 0:
-            found.append(_whole_number(text, start, end))
-    return found
+def _matches(file: TextIO, regex: str) -> Iterator[str]:
+    """Window by window. One that begins in a window's last stretch is left to the next."""
+    pattern, text, position = re.compile(regex, re.MULTILINE), "", 0
+    group, more = min(pattern.groups, 1), True
+    while more:
+        text += (read := file.read(WHOLE))
+        more = len(read) == WHOLE
+        edge = len(text) - (SPAN if more else -1)
+        for match in pattern.finditer(text, position):
+            if match.start() >= edge:
+                break
+            start, end = match.span(group)
+            position = match.end()
+            if end == position and (cut := CUT_AT_COMMA.match(text, start)) and cut.end(1) == end:
+                raise ValueError(
+                    f'"{cut[0].strip()}" may have a decimal comma. Make the solver print points'
+                )
+            if start >= 0:
+                yield _whole_number(text, start, end)
+        dropped = max(0, edge - SPAN)  # what stays gives look-behinds their context
+        text, position = text[dropped:], max(position, edge) - dropped
 
 
 def _whole_number(text: str, start: int, end: int) -> str:

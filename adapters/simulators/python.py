@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from adapters.folder import RunFolder
-from adapters.simulators import Crash
+from adapters.simulators import Missing
 from adapters.simulators.outputs import finite
 
 CALLER = Path(__file__).with_name("python_call.py")
@@ -19,7 +19,7 @@ class PythonSimulator:
     study_dir: Path
     interpreter: str
 
-    def fill(self, folder: RunFolder, values: Mapping[str, float]) -> list[str]:
+    def fill(self, folder: RunFolder, values: Mapping[str, float], run: int) -> list[str]:
         call = {
             "source": self.source,
             "function": self.function,
@@ -32,6 +32,6 @@ class PythonSimulator:
     def read(self, folder: RunFolder) -> dict[str, float]:
         try:
             returned = json.loads(folder.own("returned.json").read_bytes())
-        except (OSError, ValueError):
-            raise Crash(f"the process ended before {self.function}() returned") from None
+        except (FileNotFoundError, ValueError):
+            raise Missing(f"the process ended before {self.function}() returned") from None
         return {name: finite(value, f'the output "{name}"') for name, value in returned.items()}

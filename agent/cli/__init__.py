@@ -3,13 +3,17 @@
 import os
 import signal
 import sys
+import threading
 from contextlib import suppress
+from itertools import chain
 from typing import NoReturn
 
 import click
 
-from agent.cli import drive, look, prepare
-from agent.cli.shared import Options, Program, shared_options
+from agent.cli import drive, exchange, look, operate, prepare
+from agent.cli.shared import INTERRUPTED, Options, Program, shared_options
+
+LEAVING_SECONDS = 8
 
 
 @click.group(cls=Program, context_settings={"help_option_names": ["-h", "--help"]})
@@ -25,13 +29,21 @@ def agent(_: Options) -> None:
     """
 
 
-for command in (*prepare.COMMANDS, *drive.COMMANDS, *look.COMMANDS):
+for command in chain(*(each.COMMANDS for each in (prepare, drive, look, exchange, operate))):
     agent.add_command(command)
 
 
+def _interrupt(number: int, _: object) -> None:
+    # Being killed loses nothing, so a database or a farm that hangs is not waited for.
+    deadline = threading.Timer(LEAVING_SECONDS, os._exit, [INTERRUPTED])
+    deadline.daemon = True
+    deadline.start()
+    raise KeyboardInterrupt(number)
+
+
 def main() -> NoReturn:
-    signal.signal(signal.SIGINT, signal.default_int_handler)
-    signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _interrupt)
     try:
         agent(prog_name="agent")
     except SystemExit as end:

@@ -1,20 +1,18 @@
 """Commands that compute."""
 
 import math
-import os
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
-from agent.cli.shared import FAILED, INTERRUPTED, Options, say, shared_options
+from agent.cli.shared import FAILED, INTERRUPTED, Options, say, shared_options, use_one_thread
 from agent.report.summary import describe_result
+from agent.study.events import Observer
 from agent.study.result import Result, result_of
 from storage.store import Store
-
-if TYPE_CHECKING:
-    from agent.report.progress import Display
 
 
 class Risk(click.FloatRange):
@@ -44,10 +42,10 @@ def run(options: Options, file: Path) -> None:
 
     study = load(file)
 
-    def work(store: Store, display: "Display") -> Result:
+    async def work(store: Store, display: Observer) -> Result:
         from agent.study.launch import run_study
 
-        return run_study(store, study, display)
+        return await run_study(store, study, display)
 
     _drive(options, study.spec.name, work)
 
@@ -65,10 +63,10 @@ def resume(options: Options, name: str, budget: int | None, retry_crashed: bool)
       agent resume bracket --budget 80
     """
 
-    def work(store: Store, display: "Display") -> Result:
+    async def work(store: Store, display: Observer) -> Result:
         from agent.study.launch import resume_study
 
-        return resume_study(store, name, budget, retry_crashed, display)
+        return await resume_study(store, name, budget, retry_crashed, display)
 
     _drive(options, name, work)
 
@@ -91,7 +89,7 @@ def bound(options: Options, name: str, **asked: Any) -> None:
     """
     from agent.study.what_if import what_if
 
-    _use_one_thread()
+    use_one_thread()
     with options.store() as store:
         result = what_if(store, name, **asked)
     options.print(result.to_dict(), describe_result(result))
@@ -114,23 +112,26 @@ def audit(options: Options, name: str, **asked: Any) -> None:
     if asked["beta"] and asked["method"] == "monte-carlo":
         raise click.UsageError("--beta has no meaning for monte-carlo, whose level is 1 - alpha.")
 
-    def work(store: Store, display: "Display") -> Result:
+    async def work(store: Store, display: Observer) -> Result:
         from agent.study.launch import audit_study
 
-        return audit_study(store, name, observer=display, **asked)
+        return await audit_study(store, name, observer=display, **asked)
 
     _drive(options, name, work)
 
 
-def _drive(options: Options, name: str, work: Callable[[Store, "Display"], Result]) -> None:
+def _drive(
+    options: Options, name: str, work: Callable[[Store, Observer], Awaitable[Result]]
+) -> None:
     from agent.report.progress import display
+    from agent.study.waiting import blocking
 
     with options.store() as store:
         again = options.command(store, "resume", name)
         try:
             with display() as shown:
-                _use_one_thread()
-                result = work(store, shown)
+                use_one_thread()
+                result = blocking(partial(work, store, shown))
         except KeyboardInterrupt:
             if not (study := store.find(name)):
                 raise
@@ -138,22 +139,12 @@ def _drive(options: Options, name: str, work: Callable[[Store, "Display"], Resul
             options.print(result.to_dict(), describe_result(result))
             say(f"Interrupted. Runs in flight go on, and nothing is lost. Continue with: {again}")
             raise click.exceptions.Exit(INTERRUPTED) from None
+        if result.state != "error":
+            options.show(store, result)
+            return
     options.print(result.to_dict(), describe_result(result))
-    if result.state == "error":
-        say(f"{result.error}\nOnce that is mended, run the study again, or: {again}")
-        raise click.exceptions.Exit(FAILED)
-
-
-def _use_one_thread() -> None:
-    """Spinning thread pools would fight local simulators for the cores. This is not done through
-    the environment, which the simulators inherit."""
-    if "OMP_NUM_THREADS" not in os.environ:
-        import scipy.linalg  # noqa: F401 - its pool must exist to be limited
-        import threadpoolctl
-        import torch
-
-        torch.set_num_threads(1)
-        threadpoolctl.threadpool_limits(1)
+    say(f"{result.error}\nOnce that is mended, run the study again, or: {again}")
+    raise click.exceptions.Exit(FAILED)
 
 
 COMMANDS = (run, resume, bound, audit)

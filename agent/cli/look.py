@@ -8,8 +8,8 @@ import click
 from agent.cli.shared import Options, shared_options
 from agent.errors import InputError
 from agent.report.export import run_rows, to_csv
-from agent.report.summary import attempt_log, describe_logs, describe_result, describe_studies
-from agent.study.result import attempts_of, find_study, result_of
+from agent.report.summary import attempt_log, describe_logs, describe_studies
+from agent.study.result import attempts_of, current_result, find_study, result_of
 
 
 @click.command("list")
@@ -38,11 +38,7 @@ def status(options: Options, name: str) -> None:
       agent status bracket --json
     """
     with options.store() as store:
-        result = result_of(store, find_study(store, name))
-    lines = [describe_result(result), *filter(None, [result.error])]
-    if result.state in ("interrupted", "error"):
-        lines.append(f"Continue with: {options.command(store, 'resume', name)}")
-    options.print(result.to_dict(), "\n".join(lines))
+        options.show(store, current_result(store, name))
 
 
 @click.command()

@@ -57,7 +57,7 @@ def check(options: Options, file: Path) -> None:
         options.print(None, f"Watched for changes: {', '.join(files) or 'no file'}")
     for note in study.notes:
         say(note)
-    trial = try_medians(study)
+    trial = try_medians(study, say) if study.simulator else None
     document = {
         "study": study.spec.name,
         "inputs": {
@@ -68,9 +68,9 @@ def check(options: Options, file: Path) -> None:
         },
         "constants": study.constants,
         "files": files,
-        "trial": asdict(trial),
+        "trial": asdict(trial) if trial else None,
     }
-    options.print(document, describe_trial(trial))
+    options.print(document, describe_trial(trial) if trial else "There is no simulator to try.")
 
 
 COMMANDS = (init, check)

@@ -1,17 +1,20 @@
 """What all commands have in common: two options, and how errors end."""
 
 import json
+import os
 import shlex
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import wraps
+from functools import partial, wraps
 from typing import Any
 
 import click
 
 from agent.api import database
 from agent.errors import InputError, WorkError
+from agent.report.summary import describe_result, next_steps
 from agent.report.text import harmless
+from agent.study.result import Result
 from storage.records import StorageError, UnusableDatabase
 from storage.store import Store
 
@@ -28,6 +31,14 @@ class Options:
 
     def print(self, document: Any, text: str) -> None:
         click.echo(json.dumps(document, indent=2, allow_nan=False) if self.json else harmless(text))
+
+    def show(self, store: Store, result: Result, *before: str) -> None:
+        """The result, and what to do next."""
+        advice = next_steps(result, self.commands(store))
+        self.print(result.to_dict(), "\n".join([*before, describe_result(result), *advice]))
+
+    def commands(self, store: Store) -> Callable[..., str]:
+        return partial(self.command, store)
 
     def command(self, store: Store, *words: str) -> str:
         """A command line that reaches the same database."""
@@ -50,6 +61,18 @@ def shared_options(function: Callable[..., None]) -> Callable[..., None]:
 
 def say(message: str) -> None:
     click.echo(harmless(message), err=True)
+
+
+def use_one_thread() -> None:
+    """Spinning thread pools would fight local simulators for the cores. This is not done through
+    the environment, which the simulators inherit."""
+    if "OMP_NUM_THREADS" not in os.environ:
+        import scipy.linalg  # noqa: F401 - its pool must exist to be limited
+        import threadpoolctl
+        import torch
+
+        torch.set_num_threads(1)
+        threadpoolctl.threadpool_limits(1)
 
 
 class Program(click.Group):

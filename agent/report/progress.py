@@ -8,10 +8,11 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeEl
 
 from agent.report import text
 from agent.report.summary import describe_runs
+from agent.study.events import Event, Observer
 from agent.study.result import Result
 
 
-class Display:
+class Display(Observer):
     def __init__(self, console: Console, bar: Progress | None) -> None:
         self._console, self._bar = console, bar
         self._task = bar.add_task("starting", total=None) if bar else None
@@ -29,10 +30,14 @@ class Display:
                 self._task, description=line, completed=ended, total=result.runs.budget
             )
         elif ended != self._ended:
-            self.tell(line)
+            self._print(line)
         self._ended = ended
 
-    def tell(self, message: str) -> None:
+    def tell(self, event: Event) -> None:
+        if not event.routine:
+            self._print(event.message)
+
+    def _print(self, message: str) -> None:
         with suppress(OSError):  # a closed terminal is no reason to stop a study
             self._console.print(text.harmless(message), soft_wrap=True)
 

@@ -1,6 +1,6 @@
 """Results, checks and logs as plain text."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from adapters.folder import RunFolder
@@ -35,6 +35,19 @@ def describe_result(result: Result) -> str:
         lines.append(_assumption(result))
     lines += [f"Warning ({each.code}): {each.message}" for each in result.warnings]
     return "\n".join(lines)
+
+
+def next_steps(result: Result, command: Callable[..., str]) -> list[str]:
+    """`command` spells out a command line from its words."""
+    name, lines = result.study, [result.error] if result.error else []
+    if result.waiting:
+        lines.append(f"Waiting: {result.waiting}.")
+    if result.state in ("interrupted", "error", "paused", "cancelled"):
+        lines.append(f"Continue with: {command('resume', name)}")
+    if result.state == "waiting":
+        lines.append(f"Get points with: {command('ask', name, '-n', '4')}")
+        lines.append(f"Give results with: {command('import', name, 'results.csv')}")
+    return lines
 
 
 def _assumption(result: Result) -> str:

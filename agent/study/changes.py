@@ -1,13 +1,13 @@
 """What may change between one `agent run` of a study and the next."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from agent.errors import InputError
 from agent.study.fingerprint import changed_files
 from agent.study.spec import StudySpec
-from storage.records import Data, Definition, RunRecord, StudyRecord
+from storage.records import Data, Definition, StudyRecord
 
 # The stored points were drawn for these.
 DESIGN = ("inputs.", "seed.", "budget.initial.")
@@ -31,9 +31,10 @@ def continued(spec: StudySpec, stored: StudyRecord, committed: int) -> StudySpec
     )
 
 
-def check_changes(stored: StudyRecord, given: Definition, runs: Sequence[RunRecord]) -> bool:
+def check_changes(stored: StudyRecord, given: Definition, runs: Mapping[str, int]) -> bool:
     """Whether the simulator or the condition has changed, which is allowed only while no run
-    has given an answer or may yet give one: the first crashes must be mendable."""
+    has given an answer or may yet give one: the first crashes must be mendable. `runs` are
+    counts by state."""
     changes = dict(_differences(stored.definition, given.definition))
     design = [text for key, text in changes.items() if key.startswith(DESIGN)]
     question = [
@@ -44,7 +45,7 @@ def check_changes(stored: StudyRecord, given: Definition, runs: Sequence[RunReco
     question += [
         f"the file {n} has changed" for n in changed_files(stored.fingerprint, given.fingerprint)
     ]
-    if design or (question and any(run.state in ("done", "running") for run in runs)):
+    if design or (question and runs.keys() & {"done", "running"}):
         raise InputError(
             f'the study "{stored.name}" was started with another definition: '
             f"{'; '.join(design + question)}. Its runs are kept. Undo the change to "

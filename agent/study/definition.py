@@ -1,23 +1,31 @@
 """A study that has passed every check: its question, and the simulator that answers it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
+from adapters.farms import Farm
+from adapters.folder import RunFolder
 from adapters.simulators import Simulator
 from agent.errors import InputError
 from agent.problem.condition import spelling
+from agent.study.farm import farm_for
 from agent.study.fingerprint import Sources
 from agent.study.question import Question, pose
-from agent.study.simulator import build_simulator
+from agent.study.simulator import Built, build_simulator
 from agent.study.spec import StudySpec
+from agent.study.spec.simulator import ONE_SIMULATOR
 from agent.study.workdir import workdir_of
+from storage.records import Definition
 
 
 @dataclass(frozen=True)
 class Study(Question):
     source: str  # what to call the definition in a message
     folder: Path
-    simulator: Simulator
+    simulator: Simulator | None  # None where results come from outside
+    farm: Farm | None  # likewise
     sources: Sources
     notes: list[str]  # what is allowed, and yet looks like a slip
 
@@ -25,11 +33,26 @@ class Study(Question):
     def workdir(self) -> Path:
         return workdir_of(self.spec.to_data(), self.folder)
 
+    def definition(self) -> Definition:
+        return Definition(self.spec.to_data(), str(self.folder), self.sources.fingerprint())
+
+    def fill(self, folder: RunFolder, inputs: Mapping[str, float], run: int) -> None:
+        """Makes the folder for an attempt at a point."""
+        assert self.simulator, "only a simulator's runs have folders"
+        fill = partial(self.simulator.fill, values=self.values(inputs), run=run)
+        folder.create(fill, self.spec.simulator.timeout)
+
 
 def define(spec: StudySpec, folder: Path, source: str) -> Study:
     question = pose(spec)
     medians = {name: float(each.value(0.0)) for name, each in question.marginals.items()}
-    built = build_simulator(spec.simulator, folder, medians | question.constants)
+    farm = farm_for(spec.farm)
+    built = Built(None, set(spec.inputs), [])
+    if spec.simulator.kind:
+        here = spec.farm.kind == "local"
+        built = build_simulator(spec.simulator, folder, medians | question.constants, here)
+    elif farm:
+        raise InputError(f"simulator: {ONE_SIMULATOR}")
     unused = [
         f'The input "{name}" reaches neither the simulator nor failure.when.'
         for name in spec.inputs
@@ -40,6 +63,7 @@ def define(spec: StudySpec, folder: Path, source: str) -> Study:
         source=source,
         folder=folder,
         simulator=built.simulator,
+        farm=farm,
         sources=Sources(folder, built.texts, built.files),
         notes=[*built.notes, *unused],
     )

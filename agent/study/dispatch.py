@@ -1,170 +1,108 @@
-"""Takes stored points through the farm to stored outcomes, by the run-folder protocol.
+"""Takes each of a study's runs through as many attempts as it needs."""
 
-Nothing here tells a first submission from a recovery: each pass looks at every open attempt,
-and does what the farm and the folder call for.
-"""
-
-import hashlib
-import json
-import shlex
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from datetime import UTC, datetime
+from functools import partial
 
 import anyio
 from anyio.to_thread import run_sync
 
-from adapters.farms import Farm, FarmUnavailable
-from adapters.folder import Outcome, RunFolder
-from adapters.simulators import Crash, collect
-from adapters.text import last_lines
+from adapters.folder import RunFolder
 from agent.errors import WorkError
-from agent.study.definition import Study
-from agent.study.fingerprint import changed_files
-from storage.records import AttemptRecord, RunRecord, Settlement, StudyRecord
-from storage.writer import Writer
-
-MOST_FAULTS = 5  # of one run, before the farm is taken to be broken
-POLL_SECONDS = (0.01, 2.0)
-
-
-@dataclass
-class Flight:
-    folder: RunFolder
-    since: float
-    submissions: int = 0
-    dead_since: float | None = None
+from agent.study.attempts import attempt_key, crash_report
+from agent.study.events import Event
+from agent.study.flight import MOST_FAULTS, Base, Flight
+from agent.study.waiting import Backoff, Signal
+from storage.records import AttemptRecord, RunRecord, Settlement
 
 
 class Dispatcher:
     def __init__(
         self,
-        study: Study,
-        record: StudyRecord,
-        writer: Writer,
-        farm: Farm,
-        runs: list[RunRecord],
+        base: Base,
+        runs: dict[int, RunRecord],
         attempts: list[AttemptRecord],
-        tell: Callable[[str], None],
+        tell: Callable[[Event], None],
     ) -> None:
-        self._study, self._record, self._writer, self._farm = study, record, writer, farm
-        self._tell = tell
-        self._workdir = study.workdir
-        self._faults: Counter[int] = Counter()
-        self._flights = {a.run: self._flight(a.key) for a in attempts if a.state == "open"}
-        self.runs = {run.number: run for run in runs}
+        """It keeps `runs` up to date."""
+        self._base, self._runs, self._tell = base, runs, tell
+        self._workdir = base.study.workdir
+        self._open = {each.run: each.key for each in attempts if each.state == "open"}
+        self._written_off: dict[int, list[RunFolder]] = defaultdict(list)
+        for each in attempts:
+            same_simulator = each.key == attempt_key(base.record, runs[each.run], each.number)
+            if each.state in ("lost", "cancelled") and runs[each.run].active and same_simulator:
+                self._written_off[each.run].append(RunFolder(self._workdir / each.key))
+        self._notes: dict[int, str] = {}
+        self._noted = Signal()
 
-    @property
-    def patience(self) -> float:
-        """Seconds until the next pass: a small share of the time that runs have taken so far."""
-        ages = [anyio.current_time() - flight.since for flight in self._flights.values()]
-        shortest, longest = POLL_SECONDS
-        return min(max(min(ages, default=longest * 50) / 50, shortest), longest)
-
-    async def advance(self) -> bool:
-        """One pass. Returns whether a run changed its state."""
-        before = dict(self.runs)
-        await self._launch_queued()
-        if self._flights:
-            try:
-                await self._watch()
-            except FarmUnavailable as error:
-                self._tell(f"The farm does not answer, and will be asked again: {error}")
-        return self.runs != before
-
-    async def _launch_queued(self) -> None:
-        queued = [run for run in self.runs.values() if run.state == "queued"]
-        free = max(0, self._study.spec.budget.parallel - len(self._flights))
-        for run in queued[:free]:
-            key = self._key(run)
-            self.runs[run.number] = await run_sync(self._writer.open_attempt, run.number, key)
-            self._flights[run.number] = self._flight(key)
-
-    async def _watch(self) -> None:
-        # The farm comes first: asked second, it would call a job lost that ended in between.
-        alive = await self._farm.alive([flight.folder for flight in self._flights.values()])
-        for number, flight in list(self._flights.items()):
-            outcome, claimed = await run_sync(_inspect, flight.folder)
-            if outcome:
-                run = self.runs[number]
-                await self._settle(number, await run_sync(self._judge, run, flight.folder, outcome))
-            elif flight.folder.key in alive:
-                flight.dead_since = None
-            elif not claimed:
-                await self._submit(self.runs[number], flight)
+    async def fly(self, number: int) -> None:
+        """Until the run is done, or has crashed for good."""
+        faults, outage = 0, Backoff()
+        written_off, note = self._written_off.pop(number, []), partial(self._note, number)
+        while self._runs[number].active:
+            adopted = self._open.pop(number, None)
+            folder = RunFolder(self._workdir / (adopted or await self._open_attempt(number)))
+            flight = Flight(self._base, self._runs[number], folder, written_off, note)
+            end = await flight.follow(fresh=not adopted)
+            self._runs[number] = await run_sync(self._base.writer.settle, number, end)
+            if end.attempt != "lost":
+                self._tell_end(self._runs[number], end)
+            elif flight.unreachable:
+                note(str(end.error))
+                await outage.wait()
             else:
-                flight.dead_since = flight.dead_since or anyio.current_time()
-                if anyio.current_time() - flight.dead_since >= self._farm.grace:
-                    died = Settlement("lost", "queued", error="its job died without an outcome")
-                    await self._settle(number, died)
+                faults += 1
+                written_off.append(folder)
+                await self._after_fault(number, folder, end, faults)
+        note("")
 
-    async def _submit(self, run: RunRecord, flight: Flight) -> None:
-        if flight.submissions >= MOST_FAULTS:
-            words = " ".join(last_lines(flight.folder.own("log"), 1))
-            raise WorkError(f"The job in {flight.folder.path} does not start. {words}")
-        await run_sync(self._prepare, run, flight.folder)
-        await self._farm.submit(flight.folder)
-        flight.submissions += 1
+    async def publish_notes(self) -> None:
+        """Lets `agent status` say, from anywhere, what holds the runs up."""
+        told: set[str] = set()
+        while True:
+            await self._noted.wait()
+            await anyio.sleep(0.2)  # many runs tend to have the same news
+            if (notes := set(self._notes.values())) != told:
+                for note in sorted(notes - told):
+                    self._event("waiting", f"Waiting: {note}. That costs no retry or budget.")
+                told = notes
+                await run_sync(self._base.writer.note, "; ".join(sorted(notes)) or None)
 
-    def _prepare(self, run: RunRecord, folder: RunFolder) -> None:
-        if changed := changed_files(self._record.fingerprint, self._study.sources.fingerprint()):
+    async def _open_attempt(self, number: int) -> str:
+        run = self._runs[number]
+        key = attempt_key(self._base.record, run, run.attempts + 1)
+        self._runs[number] = await run_sync(self._base.writer.open_attempt, number, key)
+        self._event("run_started", f"Run {number} starts in {key}.", number, routine=True)
+        return key
+
+    async def _after_fault(
+        self, number: int, folder: RunFolder, end: Settlement, faults: int
+    ) -> None:
+        await run_sync(self._base.farm.post_mortem, folder)
+        if faults >= MOST_FAULTS:
             raise WorkError(
-                f"{', '.join(changed)} changed while the study was running, and runs of two "
-                "versions must not mix. Undo the change, and resume."
+                f"Run {number} was lost {MOST_FAULTS} times: {end.error}. That is the farm's "
+                "fault and counts for nothing. Mend it, and resume."
             )
-        values = {**run.inputs, **self._study.constants}
-        simulator, timeout = self._study.simulator, self._study.spec.simulator.timeout
-        folder.create(lambda draft: simulator.fill(draft, values), timeout)
+        self._event("run_lost", f"Run {number} starts again: {end.error}.", number)
 
-    def _judge(self, run: RunRecord, folder: RunFolder, outcome: Outcome) -> Settlement:
-        started, finished = (
-            datetime.fromtimestamp(t, UTC) for t in (outcome.started, outcome.finished)
-        )
-        end = Settlement("done", "done", started_at=started, finished_at=finished)
-        if outcome.fault:
-            return replace(end, attempt="lost", run="queued", error=outcome.fault)
-        try:
-            outputs = collect(self._study.simulator, folder, outcome)
-            self._study.margin(run.inputs, outputs)
-        except Crash as crash:
-            again = run.crashes < self._study.spec.simulator.retries
-            return replace(
-                end, attempt="crashed", run="queued" if again else "crashed", error=str(crash)
-            )
-        return replace(end, outputs=outputs)
+    def _tell_end(self, run: RunRecord, end: Settlement) -> None:
+        if run.state == "crashed":
+            self._event("run_crashed", crash_report(self._base.record.name, run), run.number)
+        elif run.state == "done":
+            self._event("run_done", f"Run {run.number} is done.", run.number, routine=True)
+        else:
+            again = f"Run {run.number} is tried again: {end.error}."
+            self._event("run_retried", again, run.number, routine=True)
 
-    async def _settle(self, number: int, end: Settlement) -> None:
-        self.runs[number] = await run_sync(self._writer.settle, number, end)
-        del self._flights[number]
-        if end.run == "crashed":
-            self._tell(crash_report(self._record.name, self.runs[number]))
-        elif end.attempt == "lost":
-            self._faults[number] += 1
-            if self._faults[number] >= MOST_FAULTS:
-                raise WorkError(
-                    f"Run {number} was lost {MOST_FAULTS} times: {end.error}. That is the farm's "
-                    "fault and counts for nothing. Mend it, and resume."
-                )
-            self._tell(f"Run {number} starts again: {end.error}.")
+    def _note(self, number: int, note: str) -> None:
+        if self._notes.pop(number, "") != note:
+            self._noted.set()
+        if note:
+            self._notes[number] = note
 
-    def _key(self, run: RunRecord) -> str:
-        """Derived, not drawn: a database restored from a backup then finds the folders of the
-        runs that it has forgotten, and only those of the same point and simulator."""
-        identity = json.dumps(
-            [self._record.key, run.inputs, self._record.fingerprint], sort_keys=True
-        )
-        digest = hashlib.sha256(identity.encode()).hexdigest()
-        return f"{run.number:04d}-{run.attempts + 1}-{digest[:12]}"
-
-    def _flight(self, key: str) -> Flight:
-        return Flight(RunFolder(self._workdir / key), anyio.current_time())
-
-
-def crash_report(study: str, run: RunRecord) -> str:
-    why = (run.error or "").rstrip(".")
-    return f"Run {run.number} crashed: {why}. See: agent logs {shlex.quote(study)} {run.number}"
-
-
-def _inspect(folder: RunFolder) -> tuple[Outcome | None, bool]:
-    return folder.outcome(), folder.claimed
+    def _event(
+        self, kind: str, message: str, run: int | None = None, routine: bool = False
+    ) -> None:
+        self._tell(Event(self._base.record.name, kind, message, run, routine))

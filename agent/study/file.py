@@ -11,7 +11,8 @@ from pydantic_core import ErrorDetails
 from adapters.text import read_text
 from agent.errors import InputError, about, suggest
 from agent.study.definition import Study, define
-from agent.study.spec import OutputSpec, StudySpec
+from agent.study.spec import StudySpec
+from agent.study.spec.simulator import OutputSpec
 
 LARGEST = 1 << 20  # bytes
 
@@ -24,6 +25,7 @@ EXPECTED = {
     "list_type": 'a list, such as ["a", "b"]',
     "dict_type": "a table of keys",
     "model_type": "a table of keys",
+    "too_short": "at least {min_length} in the list",
     "greater_than": "a number above {gt:g}",
     "greater_than_equal": "at least {ge:g}",
     "less_than": "a number below {lt:g}",

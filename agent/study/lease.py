@@ -3,15 +3,49 @@
 import os
 import socket
 import time
-from contextlib import suppress
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, contextmanager, suppress
 from pathlib import Path
 
 import psutil
+from anyio import CancelScope
+from anyio.to_thread import run_sync
 
 from agent.errors import WorkError
-from storage.records import Data, Lease
+from storage.records import Data, Lease, StorageError, StudyRecord
 from storage.store import Store
 from storage.writer import Writer
+
+
+@contextmanager
+def holding(store: Store, name: str) -> Iterator[Writer]:
+    """The study's lease, for work that needs no farm."""
+    writer = take_lease(store, name)
+    try:
+        yield writer
+    finally:
+        let_go(writer)
+
+
+@asynccontextmanager
+async def releasing(writer: Writer) -> AsyncIterator[Writer]:
+    try:
+        yield writer
+    finally:
+        with CancelScope(shield=True):
+            await run_sync(let_go, writer)
+
+
+def let_go(writer: Writer) -> None:
+    with suppress(StorageError):  # a lease runs out by itself
+        writer.release()
+
+
+def try_lease(store: Store, study: StudyRecord) -> Writer | None:
+    """If nobody holds it, and the study is still as it was read."""
+    writer = Writer(store.database, study)
+    free = study.lease is None or abandoned(study.lease)
+    return writer if free and writer.acquire(_this_process()) else None
 
 
 def take_lease(store: Store, name: str) -> Writer:
@@ -21,13 +55,12 @@ def take_lease(store: Store, name: str) -> Writer:
     while study := store.find(name):
         lease = study.lease
         if lease is None or abandoned(lease):
-            writer = Writer(store.database, study)
-            if writer.acquire(_this_process()):
+            if writer := try_lease(store, study):
                 return writer
         elif lease.holder["machine"] == _machine() or (watched and lease != watched):
             raise WorkError(
                 f'The study "{name}" is already being run by process {lease.holder["pid"]} on '
-                f"{lease.holder['host']}. Follow it with agent status, or stop that process first."
+                f"{lease.holder['host']}. Follow it with agent status, or pause it first."
             )
         else:
             watched = lease

@@ -62,12 +62,15 @@ class Planner:
     def fewest_runs(self) -> int:
         return self.surrogate.fewest_runs(self.law.dimension)
 
+    def can_learn(self, evidence: Evidence) -> bool:
+        """Whether the initial design is all taken, and enough of it is in."""
+        enough = max(self.fewest_runs, self.initial // 2)
+        return len(evidence.taken) >= self.initial and len(evidence.points) >= enough
+
     def propose(self, evidence: Evidence, previous: Fit | None) -> Proposal:
         """The next point, never one that is taken."""
         taken = evidence.taken
-        enough = max(self.fewest_runs, self.initial // 2)
-        learning = len(taken) >= self.initial and len(evidence.points) >= enough
-        fitted = self.fit(evidence, previous) if learning else None
+        fitted = self.fit(evidence, previous) if self.can_learn(evidence) else None
         points = map(self.law.point, self._candidates(evidence, fitted))
         return Proposal(next(point for point in points if point not in taken), fitted)
 

@@ -26,6 +26,15 @@ class Question:
     surrogate: ModelSettings
     level: Level
 
+    def values(self, inputs: Mapping[str, float]) -> dict[str, float]:
+        """With the constants, in the study file's order: some simulators go by position."""
+        return {name: inputs.get(name, entry) for name, entry in self.spec.inputs.items()}
+
+    def needed_outputs(self, known: Iterable[str] = ()) -> list[str]:
+        """Those in the failure condition, spelt as the simulator or else `known` spells them."""
+        spelt = {spelling(name): name for name in self.spec.simulator.output_names or known}
+        return [spelt.get(name, name) for name in self.condition.unknown(self.spec.inputs)]
+
     def margin(self, inputs: Mapping[str, float], outputs: Mapping[str, float]) -> float:
         """Raises `Crash` if the outputs do not settle the failure condition."""
         values = {**self.constants, **inputs}
@@ -45,9 +54,12 @@ class Question:
 
 def pose(spec: StudySpec) -> Question:
     marginals, constants = _inputs(spec.inputs)
-    for name in spec.simulator.outputs:
-        if problem := _bad_name(name, spec.inputs):
-            raise InputError(f"simulator.outputs.{name}: {problem}.")
+    responses = spec.simulator.responses or []
+    for name in [*spec.simulator.outputs, *responses]:
+        twice = "is named twice" if responses.count(name) > 1 else None
+        if problem := twice or _bad_name(name, spec.inputs):
+            key = "responses" if responses else "outputs"
+            raise InputError(f"simulator.{key}.{name}: {problem}.")
     with about("failure.when"):
         condition = parse_condition(spec.failure.when)
         _check_names(condition, spec)
@@ -117,8 +129,8 @@ def _bad_name(name: str, inputs: Iterable[str]) -> str | None:
 
 
 def _check_names(condition: Condition, spec: StudySpec) -> None:
-    if spec.simulator.command:  # a function's outputs are known only once it has run
-        known = [*(spec.simulator.outputs or ["y"]), *spec.inputs]
+    if outputs := spec.simulator.output_names:
+        known = [*outputs, *spec.inputs]
         if unknown := condition.unknown(known):
             raise InputError(f'"{unknown[0]}" is no output or input. {suggest(unknown[0], known)}')
     if not condition.unknown(spec.inputs):

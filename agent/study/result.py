@@ -66,6 +66,7 @@ class Result:
     q2: float | None
     fallbacks: list[str]
     audit: Audit | None
+    waiting: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -81,6 +82,15 @@ def find_study(store: Store, name: str) -> StudyRecord:
     raise InputError(f'There is no study "{name}" in {place}. {fix}')
 
 
+def current_result(store: Store, name: str) -> Result:
+    return result_of(store, find_study(store, name))
+
+
+def state_of(study: StudyRecord) -> str:
+    driverless = study.state == "running" and (study.lease is None or abandoned(study.lease))
+    return "interrupted" if driverless else study.state
+
+
 def result_of(store: Store, study: StudyRecord, bound: BoundRecord | None = None) -> Result:
     """With the study's latest bound, unless another is given."""
     counts = store.count_runs(study)
@@ -90,15 +100,16 @@ def result_of(store: Store, study: StudyRecord, bound: BoundRecord | None = None
         active=counts.get("queued", 0) + counts.get("running", 0),
         budget=study.definition["budget"]["runs"],
     )
-    bound = bound or store.latest_bound(study)
+    bound = bound or store.latest_bounds(study).get(study.id)
     details = bound.details if bound else {}
     numbers = ("estimate", "lower_bound", "upper_bound", "alpha", "beta", "confidence")
     figures: dict[str, Any] = {name: getattr(bound, name, None) for name in numbers}
     warnings = [Caution(**each) for each in bound.warnings] if bound else []
-    driverless = study.state == "running" and (study.lease is None or abandoned(study.lease))
+    state = state_of(study)
     return Result(
         study=study.name,
-        state="interrupted" if driverless else study.state,
+        state=state,
+        waiting=study.lease.holder.get("waiting") if study.lease and state == "running" else None,
         stop_reason=study.stop_reason,
         runs=runs,
         method=bound.method if bound else study.definition["method"]["bound"],

@@ -1,46 +1,67 @@
 """From `[simulator]` to its adapter, catching what would otherwise fail in a paid run."""
 
 import os
+import re
 import shlex
 import shutil
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from adapters.simulators import Simulator
 from adapters.simulators.command import CommandSimulator, place_in_run
+from adapters.simulators.dakota import DakotaSimulator
 from adapters.simulators.outputs import Output
 from adapters.simulators.python import PythonSimulator
 from adapters.simulators.template import PLACEHOLDER, placeholders, render, show
+from adapters.simulators.umbridge import UmbridgeSimulator
 from adapters.text import read_text
 from agent.errors import InputError, about, suggest
 from agent.study.python_source import check_function, module_file
 from agent.study.scripts import is_file, is_script, with_callees
-from agent.study.spec import SimulatorSpec
+from agent.study.spec.simulator import SimulatorSpec
 
 SHELL_WORDS = {"|", "||", "&", "&&", ";", "<", ">", ">>", "2>", "2>&1", "&>"}
 
 
 @dataclass(frozen=True)
 class Built:
-    simulator: Simulator
+    simulator: Simulator | None
     uses: set[str]  # the inputs that reach it
     texts: list[Path]  # its source files, whose encoding and line ends do not matter
     files: list[Path] = field(default_factory=list)  # those whose every byte does
     notes: list[str] = field(default_factory=list)
 
 
-def build_simulator(spec: SimulatorSpec, folder: Path, example: Mapping[str, float]) -> Built:
-    """`example` has a value for every input."""
+def build_simulator(
+    spec: SimulatorSpec, folder: Path, example: Mapping[str, float], here: bool
+) -> Built:
+    """`example` has a value for every input. Unless it runs `here`, its programs may be absent."""
     if spec.python is not None:
-        return _python(spec.python, spec.interpreter, folder, set(example))
-    return _command(spec, folder, example)
+        return _python(spec.python, spec.interpreter, folder, set(example), here)
+    if spec.umbridge is not None:
+        server = UmbridgeSimulator(_url(spec.umbridge), spec.model, spec.output_names or [])
+        return Built(server, set(example), [])
+    built = _command(spec, folder, example, here)
+    if spec.dakota is None or built.simulator is None:
+        return built
+    driver = DakotaSimulator(built.simulator, spec.output_names or [])
+    return replace(built, simulator=driver, uses=set(example))
 
 
-def _python(target: str, interpreter: str | None, folder: Path, inputs: set[str]) -> Built:
+def _url(url: str) -> str:
+    if not re.fullmatch(r"https?://[^\s/@?#]+(/[^\s@?#]*)?", url):
+        # Not repeated: it may hold a password, which would be copied to every run's folder.
+        raise InputError('simulator.umbridge: expected "http://HOST:PORT", with no password.')
+    return url
+
+
+def _python(
+    target: str, interpreter: str | None, folder: Path, inputs: set[str], here: bool
+) -> Built:
     with about("simulator.interpreter"):
-        program = _program(interpreter, folder) if interpreter else sys.executable
+        program = _program(interpreter, folder, here) if interpreter else sys.executable
     with about("simulator.python"):
         source, _, function = target.rpartition(":")
         is_file = source.endswith(".py")
@@ -56,7 +77,7 @@ def _python(target: str, interpreter: str | None, folder: Path, inputs: set[str]
     return Built(PythonSimulator(source, function, folder, program), inputs, texts)
 
 
-def _command(spec: SimulatorSpec, folder: Path, example: Mapping[str, float]) -> Built:
+def _command(spec: SimulatorSpec, folder: Path, example: Mapping[str, float], here: bool) -> Built:
     known: dict[str, float | str] = {**example, "study_dir": str(folder)}
     uses: set[str] = set()
     with about("simulator.files"):
@@ -68,12 +89,12 @@ def _command(spec: SimulatorSpec, folder: Path, example: Mapping[str, float]) ->
                 uses |= _placeholders(read_text(path), known)
     copies = _copies([*spec.files, *spec.templates])
     _check_outputs(spec)
-    with about("simulator.command"):
-        argv = _words(spec.command or "")
+    with about(f"simulator.{spec.kind}"):
+        argv = _words(spec.command or spec.dakota or "")
         uses |= _placeholders("\n".join(argv), known)
         program, *arguments = (render(word, known) for word in argv)
         if not ("/" in program and _copied(program, copies)):
-            argv[0] = _program(program, folder)
+            argv[0] = _program(program, folder, here)
     # Only scripts count as part of the simulator: any other file named may be one that it writes.
     named = [Path(word) for word in [argv[0], *arguments] if word.startswith("/")]
     named = [path for path in named if path.suffix or path.is_relative_to(folder)]
@@ -108,12 +129,14 @@ def _words(command: str | list[str]) -> list[str]:
     return words
 
 
-def _program(name: str, folder: Path) -> str:
+def _program(name: str, folder: Path, here: bool) -> str:
     """A bare name is looked up in PATH, and a path is relative to the study file."""
+    if not here and name.startswith("/") and not Path(name).is_relative_to(folder):
+        return name
     if "/" not in name:
-        if shutil.which(name):
-            return name
         beside = (folder / name).is_file()
+        if shutil.which(name) or not (here or beside):
+            return name
         fix = f'Write "./{name}".' if beside else "Install it, or give its full path."
         raise InputError(f'the program "{name}" is not in PATH. {fix}')
     path = _existing(folder, name)

@@ -49,6 +49,13 @@ def own_workdir(workdir: Path, study: StudyRecord, database: str) -> None:
     draft.replace(workdir / OWNER)
 
 
+def disown_workdir(study: StudyRecord) -> None:
+    """So that a new study may use it. Its folders stay, and no new study's key can name them."""
+    workdir = workdir_of(study.definition, study.folder)
+    if _owner(workdir).get("key") == study.key:
+        (workdir / OWNER).unlink()
+
+
 def _owner(workdir: Path) -> dict[str, Any]:
     try:
         note = json.loads((workdir / OWNER).read_bytes())

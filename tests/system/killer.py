@@ -15,12 +15,12 @@ from alembic import op
 from adapters.farms import local
 from adapters.folder import RunFolder
 from agent.cli import agent
-from agent.study import launch
+from agent.study import begin
 from agent.study.planner import Planner
 from storage.store import Store
 from storage.writer import Writer
 
-SET_UP = [(op, "create_index"), (Store, "create"), (launch, "own_workdir"), (Writer, "start")]
+SET_UP = [(op, "create_index"), (Store, "create"), (begin, "own_workdir"), (Writer, "start")]
 EACH_RUN = [
     (Planner, "propose"),
     (Writer, "add_run"),

@@ -5,6 +5,7 @@ import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
 import sqlalchemy as sa
@@ -19,7 +20,7 @@ from storage.database import REVISIONS, VERSION_TABLE, migrations_folder
 from storage.records import BoundRecord, Definition, LeaseLost, Settlement, UnusableDatabase
 from storage.store import Store
 from storage.tables import metadata
-from storage.writer import Writer
+from storage.writer import Writer, renew_leases
 
 NAME = 'it\'s; a "study" --'
 DEFINITION = Definition({"big": 1e22, "zero": -0.0}, "/somewhere", {})
@@ -61,13 +62,14 @@ def test_what_is_stored_comes_back_exactly_and_in_the_views(store, writer):
     writer.open_attempt(1, "key")
     writer.settle(1, Settlement("done", "done", outputs))
     writer.finish("budget", [{"lengths": [1 / 3]}], BOUND)
-    writer.add_bound(replace(BOUND, kind="what-if", upper_bound=0.5))
+    writer.add_progress(replace(BOUND, upper_bound=0.25))  # too late
     study = store.find(NAME)
+    store.add_what_if(study, replace(BOUND, upper_bound=0.5))
     (run,) = store.runs(study)
     assert (list(run.inputs.items()), run.outputs) == (list(inputs.items()), outputs)
     assert json.dumps(study.definition) == '{"big": 1e+22, "zero": -0.0}'
     assert store.latest_fit(study) == [{"lengths": [1 / 3]}]
-    assert store.latest_bound(study) == BOUND
+    assert store.latest_bounds(study) == {study.id: BOUND}
     views = {
         "study, state, runs_done, estimate, upper_bound, confidence, verdict, sweep "
         "FROM study_summary": [(NAME, "finished", 1, 1e-9, 2e-9, 0.956, None, None)],
@@ -156,10 +158,46 @@ def test_agents_may_create_the_database_at_once(location):
         assert sorted(study.name for study in store.studies()) == ["study 0", "study 1", "study 2"]
 
 
-def test_a_newer_database_is_refused(store, location):
+def test_a_newer_database_is_refused_untouched(store, location):
     sql(store, f"UPDATE {VERSION_TABLE} SET version_num = '9999'")
     with Store(location) as again, pytest.raises(UnusableDatabase, match="newer release"):
-        again.studies()
+        again.create("another", DEFINITION, {})
+    assert sql(store, f"SELECT version_num, name FROM {VERSION_TABLE}, studies") == [("9999", NAME)]
+
+
+def test_halting_takes_the_lease_away(store, writer):
+    assert renew_leases(store.database, [writer.token, "another"]) == {writer.token}
+    seen = store.find(NAME)
+    store.halt(seen, "paused")
+    assert renew_leases(store.database, [writer.token]) == set()
+    with pytest.raises(LeaseLost):
+        writer.add_run(1, "initial", {"a": 1.0}, None)
+    assert not Writer(store.database, replace(seen, lease=None)).acquire(ELSEWHERE)
+    assert store.with_work([]) == []
+
+
+def test_deleting_leaves_no_row(store, writer):
+    writer.add_run(1, "initial", {"a": 1.0}, [{}])
+    writer.open_attempt(1, "key")
+    writer.add_progress(BOUND)
+    store.delete(store.find(NAME))
+    assert {sql(store, f"SELECT count(*) FROM {table}")[0] for table in metadata.tables} == {(0,)}
+
+
+def test_on_a_network_file_system_sqlite_leaves_its_write_ahead_log(tmp_path, monkeypatch, caplog):
+    """Only the table of mounts is made up."""
+
+    def journal():
+        with Store(tmp_path / "a.db") as store:
+            store.create("one", DEFINITION, {})
+            return sql(store, "PRAGMA journal_mode")[0][0]
+
+    assert (journal(), caplog.text) == ("wal", "")
+    mounts = [("/", "ext4"), (str(tmp_path), "autofs"), (str(tmp_path), "nfs4")]
+    table = [SimpleNamespace(mountpoint=place, fstype=kind) for place, kind in mounts]
+    monkeypatch.setattr("psutil.disk_partitions", lambda **_: table)
+    assert journal() == "delete"
+    assert "network file system (nfs4)" in caplog.text
 
 
 def test_a_reader_never_stops_a_writer(tmp_path):
@@ -181,9 +219,18 @@ def test_other_files_are_left_untouched(project):
         assert (project.folder / name).read_bytes() == before
 
 
-def test_a_password_is_never_shown(project):
-    url = f"postgresql://me:hunter2@/studies?host={project.folder.parent}&password=hunter2"
-    assert "hunter2" not in project.agent("list", "--db", url, status=1).output
+@pytest.mark.parametrize(
+    ("url", "status"),
+    [
+        ("postgresql://me:hunter2@/studies?host={}&password=hunter2", 1),
+        ("postgresql://me:a@hunter2@/studies?host={}", 2),
+        ("host={} password=hunter2", 2),
+        ("postgresql:/me:hunter2@{}", 2),
+    ],
+)
+def test_a_password_is_never_shown(project, url, status):
+    url = url.format(project.folder.parent)
+    assert "hunter2" not in project.agent("run", "study.toml", "--db", url, status=status).output
 
 
 def test_a_study_runs_on_either_database(project, location):

@@ -1,32 +1,20 @@
-"""The study file's keys, their types and their defaults."""
+"""The study file's keys, their types and their defaults.
 
-import re
+A key that is added must default to None, which is not stored. Otherwise every stored study would
+seem to have changed.
+"""
+
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
+
+from agent.study.spec.farm import FarmSpec
+from agent.study.spec.fields import AnyCase, Probability, Table
+from agent.study.spec.simulator import SimulatorSpec
 
 MOST_RUNS = 2000
 MOST_INPUTS = 100
 
-SECONDS = {"ms": 1e-3, "s": 1, "sec": 1, "m": 60, "min": 60, "h": 3600, "d": 86400}
-SPAN = re.compile(rf"(\d+(?:\.\d+)?) *({'|'.join(SECONDS)})(?![a-z]) *")
-
-
-def _seconds(value: Any) -> Any:
-    if not isinstance(value, str):
-        return value
-    text = value.strip().lower()
-    if clock := re.fullmatch(r"(\d+):(\d\d):(\d\d)", text):
-        text = "{}h{}m{}s".format(*clock.groups())
-    if not text or SPAN.sub("", text):
-        raise ValueError(f'expected a time such as "30s", "10m", "1h30m" or "2d", got "{value}".')
-    return float(sum(float(number) * SECONDS[unit] for number, unit in SPAN.findall(text)))
-
-
-AnyCase = BeforeValidator(lambda value: value.lower() if isinstance(value, str) else value)
-Paths = Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v)]
-Duration = Annotated[float, BeforeValidator(_seconds), Field(gt=0, le=1e8)]
-Probability = Annotated[float, Field(ge=1e-12, lt=1)]
 Criterion = Literal[
     "auto", "ranking", "sur1", "sur2", "sur3", "sur4", "timse", "u", "bichon", "ranjan", "maximin"
 ]
@@ -42,76 +30,6 @@ PARAMETERS = {
 }
 
 
-class Table(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
-
-
-class OutputSpec(Table):
-    file: str | None = None
-    regex: str | None = None
-    key: str | None = None
-    column: str | int | None = None
-    reduce: Annotated[Literal["last", "first", "min", "max", "absmax"], AnyCase] = "last"
-
-    @field_validator("column", mode="before")
-    @classmethod
-    def _heading_or_number(cls, column: Any) -> Any:
-        if (type(column) is int and column >= 1) or (isinstance(column, str) and column.strip()):
-            return column
-        raise ValueError(f"expected a heading, or a number from 1 up, got {column!r}.")
-
-    @field_validator("regex")
-    @classmethod
-    def _compiles(cls, regex: str) -> str:
-        try:
-            groups = re.compile(regex).groups
-        except (re.error, RecursionError, OverflowError) as error:
-            raise ValueError(f"is no regular expression: {error}. Mend it.") from None
-        if groups > 1:
-            raise ValueError("has several groups. Keep the number's, and write the others (?:...).")
-        return regex
-
-    @model_validator(mode="after")
-    def _one_way(self) -> Self:
-        if sum(way is not None for way in (self.regex, self.key, self.column)) > 1:
-            raise ValueError("give only one of regex, key and column.")
-        return self
-
-
-class SimulatorSpec(Table):
-    python: str | None = None
-    interpreter: str | None = None
-    command: str | list[str] | None = None
-    templates: Paths = []
-    files: Paths = []
-    outputs: dict[str, OutputSpec] = {}
-    timeout: Duration | None = None
-    retries: int = Field(default=1, ge=0, le=100)
-    on_crash: Annotated[Literal["failure", "ignore", "stop"], AnyCase] = "failure"
-
-    @field_validator("command", mode="before")
-    @classmethod
-    def _words(cls, command: Any) -> Any:
-        words = command if isinstance(command, list) else [command]
-        if not words or not all(isinstance(word, str) for word in words) or not words[0].strip():
-            raise ValueError(
-                f"expected a command line, or a list of quoted words, got {command!r}."
-            )
-        return command
-
-    @model_validator(mode="after")
-    def _one_kind(self) -> Self:
-        if (self.python is None) == (self.command is None):
-            raise ValueError(
-                'give exactly one of python = "model.py:function" and command = "...".'
-            )
-        kind = "command" if self.python is None else "python"
-        for key in ["interpreter"] if kind == "command" else ["templates", "files", "outputs"]:
-            if getattr(self, key):
-                raise ValueError(f"{key} has no meaning with {kind}. Remove it.")
-        return self
-
-
 class FailureSpec(Table):
     when: str
 
@@ -120,7 +38,14 @@ class BudgetSpec(Table):
     runs: int = Field(ge=3, le=MOST_RUNS)
     initial: int | None = Field(default=None, ge=3, le=MOST_RUNS)
     parallel: int = Field(default=1, ge=1, le=MOST_RUNS)
+    batch: int | None = Field(default=None, ge=1, le=MOST_RUNS)
     audit: int = Field(default=0, ge=0, le=MOST_RUNS)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _room_for_a_batch(cls, data: Any) -> Any:
+        fits = isinstance(data, dict) and type(data.get("batch")) is int and data["batch"] > 0
+        return {"parallel": min(data["batch"], MOST_RUNS), **data} if fits else data
 
 
 class MethodSpec(Table):
@@ -154,11 +79,6 @@ class MethodSpec(Table):
         return self
 
 
-class FarmSpec(Table):
-    kind: Annotated[Literal["local"], AnyCase] = "local"
-    workdir: str | None = None
-
-
 class StudySpec(Table):
     name: str
     seed: int | None = Field(default=None, ge=0)
@@ -168,6 +88,16 @@ class StudySpec(Table):
     budget: BudgetSpec
     method: MethodSpec = MethodSpec()
     farm: FarmSpec = FarmSpec()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _results_from_outside(cls, data: Any) -> Any:
+        """They need no simulator, and nobody expects to be asked twice for one point."""
+        farm, simulator = data.get("farm"), data.get("simulator", {})
+        outside = isinstance(farm, dict) and str(farm.get("kind")).lower() == "external"
+        if outside and isinstance(simulator, dict):
+            return {**data, "simulator": {"retries": 0, **simulator}}
+        return data
 
     @field_validator("name")
     @classmethod

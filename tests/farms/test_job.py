@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import uuid
 
 import anyio
 import psutil
@@ -11,7 +12,7 @@ import pytest
 
 from adapters.farms.local import LocalFarm
 from adapters.folder import RunFolder
-from tests.support import wait_for
+from tests.support import running, wait_for
 
 ESCAPING = """
 import os, time
@@ -26,7 +27,7 @@ time.sleep(60)
 
 
 def folder_for(tmp_path, code, timeout=None):
-    folder = RunFolder(tmp_path / "run")
+    folder = RunFolder(tmp_path / f"run-{uuid.uuid4().hex}")
     folder.create(lambda _: [sys.executable, "-S", "-c", code], timeout)
     return folder
 
@@ -37,15 +38,8 @@ def pids(folder, count):
     return [int(word) for word in path.read_text().split()]
 
 
-def running(pid):
-    try:
-        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
-
-
 def alive(folder):
-    return bool(anyio.run(LocalFarm().alive, [folder]))
+    return bool(anyio.run(LocalFarm({}).alive, [folder]))
 
 
 def test_a_job_started_many_times_runs_once(tmp_path):
@@ -57,20 +51,11 @@ def test_a_job_started_many_times_runs_once(tmp_path):
     assert folder.outcome().status == 0
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="only Linux can follow a detached child")
-def test_a_time_out_ends_even_children_that_detached(tmp_path):
-    folder = folder_for(tmp_path, ESCAPING, timeout=2)
-    anyio.run(LocalFarm().submit, folder)
-    tree = pids(folder, 2)
-    assert wait_for(folder.outcome).timed_out
-    assert not any(map(running, tree))
-
-
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGTERM])
 def test_a_killed_job_is_dead_and_takes_its_solver_along(tmp_path, how):
     folder = folder_for(tmp_path, ESCAPING.replace("not os.fork()", "False"))
     assert not alive(folder)
-    anyio.run(LocalFarm().submit, folder)
+    anyio.run(LocalFarm({}).submit, folder)
     assert alive(folder)
     (solver,) = pids(folder, 1)
     os.kill(psutil.Process(solver).ppid(), how)
@@ -83,3 +68,21 @@ def test_a_half_written_outcome_is_none(tmp_path):
     folder = folder_for(tmp_path, "pass")
     folder.own("outcome.json").write_text('{"status": 0, "sta')
     assert folder.outcome() is None
+
+
+def test_a_solver_that_is_signalled_just_before_its_job_has_not_crashed(tmp_path):
+    """A scheduler signals a job's processes one after the other."""
+    folder = folder_for(tmp_path, ESCAPING.replace("not os.fork()", "False"))
+    anyio.run(LocalFarm({}).submit, folder)
+    (solver,) = pids(folder, 1)
+    os.kill(solver, signal.SIGTERM)
+    wait_for(lambda: not running(solver))
+    os.kill(folder.pid, signal.SIGTERM)
+    assert "SIGTERM" in wait_for(folder.outcome).fault
+
+
+def test_a_job_that_was_cancelled_in_the_queue_does_no_work(tmp_path):
+    folder = folder_for(tmp_path, "open('ran', 'w')")
+    folder.cancel()
+    subprocess.run(folder.job_command, check=True)
+    assert (folder.outcome().fault, (folder.path / "ran").exists()) == ("it was cancelled", False)

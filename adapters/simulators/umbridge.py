@@ -1,0 +1,38 @@
+"""A UM-Bridge server. It has no job ids, so the job makes the call and waits for the answer."""
+
+import json
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from adapters.folder import RunFolder
+from adapters.simulators import Crash, Fault, Unreachable
+from adapters.simulators.outputs import finite, reading
+
+CALLER = Path(__file__).with_name("umbridge_call.py")
+
+
+@dataclass(frozen=True)
+class UmbridgeSimulator:
+    url: str
+    model: str | None  # None is the server's only one
+    responses: Sequence[str]
+
+    def fill(self, folder: RunFolder, values: Mapping[str, float], run: int) -> list[str]:
+        call = {"url": self.url.rstrip("/"), "model": self.model, "values": list(values.values())}
+        folder.own("call.json").write_text(json.dumps(call), encoding="utf-8")
+        return [sys.executable, "-I", "-S", str(CALLER)]
+
+    def read(self, folder: RunFolder) -> dict[str, float]:
+        with reading("the server's answer"):
+            ((kind, content),) = json.loads(folder.own("returned.json").read_bytes()).items()
+        if kind != "outputs":
+            raise {"crash": Crash, "fault": Fault, "unreachable": Unreachable}[kind](content)
+        if len(content) != len(self.responses):
+            raise Crash(
+                f"the model gave {len(content)} numbers, and simulator.responses names "
+                f"{len(self.responses)}"
+            )
+        pairs = zip(self.responses, content, strict=True)
+        return {name: finite(number, f'the output "{name}"') for name, number in pairs}

@@ -1,0 +1,39 @@
+"""Tables as solvers write them and people save them. What is ambiguous raises `ValueError`."""
+
+import csv
+import re
+import unicodedata
+from collections.abc import Sequence
+
+SEPARATORS = ("\t", ";", "|", ",", " ")
+COMMENTS = ("#", "%", "!")
+
+
+def is_blank(line: str) -> bool:
+    """Or a rule."""
+    return not line.strip(' \t\n;,|-="\x0c\x1a\N{NO-BREAK SPACE}')
+
+
+def split(line: str, separator: str) -> list[str]:
+    if separator == " ":
+        line = " ".join(line.split())
+    try:
+        row = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error as error:
+        raise ValueError(str(error)) from None
+    return [cell.strip() for cell in row]
+
+
+def headings(line: str, separator: str) -> list[str]:
+    """Of a line that may be marked as a comment, as Dakota's and NumPy's are."""
+    return split(line.lstrip(" ").lstrip("#%! "), separator)
+
+
+def places(name: str, row: Sequence[str]) -> list[int]:
+    """The cells that are this name; failing that, but for letter case and spaces."""
+    exact = [i for i, cell in enumerate(row) if cell == name]
+    return exact or [i for i, cell in enumerate(row) if loose(cell) == loose(name)]
+
+
+def loose(text: str) -> str:
+    return re.sub(r"[\s_]+", "", unicodedata.normalize("NFKC", text).casefold())

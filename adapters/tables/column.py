@@ -1,0 +1,109 @@
+"""One column of a solver's table, which may lie anywhere in a log of any size."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import chain, islice
+
+from adapters.tables import COMMENTS, SEPARATORS, headings, is_blank, loose, places, split
+from adapters.tables.decimals import COMMA, Decimals
+from adapters.text import is_numeric
+
+NEARBY = 200  # lines around the headings that are kept in mind
+
+Line = tuple[int, str]
+
+
+@dataclass(frozen=True)
+class Layout:
+    separator: str
+    index: int
+    width: int
+    skipped: int  # lines between the headings and the data
+
+
+def read_column(text: Iterable[str], column: str | int) -> Iterator[str]:
+    """The cells under a heading, or in the column of that number (from 1)."""
+    lines = ((n, line.rstrip("\n")) for n, line in enumerate(text, 1) if not is_blank(line))
+    ahead, above = deque(islice(lines, NEARBY)), deque[str](maxlen=NEARBY)
+    key = loose(column)[:1] if isinstance(column, str) else ""
+    while ahead:
+        # Most lines of a long log are dismissed by the first test.
+        if (not key.isascii() or key in ahead[0][1].lower()) and (found := _layout(ahead, column)):
+            above.extend(ahead.popleft()[1] for _ in range(found.skipped))
+            return _cells(chain(ahead, lines), found, set(above), column)
+        above.append(ahead.popleft()[1])
+        ahead.extend(islice(lines, 1))
+    if isinstance(column, int):
+        raise ValueError("no line is a row of numbers")
+    raise ValueError(
+        f'no table has a column "{column}" with numbers under its headings. Where spaces separate '
+        "the columns and a heading has one too, give the column's number"
+    )
+
+
+def _cells(
+    lines: Iterable[Line], layout: Layout, above: set[str], column: str | int
+) -> Iterator[str]:
+    decimals = Decimals()
+    for number, line in lines:
+        if line.lstrip().startswith(COMMENTS) or line in above:  # a restart prints those again
+            continue
+        row = split(line, layout.separator)
+        if len(row) < layout.width or any(row[layout.width :]):
+            raise ValueError(
+                f"line {number} has {len(row)} cells, and the table has {layout.width}"
+            )
+        if layout.separator != "," and "," in line:
+            for cell in row:
+                decimals.notice(cell)
+        yield decimals.read(row[layout.index], f"line {number}, column {column}")
+    decimals.check()
+
+
+def _layout(lines: deque[Line], column: str | int) -> Layout | None:
+    """Of the table that begins with the first of these lines, if one does."""
+    return _by_heading(lines, column) if isinstance(column, str) else _by_number(lines, column)
+
+
+def _by_heading(lines: deque[Line], heading: str) -> Layout | None:
+    number, line = lines[0]
+    if loose(heading) not in loose(line):
+        return None
+    for separator in SEPARATORS:
+        names = headings(line, separator)
+        found = places(heading, names)
+        if len(found) > 1:
+            raise ValueError(f'line {number} has two columns named "{heading}"')
+        if found and (skipped := _first_data(lines, separator, len(names))):
+            return Layout(separator, found[0], len(names), skipped)
+    return None
+
+
+def _first_data(lines: deque[Line], separator: str, width: int) -> int | None:
+    """Looks past a line of units. None tells a title that holds the same word from headings."""
+    rest = (i for i in range(1, len(lines)) if not lines[i][1].lstrip().startswith(COMMENTS))
+    for position in islice(rest, 2):
+        row = split(lines[position][1], separator)
+        if len(row) < width:
+            return None
+        if any(map(is_numeric, row)):
+            return position
+        if any(cell.casefold() in lines[0][1].casefold().split() for cell in row):
+            return None  # these are the real headings
+    return None
+
+
+def _by_number(lines: deque[Line], column: int) -> Layout | None:
+    line = lines[0][1]
+    for separator in SEPARATORS:
+        row = split(line, separator)
+        if row and (len(row) > 1 or separator == " ") and all(map(is_numeric, row)):
+            if column > len(row):
+                raise ValueError(f"there is no column {column}: the table has {len(row)}")
+            if separator == "," and all(COMMA.fullmatch(each.strip()) for _, each in lines):
+                raise ValueError(
+                    f'"{line.strip()}" may be one number or two. Add a line of headings'
+                )
+            return Layout(separator, column - 1, len(row), 0)
+    return None

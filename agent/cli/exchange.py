@@ -1,0 +1,73 @@
+"""Commands that hand points out and take results in."""
+
+from dataclasses import asdict
+from pathlib import Path
+
+import click
+
+from agent.cli.shared import FAILED, Options, say, shared_options, use_one_thread
+from agent.report.export import to_csv
+from agent.report.summary import describe_result, next_steps
+from agent.study.result import current_result, find_study
+
+
+@click.command()
+@click.argument("name")
+@click.option("-n", "count", type=click.IntRange(1), default=1, metavar="K", help="How many.")
+@click.option("--open", "again", is_flag=True, help="Repeat those that have no answer yet.")
+@shared_options
+def ask(options: Options, name: str, count: int, again: bool) -> None:
+    """Print points for you to run, as CSV. For [farm] kind = "external".
+
+    Add a column for each output, and give the file to agent import.
+
+    \b
+    Example:
+      agent ask bracket -n 8 > points.csv
+    """
+    from agent.study import external
+
+    use_one_thread()
+    with options.store() as store:
+        tickets = external.open_tickets(store, name) if again else external.ask(store, name, count)
+        columns = ["ticket", *external.ticket_columns(find_study(store, name))]
+        rows = [{"ticket": each.ticket, **each.inputs} for each in tickets]
+        options.print(rows, to_csv(columns, rows).rstrip("\n"))
+        result = current_result(store, name)
+        if result.state in ("finished", "error"):
+            say("\n".join([describe_result(result), *next_steps(result, options.commands(store))]))
+        elif len(rows) < count and not again:
+            repeat = options.command(store, "ask", name, "--open")
+            say(f"There are no more points until results are imported. To see which: {repeat}")
+    if result.state == "error":
+        raise click.exceptions.Exit(FAILED)
+
+
+@click.command("import")
+@click.argument("name")
+@click.argument("file", type=click.Path(path_type=Path))
+@shared_options
+def import_results(options: Options, name: str, file: Path) -> None:
+    """Take results from a table: answers to ask, or earlier runs.
+
+    It reads CSV, TSV, Dakota's tabular data, JSON and xlsx, and matches columns by name.
+
+    \b
+    Example:
+      agent import bracket results.csv
+    """
+    from agent.study.importing import import_file
+
+    use_one_thread()
+    with options.store() as store:
+        counts = import_file(store, name, file)
+        result = current_result(store, name)
+        if options.json:
+            options.print(result.to_dict() | {"imported": asdict(counts)}, "")
+        else:
+            taken = f"Imported {counts.done} answers and {counts.crashed} crashes"
+            skipped = f"; {counts.skipped} rows added nothing" if counts.skipped else ""
+            options.show(store, result, f"{taken}{skipped}.")
+
+
+COMMANDS = (ask, import_results)

@@ -1,0 +1,27 @@
+"""What a driver tells whoever watches."""
+
+import logging
+from dataclasses import dataclass
+
+from agent.study.result import Result
+
+
+@dataclass(frozen=True)
+class Event:
+    study: str | None
+    kind: str
+    message: str
+    run: int | None = None
+    routine: bool = False  # for a log, and not for someone at a terminal
+
+
+class Observer:
+    """By default, events go to the logger `agent`."""
+
+    def tell(self, event: Event) -> None:
+        level = logging.DEBUG if event.routine else logging.INFO
+        logging.getLogger("agent").log(level, "%s: %s", event.study, event.message)
+
+    def update(self, result: Result) -> None:
+        """The study that was asked for has moved on."""
+        logging.getLogger("agent").debug("%s", result)

@@ -1,0 +1,50 @@
+"""Ways to wait."""
+
+from collections.abc import Awaitable, Callable
+from typing import TypeVar
+
+import anyio
+from anyio.from_thread import start_blocking_portal
+
+FIRST_PAUSE, LONGEST_PAUSE = 0.5, 60.0  # seconds
+
+T = TypeVar("T")
+
+
+class Signal:
+    """Wakes one waiter, even one that comes to wait only later."""
+
+    def __init__(self) -> None:
+        self._event = anyio.Event()
+
+    def set(self) -> None:
+        self._event.set()
+
+    async def wait(self, seconds: float | None = None) -> None:
+        with anyio.move_on_after(seconds):
+            await self._event.wait()
+            self._event = anyio.Event()
+
+
+class Backoff:
+    """Pauses that double, for as long as something does not answer."""
+
+    def __init__(self) -> None:
+        self.seconds = FIRST_PAUSE
+
+    async def wait(self) -> None:
+        await anyio.sleep(self.seconds)
+        self.seconds = min(2 * self.seconds, LONGEST_PAUSE)
+
+
+def blocking(work: Callable[[], Awaitable[T]]) -> T:
+    """Runs it on a loop of its own, as a notebook's is taken. An interrupt cancels it."""
+    with start_blocking_portal() as portal:
+        return portal.call(work)
+
+
+def cause(error: BaseException) -> BaseException:
+    """The first error in the groups that task groups raise."""
+    while isinstance(error, BaseExceptionGroup):
+        error = error.exceptions[0]
+    return error

@@ -1,0 +1,1 @@
+"""Seeded faults against real farms and databases: python -m benchmarks.faults"""

@@ -1,0 +1,170 @@
+"""A study, an agent to mistreat, and the simulator's own log to hold it to."""
+
+import os
+import signal
+import sys
+import traceback
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from random import Random
+from typing import Any
+
+import sqlalchemy as sa
+
+from adapters.folder import RunFolder
+from agent.cli import agent
+from agent.study import site
+from benchmarks.servers import Postgres, Server, wait_for
+from storage.store import Store
+
+STUDY = """
+seed = 1
+[inputs]
+a = {{ distribution = "normal", mean = 0, std = 1 }}
+b = {{ distribution = "normal", mean = 0, std = 1 }}
+[simulator]
+command = "sh {{{{study_dir}}}}/solve.sh {{{{a}}}} {{{{b}}}} {{{{study_dir}}}}"
+retries = 0
+[failure]
+when = "y < 0"
+[budget]
+runs = 2000
+initial = 8
+parallel = 3
+[method]
+criterion = "maximin"
+plain = true
+walkers = 20
+[farm]
+grace = 3
+{farm}
+"""
+SOLVER = """
+sleep 0.4
+while [ -e "$3/hold" ]; do touch held; sleep 0.1; done
+echo "$1 $2" >> "$3/finished.log"
+awk "BEGIN { printf \\"%.12g\\\\n\\", 3 - ($1) - ($2) }"
+"""
+
+
+@dataclass
+class Arena:
+    folder: Path
+    kind: str
+    db: str
+    farm: Server | None
+    postgres: Postgres | None
+    rng: Random
+    pid: int = 0  # of the agent
+
+    def set_up(self) -> None:
+        address = f'address = "{self.farm.address}"' if self.kind == "dask" else ""
+        farm = f'kind = "{self.kind}"\n{address}'
+        (self.folder / "faults.toml").write_text(STUDY.format(farm=farm))
+        (self.folder / "solve.sh").write_text(SOLVER)
+        assert self.command("submit", "faults.toml") == 0
+
+    def start(self, *words: str, patch: Callable[[], None] = lambda: None) -> None:
+        """An agent, which is a fork so that torch is imported once. By default it drives."""
+        words = words or self.rng.choice([("daemon",), ("resume", "faults")])
+        sys.stdout.flush()
+        if pid := os.fork():
+            self.pid = pid
+            return
+        try:
+            os.setsid()
+            os.chdir(self.folder)
+            os.dup2(os.open("agent.out", os.O_WRONLY | os.O_CREAT | os.O_TRUNC), 1)
+            os.dup2(os.open("agent.log", os.O_WRONLY | os.O_CREAT | os.O_APPEND), 2)
+            site.LOCKED_SECONDS = 0.3
+            patch()
+            agent([*words, "--db", self.db])
+        except SystemExit as end:
+            sys.stdout.flush()
+            os._exit(end.code)
+        except BaseException:
+            traceback.print_exc()
+        finally:
+            os._exit(3)
+
+    def status(self) -> int | None:
+        """None while the agent lives."""
+        pid, status = os.waitpid(self.pid, os.WNOHANG)
+        self.pid = 0 if pid else self.pid
+        return os.waitstatus_to_exitcode(status) if pid else None
+
+    def join(self) -> int:
+        return wait_for(lambda: (status := self.status()) is not None and [status])[0]
+
+    def command(self, *words: str, patch: Callable[[], None] = lambda: None) -> int:
+        self.start(*words, patch=patch)
+        return self.join()
+
+    def kill(self) -> None:
+        if self.pid:
+            os.kill(self.pid, signal.SIGKILL)
+            self.join()
+
+    def sql(self, query: str) -> list[Any]:
+        with Store(self.db) as store, store.database.transaction() as connection:
+            return list(connection.execute(sa.text(query)))
+
+    def done(self) -> int:
+        return self.sql("SELECT runs_done FROM study_summary")[0][0]
+
+    def recover(self) -> None:
+        """Until one more run is done."""
+        if not self.pid:
+            self.start()
+        before = self.done()
+
+        def moved_on() -> bool:
+            assert self.status() is None, "the agent gave up"
+            return self.done() > before
+
+        wait_for(moved_on)
+
+    def in_flight(self) -> list[RunFolder]:
+        keys = self.sql("SELECT key FROM attempts WHERE state = 'open' ORDER BY key")
+        return [RunFolder(self.folder / "runs/faults" / key) for (key,) in keys]
+
+    @contextmanager
+    def holding(self) -> Iterator[None]:
+        """No run finishes meanwhile."""
+        (self.folder / "hold").touch()
+        try:
+            yield
+        finally:
+            (self.folder / "hold").unlink()
+
+    def held(self) -> RunFolder:
+        """A run in the middle of its work, while holding."""
+
+        def waiting() -> list[RunFolder]:
+            held = (self.folder / "hold").stat().st_mtime_ns
+            marks = [(each, each.path / "held") for each in self.in_flight()]
+            return [f for f, mark in marks if mark.exists() and mark.stat().st_mtime_ns > held]
+
+        return wait_for(waiting)[0]
+
+    def audit(self) -> dict[str, int]:
+        """Finishes the study, and compares the database with the simulator's log."""
+        self.kill()
+        runs = max(8, self.sql("SELECT count(*) FROM run_summary")[0][0])
+        assert self.command("resume", "faults", "--budget", str(runs)) == 0
+        values: dict[int, dict[str, float]] = {}
+        for run, name, value in self.sql("SELECT run, name, value FROM run_values"):
+            values.setdefault(run, {})[name] = value
+        right = [v for v in values.values() if abs(v.get("y", 99) - 3 + v["a"] + v["b"]) < 1e-9]
+        lines = (self.folder / "finished.log").read_text().splitlines()
+        finished = Counter(tuple(map(float, line.split())) for line in lines)
+        return {
+            "runs": self.done(),
+            "lost": len(finished.keys() - {(each["a"], each["b"]) for each in right}),
+            "repeated": finished.total() - len(finished),
+            "crashed": self.sql("SELECT count(*) FROM attempts WHERE state = 'crashed'")[0][0],
+            "unfinished": runs - len(finished),
+        }

@@ -1,0 +1,184 @@
+"""The faults. Each takes an arena whose agent is at work."""
+
+import inspect
+import os
+import resource
+import signal
+import sqlite3
+import subprocess
+import time
+from collections.abc import Callable
+from contextlib import closing
+from functools import partial
+from itertools import product
+from typing import Any
+
+from adapters.farms.registry import known_farms
+from adapters.folder import RunFolder
+from agent.study import flight
+from agent.study.planner import Planner
+from benchmarks.faults.arena import Arena
+from benchmarks.servers import wait_for
+from storage.writer import Writer
+
+Fault = Callable[[Arena], None]
+
+
+def die_at(owner: Any, name: str, after: bool) -> None:
+    original = getattr(owner, name)
+
+    def fatal(*arguments: Any, **keywords: Any) -> None:
+        if after:
+            original(*arguments, **keywords)
+        os.kill(os.getpid(), signal.SIGKILL)
+
+    async def fatal_later(*arguments: Any) -> None:
+        if after:
+            await original(*arguments)
+        os.kill(os.getpid(), signal.SIGKILL)
+
+    setattr(owner, name, fatal_later if inspect.iscoroutinefunction(original) else fatal)
+
+
+def kills(kind: str) -> list[Fault]:
+    """SIGKILL just before, and just after, each step of the protocol."""
+
+    def agent_killed(step: tuple[Any, str], after: bool, arena: Arena) -> None:
+        arena.kill()
+        assert arena.command(patch=partial(die_at, *step, after)) == -signal.SIGKILL
+
+    farm = known_farms()[kind].load()
+    steps = [
+        (Planner, "propose"),
+        (Writer, "add_run"),
+        (Writer, "open_attempt"),
+        (RunFolder, "create"),
+        (farm, "submit"),
+        (farm, "alive"),
+        (flight, "read_outputs"),
+        (Writer, "settle"),
+    ]
+    return [partial(agent_killed, *each) for each in product(steps, [False, True])]
+
+
+def job_killed(arena: Arena) -> None:
+    with arena.holding():
+        folder = arena.held()
+        how = arena.rng.choice([signal.SIGKILL, signal.SIGTERM])
+        if arena.kind == "slurm" and how == signal.SIGTERM:
+            arena.farm.call("scancel", f"--name={folder.key}")
+        else:
+            os.kill(folder.pid, how)
+        wait_for(lambda: folder not in arena.in_flight())
+
+
+def worker_killed(arena: Arena) -> None:
+    """Its jobs live on, unknown to Dask, for longer than the grace period."""
+    with arena.holding():
+        arena.held()
+        arena.farm.end("worker")
+        arena.farm.start()
+        time.sleep(6)
+
+
+def submitted_twice(arena: Arena) -> None:
+    def patch() -> None:
+        farm = known_farms()[arena.kind].load()
+        once = farm.submit
+
+        async def twice(*arguments: Any) -> None:
+            await once(*arguments)
+            await once(*arguments)
+
+        farm.submit = twice
+
+    arena.kill()
+    arena.start(patch=patch)
+    with arena.holding():
+        folder = arena.held()
+        subprocess.run(folder.job_command, check=True)
+    wait_for(folder.outcome)
+    subprocess.run(folder.job_command, check=True)
+
+
+def outcome_half_written(arena: Arena, late: bool = False) -> None:
+    with arena.holding():
+        folder = arena.held()
+        arena.kill()
+    wait_for(folder.outcome)
+    path = folder.own("outcome.json")
+    whole = path.read_bytes()
+    path.write_bytes(b"" if late else whole[: len(whole) // 2])
+    with arena.holding():
+        arena.start()
+        wait_for(lambda: not late or folder not in arena.in_flight())
+        time.sleep(0.7)
+        path.write_bytes(whole)
+        state = f"SELECT state FROM run_summary WHERE run = {int(folder.key[:4])}"
+        wait_for(lambda: arena.sql(state)[0][0] == "done")
+        time.sleep(1.2)  # for a second attempt to see that it is cancelled
+
+
+def outcome_late(arena: Arena) -> None:
+    """It turns up only after its attempt was written off."""
+    outcome_half_written(arena, late=True)
+
+
+def farm_down(arena: Arena) -> None:
+    arena.farm.stop()
+    time.sleep(arena.rng.uniform(2, 4))
+    arena.farm.start()
+
+
+def postgres_restarted(arena: Arena) -> None:
+    arena.postgres.stop()
+    time.sleep(arena.rng.uniform(0.5, 1.5))
+    arena.postgres.start()
+
+
+def sqlite_locked(arena: Arena) -> None:
+    with closing(sqlite3.connect(arena.db, isolation_level=None)) as connection:
+        connection.execute("BEGIN EXCLUSIVE")
+        time.sleep(arena.rng.uniform(1, 2))
+
+
+def writes_failed(arena: Arena) -> None:
+    """As on a full disk, the agent can put no byte into any file."""
+    soft, hard = resource.prlimit(arena.pid, resource.RLIMIT_FSIZE)
+    resource.prlimit(arena.pid, resource.RLIMIT_FSIZE, (0, hard))
+    time.sleep(arena.rng.uniform(1, 2))
+    resource.prlimit(arena.pid, resource.RLIMIT_FSIZE, (soft, hard))
+
+
+def others(kind: str) -> list[Fault]:
+    """Those that are the same on both databases."""
+    found = [job_killed, submitted_twice, outcome_half_written, outcome_late]
+    return found + {"slurm": [farm_down], "dask": [farm_down, worker_killed]}.get(kind, [])
+
+
+def by_hand(arena: Arena) -> int:
+    """An external study, whose `ask` and `import` are killed at each step. Returns how often."""
+    steps = [
+        ("ask", Writer, "add_run"),
+        ("ask", Writer, "hand_out"),
+        ("import", Writer, "add_results"),
+    ]
+    cases = list(product(steps, [False, True]))
+    arena.rng.shuffle(cases)
+    for (command, *step), after in cases:
+        for words in (["ask", "faults", "-n", "2"], ["import", "faults", "results.csv"]):
+            if words[0] == "import":
+                _run_open_tickets(arena)
+            if words[0] == command:
+                assert arena.command(*words, patch=partial(die_at, *step, after)) == -signal.SIGKILL
+            assert arena.command(*words) == 0
+    return len(cases)
+
+
+def _run_open_tickets(arena: Arena) -> None:
+    arena.command("ask", "faults", "--open")
+    rows = [row.split(",") for row in (arena.folder / "agent.out").read_text().split()[1:]]
+    with (arena.folder / "finished.log").open("a") as log:
+        log.writelines(f"{a} {b}\n" for _, a, b in rows)
+    answers = [f"{ticket},{3 - float(a) - float(b)}\n" for ticket, a, b in rows]
+    (arena.folder / "results.csv").write_text("".join(["ticket,y\n", *answers]))

@@ -1,0 +1,123 @@
+"""The statements on runs and their attempts. Each is guarded by the state that it starts from."""
+
+from collections import defaultdict
+from collections.abc import Mapping
+from datetime import UTC, datetime
+
+import sqlalchemy as sa
+
+from storage.records import RunRecord, Settlement, StudyRecord
+from storage.tables import attempts, quantities, runs
+
+
+def read_runs(connection: sa.Connection, which: sa.ColumnElement[bool]) -> list[RunRecord]:
+    values: dict[tuple[int, str], dict[str, float]] = defaultdict(dict)
+    query = sa.select(*quantities.c["run_id", "kind", "name", "value"]).join(runs).where(which)
+    for run_id, kind, name, value in connection.execute(query.order_by(quantities.c.position)):
+        values[run_id, kind][name] = value
+    return [
+        RunRecord(
+            number=row.number,
+            state=row.state,
+            origin=row.origin,
+            inputs=values[row.id, "input"],
+            outputs=values[row.id, "output"],
+            attempts=row.attempts,
+            crashes=row.crashes,
+            error=row.error,
+        )
+        for row in connection.execute(runs.select().where(which).order_by(runs.c.number))
+    ]
+
+
+def insert_run(
+    connection: sa.Connection,
+    study: StudyRecord,
+    number: int,
+    origin: str,
+    inputs: Mapping[str, float],
+) -> RunRecord:
+    run = runs.insert().values(
+        study_id=study.id, number=number, state="queued", origin=origin, attempts=0, crashes=0
+    )
+    run_id = connection.execute(run.returning(runs.c.id)).scalar_one()
+    _add_quantities(connection, run_id, "input", inputs)
+    return read_runs(connection, runs.c.id == run_id)[0]
+
+
+def open_attempt(connection: sa.Connection, study: StudyRecord, number: int, key: str) -> RunRecord:
+    now = datetime.now(UTC)
+    start = _update(study, "queued").where(runs.c.number == number)
+    start = start.values(
+        state="running",
+        attempts=runs.c.attempts + 1,
+        started_at=sa.func.coalesce(runs.c.started_at, sa.literal(now, runs.c.started_at.type)),
+    )
+    run_id, count = connection.execute(start.returning(runs.c.id, runs.c.attempts)).one()
+    connection.execute(
+        attempts.insert().values(run_id=run_id, number=count, key=key, state="open", created_at=now)
+    )
+    return read_runs(connection, runs.c.id == run_id)[0]
+
+
+def settle(
+    connection: sa.Connection,
+    study: StudyRecord,
+    number: int,
+    end: Settlement,
+    anyway: bool = False,
+) -> RunRecord:
+    """The run must be running or, if `anyway`, just not done."""
+    error = end.error and storable(end.error)
+    finished = end.finished_at or datetime.now(UTC)
+    states = ["running", "queued", "crashed", "cancelled"] if anyway else ["running"]
+    close = _update(study, *states).where(runs.c.number == number)
+    close = close.values(
+        state=end.run,
+        crashes=runs.c.crashes + int(end.attempt == "crashed"),
+        error=error,
+        finished_at=None if end.run == "queued" else finished,
+    )
+    run_id = connection.execute(close.returning(runs.c.id)).scalar_one()
+    connection.execute(
+        attempts.update()
+        .where(attempts.c.run_id == run_id, attempts.c.state == "open")
+        .values(state=end.attempt, error=error, started_at=end.started_at, finished_at=finished)
+    )
+    _add_quantities(connection, run_id, "output", end.outputs)
+    return read_runs(connection, runs.c.id == run_id)[0]
+
+
+def cancel_runs(connection: sa.Connection, study: StudyRecord) -> None:
+    theirs = attempts.c.run_id.in_(sa.select(runs.c.id).where(runs.c.study_id == study.id))
+    still_open = attempts.update().where(theirs, attempts.c.state == "open")
+    connection.execute(still_open.values(state="cancelled", finished_at=datetime.now(UTC)))
+    connection.execute(_update(study, "queued", "running").values(state="cancelled"))
+
+
+def requeue(connection: sa.Connection, study: StudyRecord, crashed_too: bool) -> None:
+    """The cancelled runs, and perhaps the crashed ones, which then have all their retries again."""
+    connection.execute(_update(study, "cancelled").values(state="queued"))
+    if crashed_too:
+        afresh = {"state": "queued", "crashes": 0, "error": None, "finished_at": None}
+        connection.execute(_update(study, "crashed", "queued").values(afresh))
+
+
+def storable(text: str) -> str:
+    """A solver's words may hold NUL bytes or broken Unicode, which databases refuse."""
+    return text.replace("\0", "\\0").encode(errors="backslashreplace").decode()
+
+
+def _update(study: StudyRecord, *states: str) -> sa.Update:
+    return runs.update().where(runs.c.study_id == study.id, runs.c.state.in_(states))
+
+
+def _add_quantities(
+    connection: sa.Connection, run_id: int, kind: str, values: Mapping[str, float]
+) -> None:
+    rows = [
+        {"run_id": run_id, "kind": kind, "position": position, "name": name, "value": value}
+        for position, (name, value) in enumerate(values.items())
+    ]
+    if rows:
+        connection.execute(quantities.insert(), rows)

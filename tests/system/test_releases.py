@@ -1,0 +1,38 @@
+"""What earlier releases stored still opens, whole, and resumes.
+
+Each archive in tests/fixtures is a study folder as that schema's release left it: its database or
+a dump, a finished and audited study, and one that was killed with an answer still uncollected. The
+.json and .csv files are what that release printed. Never make an archive again; add one.
+"""
+
+import json
+import tarfile
+
+import pytest
+
+from storage.database import REVISIONS
+from tests.support import ROOT
+
+
+@pytest.mark.parametrize("revision", REVISIONS)
+@pytest.mark.parametrize("kind", ["sqlite", "postgres"])
+def test_an_old_database_opens_and_resumes(project, request, kind, revision):
+    with tarfile.open(ROOT / f"tests/fixtures/{revision}-{kind}.tar.gz") as archive:
+        archive.extractall(project.folder / "old", filter="data")
+    old = project.folder / "old"
+    db = str(old / "agent.db")
+    if kind == "postgres":
+        db = request.getfixturevalue("postgres").new_database(old / "dump.sql")
+    for name in ("audited", "unfinished"):
+        then = json.loads((old / f"{name}.json").read_text())
+        then |= {"state": "interrupted"} if name == "unfinished" else {}
+        assert then.items() <= project.status(name, "--db", db).items()
+        assert project.agent("export", name, "--db", db).stdout == (old / f"{name}.csv").read_text()
+    audited = project.status("audited", "--db", db)
+    assert project.json("run", "old/audited.toml", "--db", db) == audited
+    before = (old / "calls.log").read_text().splitlines()
+    result = project.json("run", "old/unfinished.toml", "--db", db)
+    assert (result["state"], result["runs"]["done"] + result["runs"]["crashed"]) == ("finished", 20)
+    assert result["upper_bound"] > 1.3499e-3
+    after = (old / "calls.log").read_text().splitlines()[len(before) :]
+    assert len(set(after) - set(before)) == len(set(after)) == 7
