@@ -81,15 +81,15 @@ def main() -> None:
     problem = PROBLEMS["branin"]
     planner = planner_for(problem, seed=0, surrogate=ModelSettings(plain=True))
     evidence, fitted = learn(planner, problem, RUNS)
-    posterior, rng = planner.model(evidence, fitted).fast, np.random.default_rng(0)
+    system, rng = planner.system(evidence, fitted), np.random.default_rng(0)
     start = time.process_time()
     ours = walks_bound(
-        posterior, planner.law, for_risks(0.1, 0.1), torch.Generator().manual_seed(0), WALKERS
+        system, planner.law, for_risks(0.1, 0.1), torch.Generator().manual_seed(0), WALKERS
     )
     fast = time.process_time() - start
     print(f"Ours:       {fast:7.2f} s, mean estimate {ours.estimate:.2e}", flush=True)
     start = time.process_time()
-    printed = [printed_estimate(posterior, planner.law, rng) for _ in range(PATHS)]
+    printed = [printed_estimate(system.modes[0], planner.law, rng) for _ in range(PATHS)]
     slow = time.process_time() - start
     print(f"As printed: {slow:7.2f} s, mean estimate {np.mean(printed):.2e}")
     print(f"Truth {problem.truth:.2e}. Ours is {slow / fast:.0f} times faster (target: 100).")

@@ -39,7 +39,7 @@ def misclassified(name: str, slots: int, seed: int) -> dict[str, float]:
         margins.append(float(problem.margin(*points[-1].values())))
         if len(points) % 5 == 0 and len(points) >= STAGES[name][0]:
             evidence = Evidence(points, margins)
-            mean = planner.model(evidence, planner.fit(evidence, fitted)).fast.mean(x).numpy()
+            mean = planner.system(evidence, planner.fit(evidence, fitted)).modes[0].mean(x).numpy()
             found[str(len(points))] = weights[(mean < 0) != fails].sum() / weights[fails].sum()
     return found
 

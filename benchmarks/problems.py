@@ -23,6 +23,7 @@ class Problem:
     truth: float
     runs: int
     initial: int | None = None
+    when: str = "y < 0"  # with several comparisons, `margin` gives a number for each
 
 
 def by_moments(name: str) -> Callable[[float, float], Entry]:
@@ -216,4 +217,49 @@ AWKWARD = {
     "cliff": awkward(lambda a, b: min(0.65 - 0.1 * a, 5.5 - b), ndtr(-6.5) + ndtr(-5.5), 60),
     "steep": awkward(lambda a, b: 1e-30 * (exp(12) - exp(4 * (a - b) / sqrt(2))), ndtr(-3), 40),
     "sphere": awkward(lambda *x: 4.5 - np.linalg.norm(x), chdtrc(4, 4.5**2), 80, [STANDARD] * 4),
+}
+
+
+def four_outputs(a: float, b: float) -> list[float]:
+    """Of very different sizes."""
+    along, across = (a + b) / sqrt(2), a - b
+    bowl = 3 + 0.1 * across**2
+    return [bowl - along, 1e6 * (bowl + along), 1e-6 * (6 / sqrt(2) + across), 6 / sqrt(2) - across]
+
+
+def system(margin: Callable[..., Any], truth: float, runs: int, when: str, d: int = 2) -> Problem:
+    return Problem("ours", [STANDARD] * d, margin, truth, runs, when=when)
+
+
+TWO_OF_THREE = "(p < 0 and q < 0) or (p < 0 and r < 0) or (q < 0 and r < 0)"
+SYSTEMS = {
+    "four-outputs": system(
+        four_outputs, PROBLEMS["four-branch"].truth, 20, "p < 0 or q < 0 or r < 0 or s < 0"
+    ),
+    "parallel": system(
+        lambda a, b: [exp(3) - exp(a), 1e5 * (27 - b**3)], ndtr(-3) ** 2, 30, "p < 0 and q < 0"
+    ),
+    "two-of-three": system(
+        lambda *x: 2.5 - np.array(x), ndtr(-2.5) ** 2 * (3 - 2 * ndtr(-2.5)), 30, TWO_OF_THREE, 3
+    ),
+    "cliff-apart": system(
+        lambda a, b: [0.65 - 0.1 * a, 5.5 - b], AWKWARD["cliff"].truth, 30, "p < 0 or q < 0"
+    ),
+}
+
+
+def crashing(zone: Callable[..., bool], truth: float, runs: int = 60, d: int = 2) -> Problem:
+    """It fails where the first input is over 3. The truth is that of failure or a crash."""
+    return awkward(lambda *x: np.nan if zone(*x) else 3 - x[0], truth, runs, [STANDARD] * d)
+
+
+CRASHING = {
+    "before-failure": crashing(lambda a, b: a > 2.6, ndtr(-2.6)),
+    "across": crashing(lambda a, b: b > 2.7, 1 - ndtr(3) * ndtr(2.7)),
+    "corner": crashing(lambda a, b: a > 2 and b > 0.5, ndtr(-3) + (ndtr(3) - ndtr(2)) * ndtr(-0.5)),
+    "hidden": crashing(lambda a, b: a > 3, ndtr(-3)),
+    "disc": crashing(
+        lambda a, b: np.hypot(a + 2.5, b - 2.5) < 1.5, ndtr(-3) + chndtr(2.25, 2, 12.5)
+    ),
+    "before-failure-6": crashing(lambda a, *_: a > 2.6, ndtr(-2.6), 100, 6),
 }

@@ -42,7 +42,7 @@ def measure(runs: int, dimension: int, walkers: int) -> list[float]:
     fits, generator, order = [], torch.Generator().manual_seed(0), level_for().order
 
     def walks() -> None:
-        walks_bound(planner.model(evidence, fits[0]).fast, planner.law, order, generator, walkers)
+        walks_bound(planner.system(evidence, fits[0]), planner.law, order, generator, walkers)
 
     times = [
         seconds(lambda: fits.append(planner.fit(evidence, None))),

@@ -73,8 +73,8 @@ def depth() -> list[str]:
     def cost(probability: float) -> float:
         problem = Problem("", PLANE, lambda a, _: stats.norm.isf(probability) - a, probability, 40)
         planner = planner_for(problem, seed=0)
-        posterior = planner.model(*learn(planner, problem)).fast
-        given = posterior, planner.law, level_for().order, torch.Generator().manual_seed(0)
+        system = planner.system(*learn(planner, problem))
+        given = system, planner.law, level_for().order, torch.Generator().manual_seed(0)
         return seconds(lambda: walks_bound(*given, walkers=500))
 
     return compare(
@@ -84,7 +84,7 @@ def depth() -> list[str]:
 
 def path_kernel(name: str) -> list[str]:
     planner = planner_for(PROBLEMS[name], seed=0)
-    posterior = planner.model(*learn(planner, PROBLEMS[name])).fast
+    (posterior,) = planner.system(*learn(planner, PROBLEMS[name])).modes
     generator = torch.Generator().manual_seed(0)
     paths, x = draw_paths(posterior, 45, generator), planner.law.sample((45, 10_000), generator)
     rate = 45 * 10_000 / seconds(lambda: paths(torch.arange(45), x))

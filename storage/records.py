@@ -51,6 +51,10 @@ class StudyRecord(Definition):
     error: str | None
     lease: Lease | None
 
+    @property
+    def is_sweep(self) -> bool:
+        return self.parent_id is None and "sweep" in self.definition
+
 
 @dataclass(frozen=True)
 class RunRecord:
@@ -87,6 +91,17 @@ class Settlement:
     error: str | None = None
     started_at: datetime | None = None
     finished_at: datetime | None = None
+
+
+@dataclass(frozen=True)
+class Results:
+    """For one study: the `ends` of runs, some of which are `new`, and what it then is."""
+
+    study: StudyRecord
+    new: dict[int, dict[str, float]]
+    ends: dict[int, Settlement]
+    definition: Data
+    state: str
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping
 from datetime import UTC, datetime
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -95,12 +96,13 @@ def cancel_runs(connection: sa.Connection, study: StudyRecord) -> None:
     connection.execute(_update(study, "queued", "running").values(state="cancelled"))
 
 
-def requeue(connection: sa.Connection, study: StudyRecord, crashed_too: bool) -> None:
-    """The cancelled runs, and perhaps the crashed ones, which then have all their retries again."""
-    connection.execute(_update(study, "cancelled").values(state="queued"))
+def requeue(connection: sa.Connection, ids: sa.Select[Any], crashed_too: bool) -> None:
+    """The cancelled runs of these studies, and perhaps the crashed, with all their retries."""
+    theirs = runs.update().where(runs.c.study_id.in_(ids))
+    connection.execute(theirs.where(runs.c.state == "cancelled").values(state="queued"))
     if crashed_too:
         afresh = {"state": "queued", "crashes": 0, "error": None, "finished_at": None}
-        connection.execute(_update(study, "crashed", "queued").values(afresh))
+        connection.execute(theirs.where(runs.c.state.in_(["crashed", "queued"])).values(afresh))
 
 
 def storable(text: str) -> str:

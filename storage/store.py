@@ -25,7 +25,7 @@ from storage.records import (
     StudyRecord,
 )
 from storage.runs import read_runs
-from storage.tables import attempts, audits, bounds, fits, runs, studies
+from storage.tables import attempts, audits, bounds, fits, quantities, runs, studies
 
 BOUND = [bounds.c[each.name] for each in fields(BoundRecord)]
 NO_LEASE = dict.fromkeys(["lease_token", "lease_holder", "lease_until"])
@@ -73,7 +73,7 @@ class Store:
         return self._studies(studies.c.parent_id.is_(None))
 
     def points(self, sweep: StudyRecord) -> list[StudyRecord]:
-        return self._studies(studies.c.parent_id == sweep.id)
+        return self._studies(studies.c.parent_id == sweep.id) if sweep.is_sweep else []
 
     def find(self, name: str) -> StudyRecord | None:
         return next(iter(self._studies(studies.c.name == name)), None)
@@ -107,6 +107,13 @@ class Store:
             counts[study_id][state] = count
         return counts
 
+    def output_names(self, study: StudyRecord) -> list[str]:
+        """That any of its runs, or of its points' runs, has had."""
+        query = sa.select(quantities.c.name).join(runs).where(quantities.c.kind == "output")
+        query = query.where(runs.c.study_id.in_(family_ids(study))).group_by(quantities.c.name)
+        order = sa.func.min(quantities.c.position), quantities.c.name
+        return [name for (name,) in self._rows(query.order_by(*order))]
+
     def attempts(self, study: StudyRecord) -> list[AttemptRecord]:
         columns = attempts.c["number", "key", "state", "error"]
         query = sa.select(runs.c.number, *columns).join(attempts).where(runs.c.study_id == study.id)
@@ -124,6 +131,11 @@ class Store:
         latest = sa.select(sa.func.max(bounds.c.id)).where(own).group_by(bounds.c.study_id)
         query = sa.select(bounds.c.study_id, *BOUND).where(bounds.c.id.in_(latest))
         return {row[0]: BoundRecord(*row[1:]) for row in self._rows(query)}
+
+    def bounds(self, study: StudyRecord) -> list[BoundRecord]:
+        """Its own, from the first to the latest."""
+        query = sa.select(*BOUND).where(bounds.c.study_id == study.id, bounds.c.kind != "what-if")
+        return [BoundRecord(*row) for row in self._rows(query.order_by(bounds.c.id))]
 
     def latest_audit(self, study: StudyRecord) -> AuditRecord | None:
         query = sa.select(*audits.c["first_run", "points", "plan"])
@@ -149,8 +161,7 @@ class Store:
 def family(study: StudyRecord) -> sa.ColumnElement[bool]:
     """The study, and its points if it is a sweep."""
     itself = studies.c.id == study.id
-    sweeps = study.parent_id is None and "sweep" in study.definition
-    return itself | (studies.c.parent_id == study.id) if sweeps else itself
+    return itself | (studies.c.parent_id == study.id) if study.is_sweep else itself
 
 
 def family_ids(study: StudyRecord) -> sa.Select[Any]:

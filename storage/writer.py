@@ -5,7 +5,7 @@ that was frozen and replaced cannot write.
 """
 
 import uuid
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict
 from typing import Any
@@ -19,13 +19,14 @@ from storage.records import (
     Data,
     Definition,
     LeaseLost,
+    Results,
     RunRecord,
     Settlement,
     StudyRecord,
 )
 from storage.runs import cancel_runs, insert_run, open_attempt, requeue, settle, storable
-from storage.store import NO_LEASE, insert_for
-from storage.tables import audits, bounds, fits, studies
+from storage.store import NO_LEASE, family, family_ids, insert_for
+from storage.tables import audits, bounds, fits, runs, studies
 
 LEASE_SECONDS = 15.0
 OPEN_AGAIN = dict.fromkeys(["stop_reason", "verdict", "error"])
@@ -79,7 +80,12 @@ class Writer:
             self._set(connection, state=state, **OPEN_AGAIN, **asdict(definition))
             if retry_crashed or definition.definition != self._study.definition:
                 insert_for(self._study, connection, fits, margins=[])  # the next fit starts afresh
-            requeue(connection, self._study, crashed_too=retry_crashed)
+            requeue(connection, family_ids(self._study), crashed_too=retry_crashed)
+            halted = studies.c.state.in_(["paused", "cancelled"])
+            queued = sa.exists().where(runs.c.study_id == studies.c.id, runs.c.state == "queued")
+            points = studies.update().where(family(self._study), studies.c.id != self._study.id)
+            if state != "paused":
+                connection.execute(points.where(halted | queued).values(state="submitted"))
 
     def fail(self, error: str, stop_reason: str | None = None) -> None:
         with self._transaction() as connection:
@@ -135,20 +141,16 @@ class Writer:
             running = self._this_study.where(studies.c.state == "running")
             connection.execute(running.values(state="waiting"))
 
-    def add_results(
-        self,
-        new: Mapping[int, Mapping[str, float]],
-        ends: Mapping[int, Settlement],
-        definition: Data,
-        state: str,
-    ) -> None:
-        """Results from outside, all or none: the `ends` of runs, some of which are `new`."""
+    def add_results(self, batches: Iterable[Results]) -> None:
+        """From outside, all or none. A sweep's are for its points."""
         with self._transaction() as connection:
-            self._set(connection, definition=definition, state=state, **OPEN_AGAIN)
-            for number, inputs in new.items():
-                insert_run(connection, self._study, number, "imported", inputs)
-            for number, end in ends.items():
-                settle(connection, self._study, number, end, anyway=True)
+            for each in batches:
+                reopen = studies.update().where(studies.c.id == each.study.id).values(OPEN_AGAIN)
+                connection.execute(reopen.values(definition=each.definition, state=each.state))
+                for number, inputs in each.new.items():
+                    insert_run(connection, each.study, number, "imported", inputs)
+                for number, end in each.ends.items():
+                    settle(connection, each.study, number, end, anyway=True)
 
     def cancel_runs(self) -> None:
         with self._transaction() as connection:

@@ -7,7 +7,8 @@ COMMA = re.compile(rf"[+-]?(\d*|\d{{1,3}}([. ]\d{{3}})+),\d+{EXPONENT}")
 POINT = re.compile(rf"[+-]?(\d*|\d{{1,3}}([, ']\d{{3}})+)\.\d+{EXPONENT}")
 GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(([ '])\d{3}|([,.])\d{3}\3\d{3})((\2|\3)\d{3})*")
 EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[,.]\d{3}")
-SPACES = str.maketrans("\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\u2019\N{MINUS SIGN}", "  '-")
+# With the no-break space of old Windows and Mac code pages.
+SPACES = str.maketrans("\xa0\u202f\udca0\udcca\u2019\N{MINUS SIGN}", "    '-")
 
 
 class Decimals:

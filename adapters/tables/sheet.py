@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from adapters.tables import COMMENTS, SEPARATORS, headings, is_blank, places, split
-from adapters.text import encode, read_text
+from adapters.text import encode, is_numeric, read_text
 
 LARGEST = 32 << 20  # bytes
 MOST_ROWS = 100_000
@@ -62,7 +62,9 @@ def _from_text(text: str, merit: Callable[[Sequence[str]], int]) -> Sheet:
     best = max(options, key=lambda o: (merit(o[2]), _fits(lines, *o)), default=None)
     if best is None:
         raise ValueError("is empty")
-    number, separator, names = best
+    _, separator, names = best
+    # A restart prints the headings again, and the rows above count too.
+    number = next(n for n, line in enumerate(lines, 1) if line == lines[best[0] - 1])
     rows = list(_rows(lines, number, separator))
     for place, row in rows:
         if any(row[len(names) :]) or (separator == " " and len(row) < len(names)):
@@ -83,11 +85,16 @@ def _readings(line: str) -> list[str]:
     return [raw.decode(page, "replace") for page in CODE_PAGES]
 
 
-def _fits(lines: list[str], number: int, separator: str, names: list[str]) -> bool:
-    """Whether numbers follow at once, as many as there are names."""
-    below = next((line for line in lines[number : number + 20] if not is_blank(line)), "")
-    row = split(below[:100_000], separator)
-    return len(row) == len(names) and any(cell.lstrip("+-.")[:1].isdigit() for cell in row)
+def _fits(lines: list[str], number: int, separator: str, names: list[str]) -> int:
+    """2 if a row of numbers of this width follows at once, 1 if after a line of units, else 0."""
+    below = [line[:100_000] for line in lines[number : number + 20] if not is_blank(line)]
+    for distance, line in enumerate(below[:2]):
+        row = split(line, separator)
+        if len(row) != len(names):
+            break
+        if any(map(is_numeric, row)):
+            return 2 - distance
+    return 0
 
 
 def _rows(lines: list[str], after: int, separator: str) -> Iterator[Row]:

@@ -20,7 +20,8 @@ def read_workbook(path: Path, merit: Callable[[Sequence[str]], int]) -> Sheet:
     for title, rows in _worksheets(path).items():
         top = [[str(cell) for cell in row] for _, row in rows[:TITLE_LINES]]
         if top:
-            names = max(top, key=merit)
+            # Of equals, the widest: a title has fewer cells than the headings.
+            names = max(top, key=lambda row: (merit(row), sum(map(bool, row))))
             sheets[title] = Sheet(names, rows[top.index(names) + 1 :])
     if not sheets:
         raise ValueError("is empty")

@@ -12,15 +12,16 @@ from torch import Generator, Tensor
 from agent.bounds.bound import Bound
 from agent.bounds.integrals import REPLICATES, Estimate
 from agent.bounds.level import Level
-from agent.bounds.normal import normal_cdf
 from agent.bounds.population import Population
+from agent.surrogate.normal import normal_cdf
 from agent.surrogate.posterior import Posterior
+from agent.surrogate.system import System
 
 POINTS = 64  # of each population
 
 
 def credible_bound(
-    posterior: Posterior, sample: Iterable[Population], level: Level, generator: Generator
+    system: System, sample: Iterable[Population], level: Level, generator: Generator
 ) -> Bound:
     points, weights, means, sure = [], [], [], []
     for population in sample:
@@ -30,8 +31,7 @@ def credible_bound(
         means.append(population.expected)
         # The posterior mean is the control variate: only departures from it are sampled.
         sure.append(population.expected - kept_weights @ population.failing[kept])
-    draws = joint_draws(posterior, torch.cat(points), level.paths, generator)
-    failed = (normal_cdf(-each / posterior.scatter**0.5) for each in draws)  # 0 or 1 if no scatter
+    failed = drawn_failures(system, torch.cat(points), level.paths, generator)
     # For each draw, every population's opinion of its probability: (paths, REPLICATES).
     parts = [(each.unflatten(1, (REPLICATES, -1)) * torch.stack(weights)).sum(2) for each in failed]
     opinions = torch.cat(parts) + torch.stack(sure)
@@ -43,6 +43,17 @@ def credible_bound(
     return Bound(
         Estimate.of(means).value, lower, upper, details={"path_estimates": estimates.tolist()}
     )
+
+
+def drawn_failures(system: System, x: Tensor, count: int, generator: Generator) -> Iterator[Tensor]:
+    """In each of `count` draws, whether the system fails at (k, d), in blocks (b, k).
+
+    It is a probability, rather than 0 or 1, as far as the margins scatter.
+    """
+    draws = [joint_draws(mode, x, count, generator) for mode in system.modes]
+    for blocks in zip(*draws, strict=True):
+        pairs = zip(blocks, system.modes, strict=True)
+        yield system.logic.chance([normal_cdf(-y / mode.scatter**0.5) for y, mode in pairs])
 
 
 def joint_draws(

@@ -20,7 +20,7 @@ from agent.bounds.level import Level
 from agent.bounds.population import Population
 from agent.errors import InputError
 from agent.problem.law import InputLaw
-from agent.surrogate.posterior import Posterior
+from agent.surrogate.system import System
 
 MOST_DRAWS = 100_000_000  # from the inputs, to find points in the region by rejection
 HITS = 4000  # enough to measure the region's probability to 1.6%
@@ -42,10 +42,10 @@ def smallest_region(runs: int) -> float:
 
 
 def sample_region(
-    posterior: Posterior, law: InputLaw, runs: int, level: Level, generator: Generator
+    system: System, law: InputLaw, runs: int, level: Level, generator: Generator
 ) -> tuple[Region, Tensor]:
     """The region that should give the lowest bound, and independent scores in it, (runs, d)."""
-    kappa, probability = _tune(posterior, law, runs, level, generator)
+    kappa, probability = _tune(system, law, runs, level, generator)
     advice = "Use fewer audit runs, or rely" if probability > smallest_region(1) else "Rely"
     too_small = InputError(
         f"the region to audit has a probability of about {probability:.1g}, and {runs} independent "
@@ -58,7 +58,7 @@ def sample_region(
     found, hits = [], 0
     for start in range(0, draws, 1 << 15):
         u = law.sample((min(1 << 15, draws - start),), generator)
-        mean, std = posterior.predict(law.coordinates(u))
+        mean, std = system.predict(law.coordinates(u))
         inside = u[mean < kappa * std]
         if hits < runs:
             found.append(inside)
@@ -66,7 +66,7 @@ def sample_region(
     if hits < runs:
         raise too_small
     # Fresh populations, or tuning would have favoured a kappa at which these happen to be low.
-    searches = [populations(posterior, law, generator, wide) for wide in (False, True)]
+    searches = [populations(system, law, generator, wide) for wide in (False, True)]
     estimates = [Estimate.of([_outside(each, kappa) for each in sample]) for sample in searches]
     outside = max(estimates, key=lambda each: each.value)  # either search can miss a region
     return Region(kappa, hits, draws, outside), torch.cat(found)[:runs]
@@ -122,11 +122,11 @@ def _outside(population: Population, kappa: float) -> float:
 
 
 def _tune(
-    posterior: Posterior, law: InputLaw, runs: int, level: Level, generator: Generator
+    system: System, law: InputLaw, runs: int, level: Level, generator: Generator
 ) -> tuple[float, float]:
     """The kappa with the lowest expected bound, and roughly its region's probability."""
     sums = []
-    for each in populations(posterior, law, generator):
+    for each in populations(system, law, generator):
         z, failing = each.mean / each.std, each.weights * each.failing
         within = torch.bucketize(z, z.new_tensor(KAPPAS), right=True).cpu().numpy()
         shares = (each.weights.cpu().numpy(), failing.cpu().numpy())

@@ -10,7 +10,7 @@ from torch import Generator
 
 from agent.bounds.population import Population, populate
 from agent.problem.law import InputLaw
-from agent.surrogate.posterior import Posterior
+from agent.surrogate.system import System
 
 REPLICATES = 24
 SIZE = 4000
@@ -39,7 +39,7 @@ class Estimate:
 
 
 def populations(
-    posterior: Posterior, law: InputLaw, generator: Generator, wide: bool = False, size: int = SIZE
+    system: System, law: InputLaw, generator: Generator, wide: bool = False, size: int = SIZE
 ) -> Iterator[Population]:
     """One at a time, to keep memory flat."""
-    return (populate(posterior, law, generator, size, wide) for _ in range(REPLICATES))
+    return (populate(system, law, generator, size, wide) for _ in range(REPLICATES))

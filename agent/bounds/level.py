@@ -8,6 +8,7 @@ from agent.errors import InputError
 
 DEFAULT_RISK = 0.1
 CREDIBLE_DRAWS = 2000
+VARIATION = 0.04
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,7 @@ class Level:
     confidence: float  # the overall probability that the truth is below the bound
     paths: int = 0  # where the bound is the `rank`-th smallest of so many estimates
     rank: int = 0
+    variation: float = VARIATION  # of each path's estimate
 
     @property
     def order(self) -> OrderStatistic:

@@ -15,15 +15,14 @@ from agent.bounds.level import Level, credible_twin
 from agent.bounds.moments import chebyshev_bound, markov_bound
 from agent.bounds.perrin import walks_bound
 from agent.bounds.population import Population, populate
-from agent.bounds.walks import SMALLEST
-from agent.problem.law import InputLaw
-from agent.surrogate.posterior import Posterior
+from agent.problem.law import SMALLEST, InputLaw
+from agent.surrogate.system import System
 
 INTEGRATING = {"credible": credible_bound, "markov": markov_bound, "chebyshev": chebyshev_bound}
 
 
 def surrogate_bound(
-    posterior: Posterior, law: InputLaw, level: Level, generator: Generator, walkers: int | None
+    system: System, law: InputLaw, level: Level, generator: Generator, walkers: int | None
 ) -> Bound:
     """Never 0, and never above 1.
 
@@ -31,42 +30,43 @@ def surrogate_bound(
     that matters more. Populations that start far out in the tails look for such a miss.
     """
     if level.method == "walks":
-        bound = walks_bound(posterior, law, level.order, generator, walkers)
+        bound = walks_bound(system, law, level.order, generator, walkers, level.variation)
     else:
-        sample = populations(posterior, law, generator)
-        bound = INTEGRATING[level.method](posterior, sample, level, generator)
-    missed = _finds_more(populations(posterior, law, generator, wide=True, size=1000), bound)
+        sample = populations(system, law, generator)
+        bound = INTEGRATING[level.method](system, sample, level, generator)
+    missed = _finds_more(populations(system, law, generator, wide=True, size=1000), bound, law)
     if missed:
         level = credible_twin(level) if level.method == "walks" else level
-        sample = populations(posterior, law, generator, wide=True)
-        second = INTEGRATING[level.method](posterior, sample, level, generator)
+        sample = populations(system, law, generator, wide=True)
+        second = INTEGRATING[level.method](system, sample, level, generator)
         bound = second if second.upper > bound.upper else replace(bound, estimate=second.estimate)
-    population = populate(posterior, law, generator, size=2000, wide=missed)
-    plugged, extrapolated = _shares(posterior, population)
+    population = populate(system, law, generator, size=2000, wide=missed)
+    plugged, extrapolated = _shares(system, population)
     details = {"plug_in_estimate": min(plugged * bound.estimate, 1.0), "extrapolated": extrapolated}
     return Bound(
-        estimate=_within(bound.estimate, SMALLEST),
+        estimate=_within(bound.estimate, law.floor),
         lower=bound.lower and _within(bound.lower, 0.0),
-        upper=_within(bound.upper, SMALLEST),
-        truncated=bound.truncated or bound.upper < SMALLEST,
+        upper=_within(bound.upper, law.floor),
+        truncated=bound.truncated or bound.upper < law.floor,
         details={**bound.details, **details, "fallbacks": ["wide_search"] if missed else []},
     )
 
 
-def _finds_more(sample: Iterable[Population], bound: Bound) -> bool:
+def _finds_more(sample: Iterable[Population], bound: Bound, law: InputLaw) -> bool:
     """Whether the posterior mean is clearly above the estimate. A glance mostly settles it."""
     means = (each.expected for each in sample)
     glance = list(islice(means, 6))
     if fmean(glance) < bound.estimate:
         return False
-    return Estimate.of([*glance, *means]).lower(0.01) > max(1.05 * bound.estimate, SMALLEST)
+    return Estimate.of([*glance, *means]).lower(0.01) > max(1.05 * bound.estimate, law.floor)
 
 
-def _shares(posterior: Posterior, population: Population) -> list[float]:
+def _shares(system: System, population: Population) -> list[float]:
     """Over the posterior mean: the plug-in estimate, and the part that no run has tested. These
     ratios are known far better than the mean itself."""
     # Where the surrogate is less sure than at nine in ten of the runs, each left out in turn.
-    untested = population.std > posterior.leave_one_out()[1].quantile(0.9)
+    usual = torch.stack([each.leave_one_out()[1].quantile(0.9) for each in system.modes])
+    untested = population.std > usual[system.deciding(population.x)]
     parts = torch.stack([(population.mean < 0).double(), population.failing * untested])
     return (parts @ population.weights / max(population.expected, SMALLEST)).tolist()
 

@@ -7,26 +7,28 @@ from statistics import fmean
 from torch import Generator
 
 from agent.bounds.bound import Bound
+from agent.bounds.credible import drawn_failures
 from agent.bounds.integrals import Estimate
 from agent.bounds.level import Level
-from agent.bounds.normal import sign_covariance
 from agent.bounds.population import Population
-from agent.surrogate.posterior import Posterior
+from agent.surrogate.normal import sign_covariance
+from agent.surrogate.system import System
 
 POINTS = 400  # of each population, for the double integral
+DRAWS = 1000
 
 
 def markov_bound(
-    posterior: Posterior, sample: Iterable[Population], level: Level, generator: Generator
+    system: System, sample: Iterable[Population], level: Level, generator: Generator
 ) -> Bound:
     mean = Estimate.of([each.expected for each in sample])
     return Bound(mean.value, None, mean.upper(level.sampling_risk) / level.alpha)
 
 
 def chebyshev_bound(
-    posterior: Posterior, sample: Iterable[Population], level: Level, generator: Generator
+    system: System, sample: Iterable[Population], level: Level, generator: Generator
 ) -> Bound:
-    moments = [(each.expected, posterior_variance(posterior, each, generator)) for each in sample]
+    moments = [(each.expected, posterior_variance(system, each, generator)) for each in sample]
     mean, variance = map(fmean, zip(*moments, strict=True))
     width = math.sqrt(variance / level.alpha)
     # Each replicate's share of the width, to first order: they average to the width itself.
@@ -36,11 +38,14 @@ def chebyshev_bound(
     return Bound(mean, lower, upper, details={"std": math.sqrt(variance)})
 
 
-def posterior_variance(posterior: Posterior, population: Population, generator: Generator) -> float:
+def posterior_variance(system: System, population: Population, generator: Generator) -> float:
     """Equation 2.5, over the few points whose sign is in doubt. Pairing each point with itself
     too makes it a little high."""
     kept, weights = population.thin(population.doubt.sqrt(), POINTS, generator)
+    if len(system.modes) > 1:  # it has no closed form
+        (failed,) = drawn_failures(system, population.x[kept], DRAWS, generator)
+        return float((failed @ weights).var())
     std = population.std[kept]
-    correlation = posterior.covariance(population.x[kept]) / std.outer(std)
+    correlation = system.covariance(population.x[kept]) / std.outer(std)
     covariance = sign_covariance(population.mean[kept] / std, correlation)
     return max(0.0, float(weights @ covariance @ weights))

@@ -1,20 +1,24 @@
 """The `walks` bound: Perrin's Algorithm 1."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import torch
 from torch import Generator, Tensor
 
 from agent.bounds.bound import Bound
+from agent.bounds.gauge import Gauge, calibrate
+from agent.bounds.level import VARIATION
 from agent.bounds.order import OrderStatistic
 from agent.bounds.trunk import Trunk, grow_trunk
-from agent.bounds.walks import BATCH, DEEPEST, walk
+from agent.bounds.walks import BATCH, walk
 from agent.problem.law import InputLaw
 from agent.surrogate.paths import Paths, draw_paths
-from agent.surrogate.posterior import Posterior
+from agent.surrogate.system import System
 
-VARIATION = 0.04
+SHARED = 0.375  # the trunk's variation, as a share of a path's
 PILOT_WALKERS = 100
 IRRELEVANT = 1e-3  # a path this far under the bound is not worth following at full q
 
@@ -31,25 +35,28 @@ class Counts:
 
 
 def walks_bound(
-    posterior: Posterior,
+    system: System,
     law: InputLaw,
     order: OrderStatistic,
     generator: Generator,
     walkers: int | None = None,
+    variation: float = VARIATION,
 ) -> Bound:
     """With a number of `walkers`, each path has that many walks of its own. With none, the paths
-    share a trunk, and a pilot finds the q that gives each estimate `VARIATION`."""
-    paths = draw_paths(posterior, order.paths, generator)
-    trunk = None if walkers else grow_trunk(posterior, law, generator)
-    counts = _count(paths, law, trunk, walkers or PILOT_WALKERS, math.exp(-DEEPEST), generator)
+    share a trunk, and a pilot finds the q that gives each estimate this `variation`."""
+    paths = [draw_paths(each, order.paths, generator) for each in system.modes]
+    gauge = calibrate(system, law, generator)
+    trunk = None if walkers else grow_trunk(gauge, law, generator, SHARED * variation)
+    count = partial(_count, paths, gauge, law, trunk, generator)
+    counts = count(walkers or PILOT_WALKERS, law.floor)
     bound = summarise(counts, order)
     if walkers or bound.truncated:
         return bound
-    floor = max(math.exp(-DEEPEST), IRRELEVANT * bound.upper)
+    floor = max(law.floor, IRRELEVANT * bound.upper)
     deepest = min(math.log(counts.scale / floor), float(counts.events.max()) / counts.walkers)
-    own = max(VARIATION**2 - counts.shared**2, VARIATION**2 / 2)
+    own = max(variation**2 - counts.shared**2, variation**2 / 2)
     walkers = max(500, math.ceil(deepest / math.log1p(own)))  # equation 14
-    return summarise(_count(paths, law, trunk, walkers, floor, generator), order)
+    return summarise(count(walkers, floor), order)
 
 
 def summarise(counts: Counts, order: OrderStatistic) -> Bound:
@@ -73,32 +80,35 @@ def summarise(counts: Counts, order: OrderStatistic) -> Bound:
 
 
 def _count(
-    paths: Paths,
+    paths: Sequence[Paths],
+    gauge: Gauge,
     law: InputLaw,
     trunk: Trunk | None,
+    generator: Generator,
     walkers: int,
     floor: float,
-    generator: Generator,
 ) -> Counts:
+    """`paths` has those of each mode."""
     scale, shared = (trunk.probability, trunk.variation) if trunk else (1.0, 0.0)
-    scatter = math.sqrt(paths.posterior.scatter)
+    scatters = [math.sqrt(each.posterior.scatter) for each in paths]
+    extra = len(paths) if any(scatters) else 0  # each mode's is walked like one more input
 
     def walk_batch(batch: Tensor) -> tuple[Tensor, Tensor]:
         def score(rows: Tensor, u: Tensor) -> Tensor:
             x = law.coordinates(u[..., : law.dimension])
-            values = paths(batch[rows], x) + scatter * u[..., -1]
-            return (
-                values.where(paths.posterior.mean(x) < trunk.level, math.inf) if trunk else values
-            )
+            margins = [each(batch[rows], x) for each in paths]
+            for k in range(extra):
+                margins[k] += scatters[k] * u[..., law.dimension + k]
+            values = gauge(margins)
+            return values.where(gauge.mean(x) < trunk.level, math.inf) if trunk else values
 
         shape = len(batch), walkers
         start = trunk.sample(*shape, generator) if trunk else law.sample(shape, generator)
-        if scatter:  # it is walked like one more input
-            start = torch.cat([start, start.new_empty(*shape, 1).normal_(generator=generator)], 2)
+        start = torch.cat([start, start.new_empty(*shape, extra).normal_(generator=generator)], 2)
         walks = walk(score, start, math.log(scale / floor), generator)
         return walks.events, walks.capped
 
-    everyone = torch.arange(len(paths.weights), device=law.device)
+    everyone = torch.arange(len(paths[0].weights), device=law.device)
     batches = everyone.split(max(1, BATCH // (walkers * law.dimension)))
     events, capped = zip(*map(walk_batch, batches), strict=True)
     return Counts(walkers, torch.cat(events), torch.cat(capped), scale, shared)

@@ -10,10 +10,9 @@ import torch
 from torch import Generator, Tensor
 
 from agent.bounds.moves import Particles, move
-from agent.bounds.normal import normal_cdf
-from agent.bounds.walks import SMALLEST
 from agent.problem.law import InputLaw
-from agent.surrogate.posterior import Posterior
+from agent.surrogate.normal import normal_cdf
+from agent.surrogate.system import System
 
 SIZE = 1000  # particles in a level
 SURVIVING = 0.25
@@ -64,16 +63,33 @@ class Population:
 
 
 def populate(
-    posterior: Posterior, law: InputLaw, generator: Generator, size: int = SIZE, wide: bool = False
+    system: System, law: InputLaw, generator: Generator, size: int = SIZE, wide: bool = False
 ) -> Population:
-    """If `wide`, particles follow a stretched law, and their weights make up for it."""
-    stretch = _stretch(posterior) if wide else torch.ones_like(posterior.prior.lengths)
+    """If `wide`, particles follow a stretched law, and their weights make up for it.
+
+    Each cut has a search of its own, and keeps the part of the inputs where it is the weakest.
+    """
+    found = [_descend(part, law, generator, size, wide) for part in system.parts()]
+    if len(found) > 1:
+        own = [system.weakest_cut(law.coordinates(u)) == cut for cut, (u, _) in enumerate(found)]
+        found = [(u[kept], weights[kept]) for (u, weights), kept in zip(found, own, strict=True)]
+    u, weights = map(torch.cat, zip(*found, strict=True))
+    x = law.coordinates(u)
+    return Population(u, x, weights, *system.predict(x))
+
+
+def _descend(
+    part: System, law: InputLaw, generator: Generator, size: int, wide: bool
+) -> tuple[Tensor, Tensor]:
+    """Scores and weights, on the way to where all of these modes fail."""
+    lengths = torch.stack([each.prior.lengths for each in part.modes]).amin(0)
+    stretch = _stretch(lengths) if wide else torch.ones_like(lengths)
 
     def score(v: Tensor) -> Tensor:
-        mean, std = posterior.predict(law.coordinates(v[0] * stretch))
+        mean, std = part.predict_modes(law.coordinates(v[0] * stretch))
         optimism = mean - PLAUSIBLE * std
         # Negative exactly where failure is plausible; -PLAUSIBLE where the mean is 0.
-        return torch.where(optimism > 0, optimism, optimism / std)[None]
+        return torch.where(optimism > 0, optimism, optimism / std).amax(0, keepdim=True)
 
     def ratios(v: Tensor) -> Tensor:
         """The inputs' density over the stretched one."""
@@ -88,7 +104,7 @@ def populate(
         shares, level = ratios(v) * (mass / size), scores.quantile(SURVIVING)
         inside = scores < level
         # Deeper levels stop mattering once they weigh far less than the failure already expected.
-        if level < -PLAUSIBLE or not inside.any() or shares.sum() <= max(SMALLEST, expected / 100):
+        if level < -PLAUSIBLE or not inside.any() or shares.sum() <= max(law.floor, expected / 100):
             break
         kept.append(v[~inside])
         weights.append(shares[~inside])
@@ -100,13 +116,10 @@ def populate(
             survivors[torch.arange(size, device=law.device) % len(survivors)][None]
         )
         particles, stride = move(score, copies, level, stride, MOVES, generator)
-    u = torch.cat([*kept, v]) * stretch
-    x = law.coordinates(u)
-    return Population(u, x, torch.cat([*weights, shares]), *posterior.predict(x))
+    return torch.cat([*kept, v]) * stretch, torch.cat([*weights, shares])
 
 
-def _stretch(posterior: Posterior) -> Tensor:
+def _stretch(lengths: Tensor) -> Tensor:
     """Only for the few inputs that matter most: stretching many makes the weights useless."""
-    lengths = posterior.prior.lengths
     chosen = lengths.argsort(stable=True)[:STRETCHED]
     return torch.ones_like(lengths).index_fill(0, chosen, 1 + 2 / len(chosen) ** 0.5)

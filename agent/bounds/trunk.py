@@ -10,14 +10,13 @@ from dataclasses import dataclass
 import torch
 from torch import Generator, Tensor
 
+from agent.bounds.gauge import Gauge
 from agent.bounds.population import populate
-from agent.bounds.walks import BATCH, DEEPEST, walk
+from agent.bounds.walks import BATCH, walk
 from agent.problem.law import InputLaw
-from agent.surrogate.posterior import Posterior
 
 LEFT_OUT = 1e-5  # share of the expected failure probability that may lie above the level
 HEADROOM = 3  # the level holds at least this many times the expected failure probability
-VARIATION = 0.015
 GROUPS = 32  # independent ones: their spread measures the error that all paths share
 SHALLOWEST = 1.0  # in minus log probability; a shorter trunk saves nothing
 
@@ -35,21 +34,22 @@ class Trunk:
         return self.ends[picked.view(count, walkers)]
 
 
-def grow_trunk(posterior: Posterior, law: InputLaw, generator: Generator) -> Trunk | None:
+def grow_trunk(gauge: Gauge, law: InputLaw, generator: Generator, variation: float) -> Trunk | None:
     """None where the surrogate is too unsure, or too sure of no failure, for it to help."""
-    level, depth = _branching_level(posterior, law, generator)
-    if not SHALLOWEST < depth < DEEPEST - 3:
+    level, depth = _branching_level(gauge, law, generator)
+    deepest = -math.log(law.floor)
+    if not SHALLOWEST < depth < deepest - 3:
         return None
 
     def score(_: Tensor, u: Tensor) -> Tensor:
-        return posterior.mean(law.coordinates(u)) - level
+        return gauge.mean(law.coordinates(u)) - level
 
-    walkers = math.ceil(depth / VARIATION**2 / GROUPS)
+    walkers = math.ceil(depth / variation**2 / GROUPS)
     batches = torch.arange(GROUPS, device=law.device).split(
         max(1, BATCH // (walkers * law.dimension))
     )
     parts = [
-        walk(score, law.sample((len(b), walkers), generator), DEEPEST, generator) for b in batches
+        walk(score, law.sample((len(b), walkers), generator), deepest, generator) for b in batches
     ]
     if any(part.capped.any() for part in parts):
         return None
@@ -63,12 +63,10 @@ def grow_trunk(posterior: Posterior, law: InputLaw, generator: Generator) -> Tru
     )
 
 
-def _branching_level(
-    posterior: Posterior, law: InputLaw, generator: Generator
-) -> tuple[float, float]:
+def _branching_level(gauge: Gauge, law: InputLaw, generator: Generator) -> tuple[float, float]:
     """The level, and minus the logarithm of roughly the probability under it."""
-    population = populate(posterior, law, generator, size=4000)
-    means, order = population.mean.sort(stable=True)
+    population = populate(gauge.system, law, generator, size=4000)
+    means, order = gauge.mean(population.x).sort(stable=True)
     failing = (population.weights * population.failing)[order]
     under, above = population.weights[order].cumsum(0), failing.flip(0).cumsum(0).flip(0)
     safe = (above <= LEFT_OUT * above[0]) & (under >= HEADROOM * above[0])

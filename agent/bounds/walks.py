@@ -10,7 +10,6 @@ moves make it new. Starting from the walker itself, or from a walker that has mo
 the stage, would be biased.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -21,8 +20,6 @@ from torch import Generator, Tensor
 from agent.bounds.moves import Particles, move
 
 MOVES = 6
-SMALLEST = 1e-15  # no probability is followed further down
-DEEPEST = -math.log(SMALLEST)
 BATCH = 1 << 20  # walker coordinates that callers should hold at once
 
 Score = Callable[[Tensor, Tensor], Tensor]  # functions numbered (p,), at (p, k, d), as (p, k)

@@ -11,7 +11,9 @@ import click
 from agent.cli.shared import FAILED, INTERRUPTED, Options, say, shared_options, use_one_thread
 from agent.report.summary import describe_result
 from agent.study.events import Observer
-from agent.study.result import Result, result_of
+from agent.study.limits import WALKERS
+from agent.study.result import Result
+from agent.study.stored import result_of
 from storage.store import Store
 
 
@@ -76,7 +78,11 @@ def resume(options: Options, name: str, budget: int | None, retry_crashed: bool)
 @click.option("--method", type=_one_of("walks", "credible", "markov", "chebyshev"))
 @click.option("--alpha", type=Risk(), help="The risk that is left to the surrogate's doubt.")
 @click.option("--beta", type=Risk(), help="The risk that is left to sampling.")
-@click.option("--walkers", type=click.IntRange(20, 200_000), metavar="Q", help="On each path.")
+@click.option("--walkers", type=click.IntRange(*WALKERS), metavar="Q", help="On each path.")
+@click.option("--when", metavar="EXPR", help="Another failure condition.")
+@click.option(
+    "--inputs", type=click.Path(path_type=Path), metavar="FILE", help="TOML with other [inputs]."
+)
 @shared_options
 def bound(options: Options, name: str, **asked: Any) -> None:
     """Bound again from the stored runs. Calls no simulator.
@@ -86,6 +92,7 @@ def bound(options: Options, name: str, **asked: Any) -> None:
     \b
     Example:
       agent bound bracket --method credible --alpha 0.01
+      agent bound bracket --when "abs(sag) > 0.01"
     """
     from agent.study.what_if import what_if
 

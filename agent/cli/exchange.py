@@ -8,7 +8,7 @@ import click
 from agent.cli.shared import FAILED, Options, say, shared_options, use_one_thread
 from agent.report.export import to_csv
 from agent.report.summary import describe_result, next_steps
-from agent.study.result import current_result, find_study
+from agent.study.stored import current_result, find_study
 
 
 @click.command()
@@ -30,9 +30,9 @@ def ask(options: Options, name: str, count: int, again: bool) -> None:
     use_one_thread()
     with options.store() as store:
         tickets = external.open_tickets(store, name) if again else external.ask(store, name, count)
-        columns = ["ticket", *external.ticket_columns(find_study(store, name))]
+        columns = ["ticket", *external.ticket_columns(store, find_study(store, name))]
         rows = [{"ticket": each.ticket, **each.inputs} for each in tickets]
-        options.print(rows, to_csv(columns, rows).rstrip("\n"))
+        options.print(rows, to_csv(columns, map(dict.values, rows)).rstrip("\n"))
         result = current_result(store, name)
         if result.state in ("finished", "error"):
             say("\n".join([describe_result(result), *next_steps(result, options.commands(store))]))

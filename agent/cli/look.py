@@ -9,7 +9,7 @@ from agent.cli.shared import Options, shared_options
 from agent.errors import InputError
 from agent.report.export import run_rows, to_csv
 from agent.report.summary import attempt_log, describe_logs, describe_studies
-from agent.study.result import attempts_of, current_result, find_study, result_of
+from agent.study.stored import attempts_of, current_result, find_study, result_of
 
 
 @click.command("list")
@@ -54,16 +54,20 @@ def export(options: Options, name: str, output: Path | None) -> None:
     """
     with options.store() as store:
         study = find_study(store, name)
-        columns, rows = run_rows(study, store.runs(study))
+        columns, rows = run_rows(store, study)
     if output is None:
-        options.print(rows, to_csv(columns, rows).rstrip("\n"))
+        options.print(rows, to_csv(columns, map(dict.values, rows)).rstrip("\n"))
         return
     foreign = output.suffix.lower() not in (".csv", ".json")
     if foreign and (output.is_file() or output.suffix.lower() == ".xlsx"):
         raise InputError(f"{output} would be written over as CSV. Choose a .csv or .json file.")
     as_json = output.suffix.lower() == ".json"
     try:
-        content = json.dumps(rows, indent=2) + "\n" if as_json else to_csv(columns, rows)
+        content = (
+            json.dumps(rows, indent=2) + "\n"
+            if as_json
+            else to_csv(columns, map(dict.values, rows))
+        )
         output.write_text(content, encoding="utf-8")
     except OSError as error:
         raise InputError(f"{output}: {error.strerror}. Choose another file.") from None

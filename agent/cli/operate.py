@@ -10,7 +10,7 @@ import click
 
 from agent.cli.shared import INTERRUPTED, Options, say, shared_options, use_one_thread
 from agent.study.events import Event
-from agent.study.result import current_result, find_study
+from agent.study.stored import current_result, find_study
 
 
 @click.command()

@@ -1,7 +1,7 @@
 """Which point to run next.
 
 A criterion takes a `Choice` and returns the scores (k, d) of points to run, best first. Pending
-points reach it through `Posterior.believing`, so it need not know of them.
+points reach it through `System.believing`, so it need not know of them.
 """
 
 from collections.abc import Callable

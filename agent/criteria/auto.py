@@ -1,24 +1,30 @@
 """The default: sharpen the known edge of failure, and spend what that can spare on looking for
 failure that the surrogate does not expect."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from scipy.special import ndtri
 from torch import Tensor
 
-from agent.bounds.normal import normal_cdf
-from agent.bounds.walks import SMALLEST
 from agent.criteria.choice import Choice
 from agent.criteria.pointwise import distances_to_runs
 from agent.criteria.ranking import ranking
 from agent.criteria.sur import sur1
+from agent.problem.law import SMALLEST
+from agent.surrogate.normal import normal_cdf
 
 SETTLED = 0.005  # the misclassified share of the failure probability, from which on we explore
+CLOSE = 1.5  # times a limit
 WARY = 3  # times the standard deviation
 
 
 def auto(choice: Choice) -> Tensor:
-    if not (choice.posterior.y < 0).any():
+    if limit := _limit_above(choice):
+        # To show that it is below, a sharper edge helps less than ruling out other failure.
+        cycle: list[Callable[[Choice], Tensor]] = [wary_sur1, partial(probe, matters=limit), sur1]
+    elif not choice.system.has_failed:
         cycle = [wary_sur1, ranking, sur1]
     elif _misclassified(choice) < SETTLED * choice.population.expected:
         cycle = [probe, wary_sur1, probe, ranking, sur1]
@@ -29,26 +35,32 @@ def auto(choice: Choice) -> Tensor:
 
 def wary_sur1(choice: Choice) -> Tensor:
     """As if the surrogate's errors were far larger than it thinks, and searching wide."""
-    posterior = choice.posterior
-    prior = replace(posterior.prior, variance=posterior.prior.variance * WARY**2)
-    return sur1(replace(choice, posterior=replace(posterior, prior=prior), wide=True))
+    return sur1(replace(choice, system=choice.system.widened(WARY), wide=True))
 
 
-def probe(choice: Choice) -> Tensor:
+def probe(choice: Choice, matters: float = 0.0) -> Tensor:
     """Far from every run, within the radius beyond which a failure would not matter.
 
     It ignores the surrogate, which cannot suspect a kind of failure that no run has felt.
     """
-    wide = choice.populate(choice.posterior, True)
-    radius = -float(ndtri(min(max(choice.population.expected, SMALLEST), 0.1) / 10))
+    wide = choice.populate(choice.system, True)
+    radius = -float(ndtri(min(max(choice.population.expected, matters, SMALLEST), 0.1) / 10))
     # One input that far out, and the others at their usual distance.
     within = wide.u.square().sum(1) <= radius**2 + wide.u.shape[1] - 1
-    gaps = distances_to_runs(choice.posterior, wide.x).where(within, -1)
+    gaps = distances_to_runs(choice.system, wide.x).where(within, -1)
     return wide.u[gaps.topk(10).indices]
+
+
+def _limit_above(choice: Choice) -> float | None:
+    """A limit that the probability seems to be under, unless it is close to any."""
+    ratios = {each: choice.population.expected / each for each in choice.settings.limits}
+    if any(1 / CLOSE < ratio < CLOSE for ratio in ratios.values()):
+        return None
+    return min((limit for limit, ratio in ratios.items() if ratio < 1), default=None)
 
 
 def _misclassified(choice: Choice) -> float:
     """The probability of the inputs whose sign more runs could still correct."""
     population = choice.population
-    std = (population.std**2 - choice.posterior.scatter).clamp(min=1e-300).sqrt()
+    std = (population.std**2 - choice.system.scatter).clamp(min=1e-300).sqrt()
     return float(population.weights @ normal_cdf(-population.mean.abs() / std))

@@ -7,7 +7,7 @@ from functools import cached_property
 from torch import Generator
 
 from agent.bounds.population import Population
-from agent.surrogate.posterior import Posterior
+from agent.surrogate.system import System
 
 
 @dataclass(frozen=True)
@@ -17,12 +17,13 @@ class CriterionSettings:
     pruning: int = 250  # points kept, both as candidates and to integrate over
     window: float = 0.0  # of `timse`: a standard deviation of the margin
     kappa: float = 2.0  # of `bichon` and `ranjan`: a half-width in standard deviations
+    limits: tuple[float, ...] = ()  # that the probability is to be compared with
 
 
 @dataclass(frozen=True)
 class Choice:
-    posterior: Posterior
-    populate: Callable[[Posterior, bool], Population]
+    system: System
+    populate: Callable[[System, bool], Population]
     settings: CriterionSettings
     generator: Generator
     unit: float = 1.0  # the margin that the posterior sees as 1
@@ -32,4 +33,4 @@ class Choice:
     @cached_property
     def population(self) -> Population:
         """Where candidates come from, and what integrals run over."""
-        return self.populate(self.posterior, self.wide)
+        return self.populate(self.system, self.wide)

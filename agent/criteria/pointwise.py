@@ -5,10 +5,10 @@ import math
 import torch
 from torch import Tensor
 
-from agent.bounds.normal import normal_cdf
 from agent.criteria.choice import Choice
 from agent.surrogate.kernels import squared_distances
-from agent.surrogate.posterior import Posterior
+from agent.surrogate.normal import normal_cdf
+from agent.surrogate.system import System
 
 
 def u(choice: Choice) -> Tensor:
@@ -26,12 +26,12 @@ def ranjan(choice: Choice) -> Tensor:
 
 def maximin(choice: Choice) -> Tensor:
     """Farthest from every run."""
-    return _best(distances_to_runs(choice.posterior, choice.population.x), choice)
+    return _best(distances_to_runs(choice.system, choice.population.x), choice)
 
 
-def distances_to_runs(posterior: Posterior, x: Tensor) -> Tensor:
+def distances_to_runs(system: System, x: Tensor) -> Tensor:
     """Squared, from each of (k, d) to the nearest."""
-    return torch.cat([squared_distances(block, posterior.x).amin(1) for block in x.split(1024)])
+    return torch.cat([squared_distances(block, system.x).amin(1) for block in x.split(1024)])
 
 
 def feasibility(mean: Tensor, std: Tensor, kappa: float, power: int) -> Tensor:

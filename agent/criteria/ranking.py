@@ -3,10 +3,10 @@
 import torch
 from torch import Generator, Tensor
 
-from agent.bounds.normal import normal_cdf
 from agent.bounds.population import Population
 from agent.criteria.choice import Choice
-from agent.surrogate.posterior import Posterior
+from agent.surrogate.normal import normal_cdf
+from agent.surrogate.system import System
 
 PAIRS = 1500
 
@@ -16,7 +16,7 @@ def ranking(choice: Choice) -> Tensor:
     chosen = population.draw(walk_odds(population, generator), count, generator)
     first = torch.randint(count, (PAIRS,), generator=generator, device=chosen.device)
     shift = torch.randint(1, count, (PAIRS,), generator=generator, device=chosen.device)
-    risk = misordering(choice.posterior, population.x[chosen], first, (first + shift) % count)
+    risk = misordering(choice.system, population.x[chosen], first, (first + shift) % count)
     return population.u[chosen[risk.argsort(stable=True)]]
 
 
@@ -33,11 +33,11 @@ def walk_odds(population: Population, generator: Generator) -> Tensor:
     return 1 / below.clamp(min=population.weights[drawn < 0].sum())
 
 
-def misordering(posterior: Posterior, x: Tensor, first: Tensor, second: Tensor) -> Tensor:
+def misordering(system: System, x: Tensor, first: Tensor, second: Tensor) -> Tensor:
     """Equation 24 after a run at each of x (k, d), over the pairs x[first], x[second], as (k,)."""
-    mean, std = posterior.predict(x)
-    covariance = posterior.covariance(x)
+    mean, std = system.predict(x)
+    covariance = system.covariance(x)
     before = covariance[first, first] + covariance[second, second] - 2 * covariance[first, second]
-    learnt = (covariance[first] - covariance[second]).square() / posterior.run_variance(std)
+    learnt = (covariance[first] - covariance[second]).square() / system.run_variance(x, std)
     after = (before[:, None] - learnt).clamp(min=1e-300).sqrt()  # equation 25
     return normal_cdf(-(mean[first] - mean[second]).abs()[:, None] / after).mean(0) / 2

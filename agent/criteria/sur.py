@@ -12,9 +12,9 @@ import torch
 from scipy.special import roots_hermitenorm
 from torch import Tensor
 
-from agent.bounds.normal import expected_bernoulli_variance, normal_cdf
 from agent.criteria.choice import Choice
-from agent.surrogate.posterior import Posterior
+from agent.surrogate.normal import expected_bernoulli_variance, normal_cdf
+from agent.surrogate.system import System
 
 Integrand = Callable[[Tensor], Tensor]  # of tau, the probability that the mean's sign is wrong
 
@@ -28,10 +28,10 @@ class LookAhead:
     shift: Tensor  # (k, k) of the mean at j, for each standard deviation of surprise at i
 
     @classmethod
-    def at(cls, posterior: Posterior, x: Tensor) -> "LookAhead":
-        mean, std = posterior.predict(x)
-        surprise = posterior.run_variance(std).sqrt()
-        return cls(mean, std, posterior.covariance(x) / surprise[:, None])
+    def at(cls, system: System, x: Tensor) -> "LookAhead":
+        mean, std = system.predict(x)
+        surprise = system.run_variance(x, std).sqrt()
+        return cls(mean, std, system.covariance(x) / surprise[:, None])
 
     @property
     def variance_after(self) -> Tensor:
@@ -91,7 +91,7 @@ def _by_quadrature(choice: Choice, integrand: Integrand, power: int) -> Tensor:
 
 def _prune(choice: Choice, odds: Tensor) -> tuple[Tensor, Tensor, LookAhead]:
     kept, weights = choice.population.thin(odds, choice.settings.pruning, choice.generator)
-    return kept, weights, LookAhead.at(choice.posterior, choice.population.x[kept])
+    return kept, weights, LookAhead.at(choice.system, choice.population.x[kept])
 
 
 def _least(left: Tensor, kept: Tensor, choice: Choice) -> Tensor:

@@ -1,5 +1,5 @@
-"""The failure condition: one comparison of arithmetic expressions, parsed and never evaluated
-as Python."""
+"""The failure condition: comparisons of arithmetic expressions, joined by `and` and `or`. It is
+parsed, and never evaluated as Python."""
 
 import ast
 import keyword
@@ -8,58 +8,35 @@ import operator
 import re
 import unicodedata
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
-from agent.errors import InputError, suggest
+from agent.errors import InputError
+from agent.problem.expression import DISGUISE, Expression, compile_expression, finite, source_of
+from agent.problem.logic import Logic
 
 LONGEST = 2000  # characters
-DEEPEST = 100  # operations within operations
+MOST_MODES, MOST_CUTS = 20, 64
+SIGNS = (ast.Lt, ast.LtE, ast.Gt, ast.GtE)
 
 # Engineers call things "yield" and "lambda", so Python's keywords are disguised while parsing.
 KEYWORDS = re.compile(rf"\b({'|'.join(sorted(set(keyword.kwlist) - {'and', 'or'}))})\b")
-DISGUISE = "\N{MODIFIER LETTER PRIME}"
-
-Expression = Callable[[Mapping[str, float]], float]
-
-OPERATORS: dict[type[ast.AST], Callable[..., float]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.Pow: math.pow,
-    ast.USub: operator.neg,
-    ast.UAdd: operator.pos,
-}
-FUNCTIONS: dict[str, Callable[..., float]] = {
-    "abs": abs,
-    "min": min,
-    "max": max,
-    "sqrt": math.sqrt,
-    "exp": math.exp,
-    "log": math.log,
-}
+CAPITALS = re.compile(r"(?<=[\w)] )(AND|OR|And|Or)(?= [\w(])")  # where no name could stand
 
 
 @dataclass(frozen=True)
-class Condition:
-    """Failure is `smaller < larger`, or `smaller <= larger` if `tie_fails`."""
+class Comparison:
+    """A mode of failure: `smaller < larger`, or `smaller <= larger` if `tie_fails`."""
 
+    text: str
     smaller: Expression
     larger: Expression
     tie_fails: bool
     names: frozenset[str]  # in their `spelling`
 
-    def unknown(self, known: Iterable[str]) -> list[str]:
-        """The names that it needs and `known` lacks."""
-        return sorted(self.names - set(map(spelling, known)))
-
     def margin(self, values: Mapping[str, float]) -> float:
-        """Negative on failure, 0 on a tie, and NaN where the condition has no finite value."""
-        values = {spelling(name): value for name, value in values.items()}
         try:
-            return _finite(self.smaller(values) - self.larger(values))
+            return finite(self.smaller(values) - self.larger(values))
         except (ArithmeticError, ValueError):
             return math.nan
 
@@ -67,19 +44,73 @@ class Condition:
         return margin < 0 or (margin == 0 and self.tie_fails)
 
 
+@dataclass(frozen=True)
+class Condition:
+    modes: Sequence[Comparison]
+    logic: Logic
+
+    @property
+    def names(self) -> frozenset[str]:
+        return frozenset(name for each in self.modes for name in each.names)
+
+    def unknown(self, known: Iterable[str]) -> list[str]:
+        """The names that it needs and `known` lacks."""
+        return sorted(self.names - set(map(spelling, known)))
+
+    def margins(self, values: Mapping[str, float]) -> list[float]:
+        """Of each mode: negative on failure, 0 on a tie, and NaN where it has no finite value."""
+        values = {spelling(name): value for name, value in values.items()}
+        return [each.margin(values) for each in self.modes]
+
+    def fails(self, margins: Iterable[float]) -> bool:
+        return self.logic.fails([m.fails(v) for m, v in zip(self.modes, margins, strict=True)])
+
+
 def parse_condition(text: str) -> Condition:
-    match _syntax(text):
-        case ast.Compare(left, [ast.Lt() | ast.LtE() | ast.Gt() | ast.GtE() as sign], [right]):
-            names: set[str] = set()
-            sides = [_compile(left, names, 0), _compile(right, names, 0)]
-            smaller, larger = sides if isinstance(sign, ast.Lt | ast.LtE) else reversed(sides)
-            return Condition(smaller, larger, isinstance(sign, ast.LtE | ast.GtE), frozenset(names))
-        case ast.BoolOp() | ast.Compare(ops=[_, _, *_]):
+    modes: dict[str, Comparison] = {}
+    logic = _logic(_syntax(text), modes)
+    # In "a < 0 or (a < 0 and b < 0)", b has no say.
+    used = sorted({k for cut in logic.cuts for k in cut})
+    cuts = tuple(tuple(map(used.index, cut)) for cut in logic.cuts)
+    return Condition([list(modes.values())[k] for k in used], Logic(cuts))
+
+
+def _logic(node: ast.expr, modes: dict[str, Comparison]) -> Logic:
+    """Adds its comparisons to `modes`, each once."""
+    match node:
+        case ast.BoolOp(word, operands):
+            join = operator.or_ if isinstance(word, ast.Or) else operator.and_
+            parts = [_logic(each, modes) for each in operands]
+        case ast.Compare(first, signs, rest) if all(type(each) in SIGNS for each in signs):
+            join, parts = operator.and_, []
+            for left, sign, right in zip([first, *rest], signs, rest, strict=False):
+                key, comparison = _comparison(left, sign, right)
+                modes.setdefault(key, comparison)
+                parts.append(Logic(((list(modes).index(key),),)))
+        case _:
             raise InputError(
-                'only one comparison is supported. For "a < 0 or b < 0" write "min(a, b) < 0"; '
-                'for "and", use max.'
+                f'expected a comparison with <, <=, > or >=, such as "y < 0", got '
+                f'"{source_of(node)}".'
             )
-    raise InputError(f'expected a comparison with <, <=, > or >=, such as "y < 0", got "{text}".')
+    whole = parts[0]
+    for part in parts[1:]:
+        whole = join(whole, part)
+        if len(modes) > MOST_MODES or len(whole.cuts) > MOST_CUTS:
+            raise InputError(
+                f"may have at most {MOST_MODES} comparisons, which fail in at most {MOST_CUTS} "
+                "combinations. Join like ones with min or max."
+            )
+    return whole
+
+
+def _comparison(left: ast.expr, sign: ast.cmpop, right: ast.expr) -> tuple[str, Comparison]:
+    """With a key that is the same whichever way round it is written."""
+    names: set[str] = set()
+    sides = (left, right) if isinstance(sign, ast.Lt | ast.LtE) else (right, left)
+    smaller, larger = (compile_expression(side, names, 0) for side in sides)
+    tie, text = isinstance(sign, ast.LtE | ast.GtE), source_of(ast.Compare(left, [sign], [right]))
+    key = f"{source_of(sides[0])} {tie} {source_of(sides[1])}"
+    return key, Comparison(text, smaller, larger, tie, frozenset(names))
 
 
 def is_name(name: str) -> bool:
@@ -97,7 +128,8 @@ def _syntax(text: str) -> ast.expr:
         raise InputError(f"is longer than {LONGEST} characters. Let the simulator compute it.")
     if "#" in text:  # Python would drop the rest as a comment
         raise InputError('"#" cannot be part of a condition. Put the comment after the quotes.')
-    source = KEYWORDS.sub(rf"\1{DISGUISE}", " ".join(text.split()).replace("^", "**"))
+    joined = CAPITALS.sub(lambda word: word[0].lower(), " ".join(text.split()))
+    source = KEYWORDS.sub(rf"\1{DISGUISE}", joined.replace("^", "**"))
     try:
         with warnings.catch_warnings(action="ignore"):
             return ast.parse(source, mode="eval").body
@@ -105,51 +137,3 @@ def _syntax(text: str) -> ast.expr:
         raise InputError(
             f'cannot read "{text}". Write a comparison such as "abs(sag) > span / 250".'
         ) from None
-
-
-def _compile(node: ast.expr, names: set[str], depth: int) -> Expression:
-    """Turns a syntax tree into a function of the values, and adds its variables to `names`."""
-
-    def apply(function: Callable[..., float], *operands: ast.expr) -> Expression:
-        parts = [_compile(operand, names, depth + 1) for operand in operands]
-        # Checked at each step, as min and max would hide a NaN.
-        return lambda values: _finite(function(*(part(values) for part in parts)))
-
-    if depth > DEEPEST:
-        raise InputError(f"is nested more than {DEEPEST} deep. Let the simulator compute it.")
-    match node:
-        case ast.Constant(int() | float() as number) if not isinstance(number, bool):
-            if number > 1e308:
-                raise InputError("has a number above 1e308. Use a smaller one.")
-            return lambda _: float(number)
-        case ast.Name(written):
-            name = written.removesuffix(DISGUISE)
-            names.add(name)
-            return lambda values: float(values[name])
-        case ast.BinOp(left, sign, right) if type(sign) in OPERATORS:
-            return apply(OPERATORS[type(sign)], left, right)
-        case ast.UnaryOp(unary, operand) if type(unary) in OPERATORS:
-            return apply(OPERATORS[type(unary)], operand)
-        case ast.Call(ast.Name(name), arguments, []):
-            return apply(_function(name, len(arguments)), *arguments)
-    raise InputError(
-        f'"{ast.unparse(node)}" is not allowed. Use numbers, names, + - * / ** and '
-        f"{', '.join(FUNCTIONS)}."
-    )
-
-
-def _function(written: str, arguments: int) -> Callable[..., float]:
-    name = written.lower()
-    if name not in FUNCTIONS:
-        raise InputError(f'unknown function "{written}". {suggest(name, FUNCTIONS)}')
-    several = name in ("min", "max")
-    if arguments < 2 if several else arguments != 1:
-        wanted = "two or more arguments" if several else "one argument"
-        raise InputError(f"{name} takes {wanted}, got {arguments}.")
-    return FUNCTIONS[name]
-
-
-def _finite(number: Any) -> float:
-    if not math.isfinite(number):
-        raise ArithmeticError
-    return float(number)

@@ -1,9 +1,11 @@
 """Space-filling designs over a box that reaches the tails of the inputs.
 
-A sample of the input law would stay near the middle, where a rare failure is not.
+A sample of the input law would stay near the middle, where a rare failure is not. Correlation
+shears the box, so that no run is spent on a combination that cannot occur.
 """
 
 import numpy as np
+import torch
 from scipy.spatial.distance import cdist, pdist
 from scipy.stats import qmc
 
@@ -31,9 +33,10 @@ def initial_design(law: InputLaw, size: int, rng: np.random.Generator) -> Array:
 def farthest_point(law: InputLaw, taken: Array, rng: np.random.Generator) -> Array:
     """Scores (d,) of a point in the box that is far from the coordinates `taken`, (n, d)."""
     low, high = _box(law)
-    cube = rng.random((1000, law.dimension))
-    gaps = cdist(cube, (taken - low) / (high - low)).min(axis=1)
-    return np.asarray(_scores(law, cube)[gaps.argmax()])
+    scores = _scores(law, rng.random((1000, law.dimension)))
+    x = law.coordinates(torch.as_tensor(scores, device=law.device)).cpu().numpy()
+    gaps = cdist(x / (high - low), taken / (high - low)).min(axis=1)
+    return np.asarray(scores[gaps.argmax()])
 
 
 def _box(law: InputLaw) -> tuple[Array, Array]:

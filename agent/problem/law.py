@@ -11,18 +11,34 @@ import numpy as np
 import torch
 from torch import Generator, Tensor
 
+from agent.problem.copula import Correlations, mixing
 from agent.problem.marginal import REACH, SCORES, Marginal, rounded
+
+SMALLEST = 1e-15  # no probability is followed further down
 
 Point = Mapping[str, float]
 
 
 class InputLaw:
-    def __init__(self, marginals: Mapping[str, Marginal], device: torch.device) -> None:
-        self.marginals = dict(marginals)
-        self.device = device
+    def __init__(
+        self,
+        marginals: Mapping[str, Marginal],
+        device: torch.device,
+        correlations: Correlations | None = None,
+        frame: Mapping[str, Marginal] | None = None,
+        floor: float = SMALLEST,
+    ) -> None:
+        """With a `frame`, the coordinates are those of other marginals, and so is the surrogate.
+
+        Searches stop at the probability `floor`.
+        """
+        self.marginals, self._frame = dict(marginals), frame or marginals
+        self.device, self.floor = device, floor
         self.dimension = len(marginals)
+        self.mixing = mixing(list(marginals), correlations) if correlations else None
+        self._mixing = None if self.mixing is None else torch.as_tensor(self.mixing, device=device)
         # Tables make every distribution equally fast, and keep scipy out of the hot loops.
-        self.tables = np.stack([each.coordinate(each.table) for each in marginals.values()])
+        self.tables = np.stack([self._frame[k].coordinate(v.table) for k, v in marginals.items()])
         self._knots = torch.as_tensor(self.tables, device=device).flatten()
         self._offsets = torch.arange(self.dimension, device=device) * len(SCORES)
 
@@ -33,22 +49,23 @@ class InputLaw:
 
     def coordinates(self, u: Tensor) -> Tensor:
         """The coordinates of scores, (..., d) to (..., d)."""
-        cells = len(SCORES) - 1
+        cells, u = len(SCORES) - 1, u if self._mixing is None else u @ self._mixing
         place = ((u + REACH) * (cells / (2 * REACH))).clamp_(0, cells - 1e-9)
         left = place.long() + self._offsets
         return torch.lerp(self._knots.take(left), self._knots.take(left + 1), place.frac_())
 
     def point(self, u: Sequence[float]) -> dict[str, float]:
         """The point at one vector of scores."""
+        own = u if self.mixing is None else (self.mixing @ u).tolist()
         return {
             name: rounded(np.interp(score, SCORES, each.table))
-            for (name, each), score in zip(self.marginals.items(), u, strict=True)
+            for (name, each), score in zip(self.marginals.items(), own, strict=True)
         }
 
     def locate(self, points: Sequence[Point]) -> Tensor:
         """The coordinates of points, (n, d)."""
         columns = [
-            each.coordinate([point[name] for point in points])
-            for name, each in self.marginals.items()
+            self._frame[name].coordinate([point[name] for point in points])
+            for name in self.marginals
         ]
         return torch.as_tensor(np.stack(columns, axis=1), device=self.device)

@@ -2,27 +2,46 @@
 
 import csv
 import io
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
-from storage.records import RunRecord, StudyRecord
+from agent.study.stored import sweep_variables
+from storage.records import StudyRecord
+from storage.store import Store
 
 
-def run_rows(
-    study: StudyRecord, runs: Sequence[RunRecord]
-) -> tuple[list[str], list[dict[str, Any]]]:
-    """The columns, and a row for each run. An output that a run lacks is None."""
+def run_rows(store: Store, study: StudyRecord) -> tuple[list[str], list[dict[str, Any]]]:
+    """The columns, and a row for each run. An output that a run lacks is None.
+
+    A sweep's variables come before the inputs.
+    """
+    swept = sweep_variables(study) if study.is_sweep else []
     inputs = [name for name, entry in study.definition["inputs"].items() if isinstance(entry, dict)]
-    outputs = dict.fromkeys(study.definition["simulator"]["outputs"])
-    outputs |= {name: None for run in runs for name in run.outputs}
-    rows = [{"run": r.number, "state": r.state, **r.inputs, **outputs, **r.outputs} for r in runs]
-    return ["run", "state", *inputs, *outputs], rows
+    simulator = study.definition["simulator"]
+    outputs = dict.fromkeys(simulator.get("responses") or simulator["outputs"])
+    rows = []
+    for each in store.points(study) or [study]:
+        values = {name: each.definition["inputs"][name] for name in swept}
+        for run in store.runs(each):
+            rows.append(
+                {"run": run.number, "state": run.state, **values, **run.inputs, **run.outputs}
+            )
+            outputs |= dict.fromkeys(run.outputs)
+    columns = ["run", "state", *swept, *inputs, *outputs]
+    return columns, [{name: row.get(name) for name in columns} for row in rows]
 
 
-def to_csv(columns: Sequence[str], rows: Sequence[dict[str, Any]]) -> str:
-    """Numbers keep all their digits. Names are identifiers, so no cell can be a formula."""
+def to_csv(columns: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
+    """Numbers keep all their digits."""
     buffer = io.StringIO()
-    writer = csv.DictWriter(buffer, columns, lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(rows)
+    writer = csv.writer(buffer, lineterminator="\n")
+    writer.writerows(map(_inert, row) for row in [columns, *rows])
     return buffer.getvalue()
+
+
+def _inert(cell: object) -> object:
+    """Text that a spreadsheet would take for a formula gets an apostrophe before it."""
+    if not isinstance(cell, str):
+        return cell
+    text = cell.replace("\r", " ")
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

@@ -1,8 +1,8 @@
 """Between a study's records and the planner, which knows nothing of them."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import asdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, replace
 
 import torch
 
@@ -10,15 +10,20 @@ from agent.bounds.bound import Bound
 from agent.bounds.level import Level
 from agent.criteria.choice import CriterionSettings
 from agent.errors import InputError
-from agent.problem.law import InputLaw
+from agent.problem.law import SMALLEST, InputLaw
+from agent.problem.marginal import Marginal
 from agent.study.cautions import cautions
-from agent.study.planner import Evidence, Planner
+from agent.study.explain import explain
+from agent.study.planner import Evidence, Fits, Planner
 from agent.study.question import Question
 from agent.study.result import Caution
-from agent.surrogate.diagnostics import diagnose
+from agent.study.verdict import StopRule
+from agent.surrogate.diagnostics import Diagnostics
 from agent.surrogate.fit import Fit
-from storage.records import BoundRecord, RunRecord, StudyRecord
+from storage.records import BoundRecord, Data, RunRecord, StudyRecord
 from storage.store import Store
+
+CLEARLY_UNDER = 0.01  # times a limit
 
 
 def find_device(name: str) -> torch.device:
@@ -35,46 +40,80 @@ def find_device(name: str) -> torch.device:
     return device
 
 
-def planner_for(question: Question) -> Planner:
+def planner_for(question: Question, frame: Mapping[str, Marginal] | None = None) -> Planner:
+    """With a `frame` it answers a new question, from runs that were made for those marginals."""
     seed, initial, method = question.spec.seed, question.spec.budget.initial, question.spec.method
     assert seed is not None, "settled when the study is created"
     assert initial is not None, "settled when the study is created"
-    law = InputLaw(question.marginals, find_device(method.device))
+    device, sweep = find_device(method.device), question.spec.sweep
+    # How safe a safe point is matters little, and following it down is most of a sweep's time.
+    classifying = sweep and sweep.limits and not frame
+    floor = max(SMALLEST, question.rule.limits[0] * CLEARLY_UNDER if classifying else 0)
+    law = InputLaw(question.marginals, device, question.correlations, frame, floor)
     given = method.model_dump(
         include={"quadrature", "pruning", "window", "kappa"}, exclude_none=True
     )
-    criterion = CriterionSettings(method.criterion, **given)
+    criterion = CriterionSettings(method.criterion, limits=question.rule.limits, **given)
     return Planner(law, question.condition, seed, initial, criterion, question.surrogate)
 
 
-def stored_fit(store: Store, record: StudyRecord) -> Fit | None:
-    stored = store.latest_fit(record)
-    return Fit.from_data(stored[0]) if stored else None
+def stored_fit(store: Store, record: StudyRecord) -> Fits | None:
+    return [Fit.from_data(each) for each in store.latest_fit(record) or []] or None
+
+
+def fit_data(fitted: Fits | None) -> list[Data]:
+    return [each.to_data() for each in fitted or []]
 
 
 def evidence_from(question: Question, runs: Iterable[RunRecord]) -> Evidence:
     points, margins, pending = [], [], []
+    unknown = [math.nan] * len(question.condition.modes)
     for run in runs:
         failed_crash = run.state == "crashed" and question.spec.simulator.on_crash != "ignore"
         if run.state == "done" or failed_crash:
             points.append(run.inputs)
-            margins.append(math.nan if failed_crash else question.margin(run.inputs, run.outputs))
+            margins.append(unknown if failed_crash else question.margins(run.inputs, run.outputs))
         else:
             pending.append(run.inputs)
     return Evidence(points, margins, pending)
 
 
 def bound_record(
-    planner: Planner, evidence: Evidence, fitted: Fit, kind: str, level: Level, walkers: int | None
+    planner: Planner, evidence: Evidence, fitted: Fits, kind: str, level: Level, walkers: int | None
 ) -> BoundRecord:
-    """A bound from the surrogate, with its diagnostics."""
+    """A bound from the surrogate, with its diagnostics and, unless it is coarse, its drivers."""
     bound = planner.bound(evidence, fitted, level, walkers)
-    check = diagnose(planner.model(evidence, fitted).fast)
+    details = {} if kind == "progress" else explain(planner, evidence, fitted)
+    if evidence.crashes and kind != "progress":
+        bare = planner.bound(evidence.answered, fitted, level, walkers)
+        details["without_crashes"] = {"estimate": bare.estimate, "upper_bound": bare.upper}
+        # Only sampling can put it higher.
+        bound = replace(bound, upper=max(bound.upper, bare.upper))
+    checks = planner.diagnose(evidence, fitted)
     settled = level.method == "credible" or (level.method == "walks" and not walkers)
-    warnings = cautions(planner, evidence, bound, check, settled=settled)
-    done = sum(not math.isnan(margin) for margin in evidence.margins)
-    fallbacks = [*fitted.fallbacks, *bound.details["fallbacks"]]
-    return to_record(kind, done, level, bound, warnings, q2=check.q2, fallbacks=fallbacks)
+    warnings = cautions(planner, evidence, bound, checks, settled=settled)
+    about = about_fit(fitted, checks)
+    about["fallbacks"] += bound.details["fallbacks"]
+    return to_record(
+        kind, len(evidence.answered.points), level, bound, warnings, **about, **details
+    )
+
+
+def about_fit(fitted: Fits, checks: Sequence[Diagnostics]) -> Data:
+    """With several comparisons, the worst of them."""
+    return {
+        "q2": min((each.q2 for each in checks if each.q2 is not None), default=None),
+        "fallbacks": list(dict.fromkeys(name for each in fitted for name in each.fallbacks)),
+    }
+
+
+def with_verdict(rule: StopRule, bound: BoundRecord) -> BoundRecord:
+    verdict = rule.verdict(bound.lower_bound, bound.upper_bound)
+    return replace(bound, details=bound.details | {"verdict": verdict})
+
+
+def with_warning(bound: BoundRecord, warning: Caution) -> BoundRecord:
+    return replace(bound, warnings=[*bound.warnings, asdict(warning)])
 
 
 def to_record(

@@ -37,7 +37,7 @@ def read_outputs(
     """Raises `Crash` or `Fault`."""
     assert study.simulator, "only a simulator's runs have folders"
     outputs = collect(study.simulator, folder, outcome)
-    study.margin(inputs, outputs)
+    study.margins(inputs, outputs)
     return outputs
 
 

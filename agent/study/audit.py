@@ -6,33 +6,33 @@ from dataclasses import asdict
 from agent.bounds.importance import Region, audit_bound
 from agent.bounds.integrals import Estimate
 from agent.bounds.level import Level
-from agent.bounds.normal import normal_cdf
-from agent.study.analysis import to_record
+from agent.study.analysis import about_fit, fit_data, to_record
 from agent.study.cautions import about_surrogate
-from agent.study.planner import Evidence, Planner
+from agent.study.explain import explain
+from agent.study.planner import Evidence, Fits, Planner
 from agent.study.question import Question
 from agent.study.result import Caution
-from agent.surrogate.diagnostics import diagnose
 from agent.surrogate.fit import Fit
+from agent.surrogate.normal import normal_cdf
 from storage.records import AuditRecord, BoundRecord, RunRecord
 
 SIGNIFICANCE = 0.01
 
 
 def plan_audit(
-    planner: Planner, evidence: Evidence, previous: Fit | None, runs: int, level: Level
+    planner: Planner, evidence: Evidence, previous: Fits | None, runs: int, level: Level
 ) -> AuditRecord:
     """Freezes the surrogate, the region and the points."""
     fitted = planner.fit(evidence, previous)
     region, points = planner.audit(evidence, fitted, runs, level)
-    posterior = planner.model(evidence, fitted).fast
-    mean, std = posterior.predict(planner.law.locate(points))
-    check = diagnose(posterior)
-    doubts = about_surrogate(planner, evidence, check) if region else []
+    mean, std = planner.system(evidence, fitted).predict(planner.law.locate(points))
+    checks = planner.diagnose(evidence, fitted)
+    doubts = about_surrogate(planner, evidence, checks) if region else []
     plan = {
         "level": asdict(level),
-        "fit": [fitted.to_data()],
-        "q2": check.q2,
+        "fit": fit_data(fitted),
+        "q2": about_fit(fitted, checks)["q2"],
+        "drivers": explain(planner, evidence, fitted),
         "warnings": [asdict(each) for each in doubts],  # part of the bound still rests on it
         "region": region and asdict(region),
         "chances": normal_cdf(-mean / std).tolist(),  # of each point's failing
@@ -45,7 +45,7 @@ def audit_record(question: Question, audit: AuditRecord, runs: Sequence[RunRecor
     level, stored = Level(**audit.plan["level"]), audit.plan["region"]
     region = stored and Region(**{**stored, "outside": Estimate(**stored["outside"])})
     failed = [
-        run.state != "done" or question.condition.fails(question.margin(run.inputs, run.outputs))
+        run.state != "done" or question.condition.fails(question.margins(run.inputs, run.outputs))
         for run in runs
         if audit.first_run <= run.number <= audit.last_run
     ]
@@ -59,8 +59,9 @@ def audit_record(question: Question, audit: AuditRecord, runs: Sequence[RunRecor
     done = sum(run.state == "done" for run in runs)
     earlier = [Caution(**each) for each in audit.plan["warnings"]]
     warnings = [*_cautions(surprises, level), *(each for each in earlier if _holds(each, failed))]
-    about_fit = {"q2": audit.plan["q2"], "fallbacks": Fit.from_data(audit.plan["fit"][0]).fallbacks}
-    return to_record("final", done, level, bound, warnings, audit=summary, **about_fit)
+    fitted = [Fit.from_data(each) for each in audit.plan["fit"]]
+    details = about_fit(fitted, []) | {"q2": audit.plan["q2"]} | audit.plan.get("drivers", {})
+    return to_record("final", done, level, bound, warnings, audit=summary, **details)
 
 
 def _cautions(surprises: int, level: Level) -> Iterator[Caution]:

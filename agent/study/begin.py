@@ -13,8 +13,8 @@ from agent.study.changes import check_changes, continued, has_work
 from agent.study.definition import Study, define
 from agent.study.farm import farm_for
 from agent.study.question import initial_size
-from agent.study.result import find_study
 from agent.study.spec import StudySpec
+from agent.study.stored import find_study
 from agent.study.waiting import blocking
 from agent.study.workdir import check_workdir, own_workdir, workdir_of
 from storage.records import StudyRecord
@@ -28,11 +28,18 @@ def create(store: Store, study: Study, state: str = "submitted") -> None:
         return
     check_workdir(study.workdir, None, store.database.label)
     spec, budget, dimension = study.spec, study.spec.budget, len(study.marginals)
-    least = max(budget.batch or budget.parallel, study.surrogate.fewest_runs(dimension))
+    slots = budget.batch or spec.slots_of_a_point
+    least = max(slots, study.surrogate.fewest_runs(dimension))
     initial = budget.initial or initial_size(dimension, budget.runs - budget.audit, least)
     seed = secrets.randbelow(2**31) if spec.seed is None else spec.seed
     spec = spec.changed("budget", initial=initial).model_copy(update={"seed": seed})
-    store.create(spec.name, replace(study, spec=spec).definition(), study.constants, state=state)
+    study = replace(study, spec=spec)
+    points = [(each.spec.name, each.definition(), each.constants) for each in study.points()]
+    swept = spec.points[0] if points else {}
+    constants = {name: value for name, value in study.constants.items() if name not in swept}
+    store.create(spec.name, study.definition(), constants, points, state)
+    if not store.find(spec.name):
+        raise InputError(f'name: another study is called "{spec.name}@" and a number. Rename one.')
 
 
 def begin(

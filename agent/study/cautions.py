@@ -1,31 +1,38 @@
 """The warnings that go with a bound. Each says what to do next."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from agent.bounds.bound import Bound
-from agent.bounds.walks import SMALLEST
 from agent.study.planner import Evidence, Planner
 from agent.study.result import Caution
 from agent.surrogate.diagnostics import Diagnostics
 
 LOOSE = 2.0  # upper bound over estimate
 
+Checks = Sequence[Diagnostics]  # one for each comparison
+
 
 def cautions(
-    planner: Planner, evidence: Evidence, bound: Bound, check: Diagnostics, *, settled: bool
+    planner: Planner, evidence: Evidence, bound: Bound, checks: Checks, *, settled: bool
 ) -> Iterator[Caution]:
     """`settled` says that only the surrogate's doubt parts the bound from the estimate."""
-    yield from about_surrogate(planner, evidence, check)
-    yield from _about_bound(bound, settled)
+    yield from about_surrogate(planner, evidence, checks)
+    yield from _about_bound(bound, settled, planner.law.floor)
 
 
-def about_surrogate(planner: Planner, evidence: Evidence, check: Diagnostics) -> Iterator[Caution]:
-    if not any(map(planner.condition.fails, evidence.margins)):
+def about_surrogate(planner: Planner, evidence: Evidence, checks: Checks) -> Iterator[Caution]:
+    if not any(map(planner.condition.fails, evidence.answered.table)):
         yield Caution(
             "no_failure_seen",
             "No run has met the failure condition, so the bound rests on the surrogate's "
             "extrapolation. Check failure.when and its units, or add runs.",
         )
+    for mode, check in zip(planner.condition.modes, checks, strict=True):
+        for each in _about_fit(check):
+            yield Caution(each.code, f"{mode.text}: {each.message}") if len(checks) > 1 else each
+
+
+def _about_fit(check: Diagnostics) -> Iterator[Caution]:
     if check.rejected:
         yield Caution(
             "surrogate_rejected",
@@ -48,7 +55,7 @@ def about_surrogate(planner: Planner, evidence: Evidence, check: Diagnostics) ->
         )
 
 
-def _about_bound(bound: Bound, settled: bool) -> Iterator[Caution]:
+def _about_bound(bound: Bound, settled: bool, floor: float) -> Iterator[Caution]:
     if bound.details["extrapolated"] > 0.5:
         yield Caution(
             "extrapolation",
@@ -58,7 +65,7 @@ def _about_bound(bound: Bound, settled: bool) -> Iterator[Caution]:
     if bound.truncated:
         yield Caution(
             "truncated",
-            f"The search stopped before it reached failure; it goes down to {SMALLEST:g} at most. "
+            f"The search stopped before it reached failure; it goes down to {floor:g} at most. "
             "Stopping can only raise the bound. Read both figures as negligible, not as measured.",
         )
     if settled and bound.upper > LOOSE * bound.estimate:

@@ -10,12 +10,12 @@ from agent.study.spec import StudySpec
 from storage.records import Data, Definition, StudyRecord
 
 # The stored points were drawn for these.
-DESIGN = ("inputs.", "seed.", "budget.initial.")
+DESIGN = ("inputs.", "correlation.", "seed.", "budget.initial.", "sweep.")
 # The stored outputs and bounds mean something only for these.
 QUESTION = ("simulator.", "failure.")
-HARMLESS = ("simulator.timeout.", "simulator.retries.", "simulator.on_crash.")
+HARMLESS = ("simulator.timeout.", "simulator.retries.", "simulator.on_crash.", "sweep.limits.")
 # A finished study has work to do again if one of these changes.
-REOPENING = ("budget.runs.", "method.", "simulator.on_crash.")
+REOPENING = ("budget.runs.", "method.", "simulator.on_crash.", "stop.", "sweep.limits.")
 
 
 def continued(spec: StudySpec, stored: StudyRecord, committed: int) -> StudySpec:
@@ -35,13 +35,10 @@ def check_changes(stored: StudyRecord, given: Definition, runs: Mapping[str, int
     """Whether the simulator or the condition has changed, which is allowed only while no run
     has given an answer or may yet give one: the first crashes must be mendable. `runs` are
     counts by state."""
-    changes = dict(_differences(stored.definition, given.definition))
+    found = _differences(stored.definition, given.definition)
+    changes = {key: text for key, text in found if not key.startswith(HARMLESS)}
     design = [text for key, text in changes.items() if key.startswith(DESIGN)]
-    question = [
-        text
-        for key, text in changes.items()
-        if key.startswith(QUESTION) and not key.startswith(HARMLESS)
-    ]
+    question = [text for key, text in changes.items() if key.startswith(QUESTION)]
     question += [
         f"the file {n} has changed" for n in changed_files(stored.fingerprint, given.fingerprint)
     ]
@@ -68,7 +65,7 @@ def _differences(before: Any, after: Any, key: str = "") -> Iterator[tuple[str, 
         was, now = (
             "not set" if v is None else json.dumps(v, ensure_ascii=False) for v in (before, after)
         )
-        yield key, f"{key[:-1]} was {was} and is now {now}"
+        yield key, f"{key[:-1]} was {was:.200} and is now {now:.200}"
 
 
 def _same_condition(key: str, before: Any, after: Any) -> bool:

@@ -66,8 +66,11 @@ def try_medians(study: Study, tell: Callable[[str], None]) -> Trial:
         lines = [f"The trial run crashed: {crash}.", f"Its folder is {folder.path}", *words]
         raise WorkError("\n".join(lines)) from None
     shutil.rmtree(parent, ignore_errors=True)
-    margin = study.margin(point, outputs)
-    return Trial(outputs, margin, study.condition.fails(margin), outcome.finished - outcome.started)
+    margins = study.margins(point, outputs)
+    margin = min(study.condition.logic.by_cut(margins, max))
+    return Trial(
+        outputs, margin, study.condition.fails(margins), outcome.finished - outcome.started
+    )
 
 
 async def _run(farm: Farm, folder: RunFolder, tell: Callable[[str], None]) -> None:

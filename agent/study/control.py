@@ -18,8 +18,8 @@ from agent.study.definition import Study
 from agent.study.events import Event
 from agent.study.farm import farm_for
 from agent.study.lease import holding, try_lease
-from agent.study.result import find_study, state_of
 from agent.study.spec import StudySpec
+from agent.study.stored import find_study, state_of
 from agent.study.workdir import disown_workdir, workdir_of
 from storage.records import LeaseLost, StudyRecord
 from storage.store import Store

@@ -10,12 +10,21 @@ from functools import partial
 
 from agent.bounds.level import level_for
 from agent.errors import InputError, WorkError
-from agent.study.analysis import bound_record, evidence_from, planner_for, stored_fit
+from agent.study.analysis import (
+    bound_record,
+    evidence_from,
+    fit_data,
+    planner_for,
+    stored_fit,
+    with_verdict,
+    with_warning,
+)
 from agent.study.attempts import crash_report
 from agent.study.audit import audit_record, plan_audit
-from agent.study.planner import Evidence, Proposal
+from agent.study.planner import Evidence, Fits, Proposal
 from agent.study.question import Question, audit_level
-from agent.surrogate.fit import Fit
+from agent.study.result import Caution
+from agent.study.stopping import promising, reason_to_stop
 from storage.records import AuditRecord, BoundRecord, RunRecord, StudyRecord
 from storage.store import Store
 from storage.writer import Writer
@@ -38,24 +47,46 @@ class Course:
         self.runs = {run.number: run for run in store.runs(record)}
         audit = store.latest_audit(record)
         self._audit = audit if audit and len(self.runs) <= audit.last_run else None
+        self._promising = False  # a glance says that the stop rule is met
+        self._answer: tuple[int, Step] | None = None  # a bound agreed, at so many ended runs
+        self._looked_at = 0  # the number of ended runs at the last glance
         self.finished = False
 
     @property
     def wants_run(self) -> bool:
         """Whether a new run should start now, given a free slot."""
         goal = self._audit.last_run if self._audit else self._budget.runs - self._budget.audit
-        if len(self.runs) >= goal or self._stopping_crashes():
+        if len(self.runs) >= goal or self._promising or self._stopping_crashes():
             return False
         return not any(self.runs[n].active for n in range(1, self._batch_start() + 1))
 
     @property
     def wants_conclusion(self) -> bool:
-        return not (self.finished or self.wants_run or any(r.active for r in self.runs.values()))
+        if self.finished or self.wants_run:
+            return False
+        # A glance is checked at once. But runs in flight are paid for, so the end waits for them.
+        unchecked = self._promising and not self._answer
+        return unchecked or not any(run.active for run in self.runs.values())
+
+    def look(self) -> Step | None:
+        """Whether the stop rule seems to be met."""
+        evidence, rule = self._evidence(), self._question.rule
+        mid_batch = self._budget.batch and self._batch_start() < len(self.runs)
+        news = len(evidence.points) > self._looked_at
+        if not (rule and news and self._planner.can_learn(evidence)) or mid_batch or self._audit:
+            return None
+        self._looked_at = len(evidence.points)
+        fitted = self._planner.fit(evidence, self._fit)
+        if promising(self._planner, evidence, fitted, rule, self._question.level):
+            return partial(self._hope, True, None)
+        return None
 
     def propose(self) -> Step:
         if audit := self._audit:
             point = audit.points[len(self.runs) + 1 - audit.first_run]
             return partial(self._add, "audit", Proposal(point, None))
+        if step := self.look():
+            return step
         start = self._batch_start() if self._budget.batch else len(self.runs)
         # Within a batch every run counts as pending, so the order in which they end has no say.
         runs = [
@@ -75,19 +106,20 @@ class Course:
             bound = audit_record(self._question, self._audit, list(self.runs.values()))
             if self._audit.last_run < self._budget.runs:  # the budget has grown since
                 return partial(self._go_on, bound)
-            return partial(self._finish, "budget", None, bound)
+            return partial(self._finish, "budget", None, with_verdict(self._question.rule, bound))
         evidence = self._evidence()
         if len(evidence.points) < self._planner.fewest_runs:
             raise WorkError(
                 f"Fewer than {self._planner.fewest_runs} runs gave an answer, which is too few for "
                 "a bound. Resume with a larger --budget."
             )
-        if len(self.runs) < self._budget.runs:
-            return partial(self._begin_audit, self._plan_audit(evidence))
-        fitted = self._planner.fit(evidence, self._fit)
-        level, walkers = self._question.level, self._question.spec.method.walkers
-        bound = bound_record(self._planner, evidence, fitted, "final", level, walkers)
-        return partial(self._finish, "budget", fitted, bound)
+        if self._answer and self._answer[0] == len(evidence.points):
+            return self._answer[1]
+        if self._promising:
+            return self._check(evidence)
+        if len(self.runs) >= self._budget.runs:
+            return partial(self._finish, "budget", *self._final(evidence))
+        return self.look() or self._second_stage(evidence)
 
     def progress(self) -> BoundRecord | None:
         """A coarse bound for whoever watches. No choice of a point depends on it."""
@@ -101,7 +133,7 @@ class Course:
 
     def _add(self, origin: str, proposal: Proposal, writer: Writer) -> None:
         if not self._stopping_crashes():
-            number, fit = len(self.runs) + 1, _data(proposal.fit)
+            number, fit = len(self.runs) + 1, fit_data(proposal.fit)
             self.runs[number] = writer.add_run(number, origin, proposal.point, fit)
             self._fit = proposal.fit or self._fit
 
@@ -113,16 +145,37 @@ class Course:
         writer.add_progress(bound)
         self._audit = None
 
-    def _finish(self, reason: str, fitted: Fit | None, bound: BoundRecord, writer: Writer) -> None:
-        writer.finish(reason, _data(fitted), bound)
+    def _finish(self, reason: str, fitted: Fits | None, bound: BoundRecord, writer: Writer) -> None:
+        writer.finish(reason, fit_data(fitted), bound)
         self.finished = True
 
-    def _plan_audit(self, evidence: Evidence) -> AuditRecord:
+    def _hope(self, promising: bool, answer: tuple[int, Step] | None, _: Writer) -> None:
+        self._promising, self._answer = promising, answer
+
+    def _final(self, evidence: Evidence) -> tuple[Fits, BoundRecord]:
+        question, fitted = self._question, self._planner.fit(evidence, self._fit)
+        asked = question.level, question.spec.method.walkers
+        bound = bound_record(self._planner, evidence, fitted, "final", *asked)
+        return fitted, with_verdict(question.rule, bound)
+
+    def _check(self, evidence: Evidence) -> Step:
+        fitted, bound = self._final(evidence)
+        if not (reason := reason_to_stop(self._question.rule, bound)):
+            return partial(self._hope, False, None)
+        finish = partial(self._finish, reason, fitted, bound)
+        return partial(self._hope, True, (len(evidence.points), finish))
+
+    def _second_stage(self, evidence: Evidence) -> Step:
         level, runs = audit_level(self._question.spec.method), self._budget.runs - len(self.runs)
         try:
-            return plan_audit(self._planner, evidence, self._fit, runs, level)
+            audit = plan_audit(self._planner, evidence, self._fit, runs, level)
         except InputError as refusal:
-            raise WorkError(f"budget.audit: {refusal} Lower or remove this key.") from None
+            if not self._question.rule.limits:
+                raise WorkError(f"budget.audit: {refusal} Lower or remove this key.") from None
+            fitted, bound = self._final(evidence)
+            unaudited = with_warning(bound, Caution("not_audited", f"No audit: {refusal}"))
+            return partial(self._finish, "budget", fitted, unaudited)
+        return partial(self._begin_audit, audit)
 
     def _batch_start(self) -> int:
         """The number of runs before the batch that the next one belongs to."""
@@ -142,7 +195,3 @@ class Course:
 
     def _evidence(self) -> Evidence:
         return evidence_from(self._question, list(self.runs.values()))
-
-
-def _data(fitted: Fit | None) -> list[dict[str, object]] | None:
-    return [fitted.to_data()] if fitted else None

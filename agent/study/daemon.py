@@ -15,8 +15,8 @@ from agent.study.definition import Study
 from agent.study.drive import despite_outages, drive
 from agent.study.events import Event, Observer
 from agent.study.lease import abandoned, releasing, try_lease
-from agent.study.result import current_result
 from agent.study.site import Site, open_site
+from agent.study.stored import current_result
 from agent.study.waiting import cause
 from storage.records import DatabaseUnavailable, LeaseLost, StorageError, StudyRecord
 from storage.store import Store

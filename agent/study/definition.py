@@ -1,7 +1,7 @@
 """A study that has passed every check: its question, and the simulator that answers it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -42,12 +42,19 @@ class Study(Question):
         fill = partial(self.simulator.fill, values=self.values(inputs), run=run)
         folder.create(fill, self.spec.simulator.timeout)
 
+    def points(self) -> Iterator["Study"]:
+        """The studies that a sweep is made of."""
+        for number, values in enumerate(self.spec.points, 1):
+            yield replace(
+                self, spec=self.spec.at(number, values), constants=self.constants | values
+            )
+
 
 def define(spec: StudySpec, folder: Path, source: str) -> Study:
     question = pose(spec)
     medians = {name: float(each.value(0.0)) for name, each in question.marginals.items()}
     farm = farm_for(spec.farm)
-    built = Built(None, set(spec.inputs), [])
+    built = Built(None, set(question.input_names), [])
     if spec.simulator.kind:
         here = spec.farm.kind == "local"
         built = build_simulator(spec.simulator, folder, medians | question.constants, here)
@@ -55,7 +62,7 @@ def define(spec: StudySpec, folder: Path, source: str) -> Study:
         raise InputError(f"simulator: {ONE_SIMULATOR}")
     unused = [
         f'The input "{name}" reaches neither the simulator nor failure.when.'
-        for name in spec.inputs
+        for name in question.input_names
         if name not in built.uses and spelling(name) not in question.condition.names
     ]
     study = Study(

@@ -8,15 +8,19 @@ import anyio
 from anyio.to_thread import run_sync
 
 from adapters.farms import FarmRefusal
-from agent.errors import WorkError
+from agent.errors import InputError, WorkError
+from agent.study.begin import begin
 from agent.study.control import end_jobs
-from agent.study.course import StoppedByCrashes
+from agent.study.course import HOPELESS, StoppedByCrashes
 from agent.study.definition import Study
 from agent.study.events import Event
+from agent.study.lease import releasing
 from agent.study.runner import run_on_farm
 from agent.study.site import Site
+from agent.study.stored import current_result
+from agent.study.sweep import close_sweep, point_lease
 from agent.study.waiting import Backoff, cause
-from storage.records import DatabaseUnavailable, LeaseLost, StudyRecord
+from storage.records import DatabaseUnavailable, LeaseLost
 from storage.writer import Writer
 
 T = TypeVar("T")
@@ -25,9 +29,10 @@ T = TypeVar("T")
 async def drive(site: Site, study: Study, writer: Writer) -> None:
     """Until it ends, is paused or cancelled, or is taken over."""
     name = study.spec.name
-    with site.keeping(writer), suppress(LeaseLost):
-        # After an outage it simply resumes, so it does not matter which writes got through.
-        await despite_outages(site, name, lambda: _go_on(site, study, writer))
+    try:
+        await _hold(site, study, writer, name)
+    finally:
+        await site.leave(study.farm)
     record = await despite_outages(site, name, lambda: run_sync(site.store.find, name))
     if record and record.state == "cancelled":
         # Whoever cancelled it may be on a host that cannot reach the jobs.
@@ -48,20 +53,52 @@ async def despite_outages(site: Site, study: str | None, work: Callable[[], Awai
         await backoff.wait()
 
 
-async def _go_on(site: Site, study: Study, writer: Writer) -> None:
+async def _hold(site: Site, study: Study, writer: Writer, account: str) -> None:
+    with site.keeping(writer), suppress(LeaseLost):
+        # After an outage it simply resumes, so it does not matter which writes got through.
+        await despite_outages(site, study.spec.name, lambda: _go_on(site, study, writer, account))
+
+
+async def _go_on(site: Site, study: Study, writer: Writer, account: str) -> None:
     await run_sync(writer.renew)
     record = await run_sync(site.store.find, study.spec.name)
     if not record or record.state != "running":
         return
     try:
-        await _work(site, study, record, writer)
+        if study.spec.points:
+            await _sweep(site, study, writer)
+            await run_sync(close_sweep, site.store, record, writer)
+        else:
+            await run_on_farm(site, study, record, writer, account)
     except (ExceptionGroup, WorkError, FarmRefusal, OSError) as group:
         error = cause(group)
-        if not isinstance(error, WorkError | FarmRefusal | OSError):
+        if not isinstance(error, InputError | WorkError | FarmRefusal | OSError):
             raise error from error.__cause__
         reason = "crashes" if isinstance(error, StoppedByCrashes) else None
         await run_sync(writer.fail, str(error), reason)
 
 
-async def _work(site: Site, study: Study, record: StudyRecord, writer: Writer) -> None:
-    await run_on_farm(site, study, record, writer, record.name)
+async def _sweep(site: Site, sweep: Study, writer: Writer) -> None:
+    """As many points side by side as its slots allow, so memory does not grow with their number."""
+    points, endings = sweep.points(), []
+
+    async def one(point: Study) -> None:
+        await run_sync(writer.renew)  # the sweep may have been paused
+        async with releasing(await run_sync(point_lease, site.store, point)) as own:
+            if started := await run_sync(begin, site.store, own, point):
+                await _hold(site, started, own, sweep.spec.name)
+
+    async def one_after_another() -> None:
+        for point in points:
+            await one(point)
+            result = await run_sync(current_result, site.store, point.spec.name)
+            ending = result.error or result.verdict or result.state
+            site.tell(Event(result.study, "point_ended", ending, routine=not result.error))
+            endings.append(result.state)
+            if endings[:HOPELESS] == ["error"] * HOPELESS:
+                raise WorkError(f"Its first {HOPELESS} points all stopped. {result.error}")
+
+    async with anyio.create_task_group() as tasks:
+        abreast = sweep.spec.budget.parallel // sweep.spec.slots_of_a_point
+        for _ in range(abreast):
+            tasks.start_soon(one_after_another)

@@ -3,7 +3,7 @@
 import re
 import tomllib
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
@@ -13,6 +13,7 @@ from agent.errors import InputError, about, suggest
 from agent.study.definition import Study, define
 from agent.study.spec import StudySpec
 from agent.study.spec.simulator import OutputSpec
+from agent.study.sweep_file import with_rows
 
 LARGEST = 1 << 20  # bytes
 
@@ -34,6 +35,7 @@ EXPECTED = {
 EXAMPLES = {
     "inputs": '[inputs] with x = { distribution = "normal", mean = 0, std = 1 }',
     "simulator": '[simulator] with python = "model.py:function" or command = "..."',
+    "correlation": '[[correlation]] with between = ["a", "b"] and spearman = 0.5',
     "failure": '[failure] with when = "y < 0"',
     "budget": "[budget] with runs = 60",
 }
@@ -43,15 +45,13 @@ def load(path: Path) -> Study:
     if path.is_dir():
         path = path / "study.toml"
     with about(str(path)):
-        data = _parse(path)
+        data = read_toml(path)
         folder = path.parent.resolve()
         data.setdefault("name", folder.name if path.stem.lower() == "study" else path.stem)
-        try:
-            spec = StudySpec.model_validate(data)
-        except ValidationError as invalid:
-            # A misspelt key is also a missing one, and the misspelling is the better clue.
-            first = min(invalid.errors(), key=lambda each: each["type"] != "extra_forbidden")
-            raise InputError(_explain(first)) from None
+        if isinstance(data.get("sweep"), dict):
+            with about("sweep"):
+                data["sweep"] = with_rows(data["sweep"], folder)
+        spec = validated(data)
         study, budget = define(spec, folder, source=str(path)), spec.budget
         if budget.initial and budget.initial > (room := budget.runs - budget.audit):
             limit = "budget.runs less budget.audit" if budget.audit else "budget.runs"
@@ -61,7 +61,16 @@ def load(path: Path) -> Study:
         return study
 
 
-def _parse(path: Path) -> dict[str, Any]:
+def validated(data: dict[str, Any]) -> StudySpec:
+    try:
+        return StudySpec.model_validate(data)
+    except ValidationError as invalid:
+        # A misspelt key is also a missing one, and the misspelling is the better clue.
+        first = min(invalid.errors(), key=lambda each: each["type"] != "extra_forbidden")
+        raise InputError(_explain(first)) from None
+
+
+def read_toml(path: Path) -> dict[str, Any]:
     try:
         if path.stat().st_size > LARGEST:
             raise InputError("is over 1 MB, which no study file is. Check the path.")
@@ -112,7 +121,7 @@ def _check_characters(value: Any, key: str) -> None:
 
 
 def _explain(error: ErrorDetails) -> str:
-    place = [str(step) for step in error["loc"]]
+    place = [str(step + 1 if isinstance(step, int) else step) for step in error["loc"]]
     kind, context, got = error["type"], error.get("ctx", {}), error["input"]
     if kind == "extra_forbidden":
         problem = f"unknown key. {_where_it_belongs(place)}"
@@ -125,19 +134,27 @@ def _explain(error: ErrorDetails) -> str:
         problem = f"{got!r} is not a choice. {suggest(str(got), choices)}"
     else:
         wanted = EXPECTED.get(kind, error["msg"]).format(**context)
+        wanted = "[[correlation]], in double brackets" if place == ["correlation"] else wanted
         problem = f"expected {wanted}, got {got!r:.80}."
     return f"{'.'.join(place)}: {problem}"
 
 
 def _where_it_belongs(place: list[str]) -> str:
-    tables: dict[str, Any] = {
-        name: getattr(field.annotation, "model_fields", {})
-        for name, field in StudySpec.model_fields.items()
-    }
+    fields = StudySpec.model_fields
+    tables = {name: _keys(field.annotation) for name, field in fields.items()}
     if len(place) > 2:
-        return suggest(place[-1], OutputSpec.model_fields)
+        inner = tables["correlation"] if place[0] == "correlation" else OutputSpec.model_fields
+        return suggest(place[-1], inner)
     if place[-1] in tables:
         return "It belongs at the top of the file, before any [table]."
     if homes := [name for name, keys in tables.items() if place[-1] in keys]:
         return f"It belongs under [{homes[0]}]."
     return suggest(place[-1], tables[place[0]] if len(place) == 2 else tables)
+
+
+def _keys(kind: Any) -> list[str]:
+    """Of a table, which may be optional or in a list."""
+    return [
+        *getattr(kind, "model_fields", []),
+        *(k for each in get_args(kind) for k in _keys(each)),
+    ]

@@ -3,7 +3,8 @@
 import math
 import shlex
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from adapters.tables.values import Line
@@ -13,11 +14,13 @@ from agent.study.course import Course
 from agent.study.external import conclude
 from agent.study.intake import Intake
 from agent.study.lease import holding
-from agent.study.question import pose
-from agent.study.result import find_study, state_of
+from agent.study.limits import MOST_RUNS
+from agent.study.question import Question, pose
 from agent.study.results_file import read_results
-from agent.study.spec import MOST_RUNS, StudySpec
-from storage.records import StudyRecord
+from agent.study.spec import StudySpec
+from agent.study.stored import find_study, state_of
+from agent.study.sweep import close_sweep
+from storage.records import Results, StudyRecord
 from storage.store import Store
 
 UNFINISHED = ("queued", "running", "cancelled")  # such rows of an export are no results
@@ -32,8 +35,7 @@ class Imported:
 
 def import_file(store: Store, name: str, path: Path) -> Imported:
     record = find_study(store, name)
-    seen = list({key: None for run in store.runs(record) for key in run.outputs})
-    lines = read_results(path, pose(StudySpec.from_data(record.definition)), seen)
+    lines = read_results(path, _question(record), store.output_names(record))
     try:
         return import_lines(store, name, lines)
     except InputError as error:
@@ -46,31 +48,61 @@ def import_lines(store: Store, name: str, lines: Sequence[Line]) -> Imported:
         raise InputError(f'"{name}" is running. First: agent pause {shlex.quote(name)}.')
     with holding(store, name) as writer:
         record = find_study(store, name)
-        intake = _intake(store, record)
-        results = [line for line in lines if not _is_unfinished(line)]
-        for line in results:
-            ticket = line.words.get("ticket")
-            if ticket and ticket not in intake.tickets:
-                raise InputError(
-                    f'{line.place}, column "ticket": {ticket!r:.40} is no ticket of "{name}". To '
-                    "import another study's runs, remove that column."
-                )
+        intakes = _intakes(store, record)
+        for line in lines:
             try:
-                intake.take(line)
+                if not _is_unfinished(line):
+                    _owner(line, intakes, name).take(line)
             except InputError as error:
                 raise InputError(f"{line.place}, {error}") from None
-        if intake.ends:
-            spec = _with_room(store, record, intake)
-            writer.add_results(intake.new, intake.ends, spec.to_data(), _state_after(record))
-            conclude(Course(pose(spec), store, record), writer)
-    done = sum(end.attempt == "done" for end in intake.ends.values())
-    return Imported(done, len(intake.ends) - done, len(lines) - len(intake.ends))
+        changed = [each for each in intakes if each.ends]
+        batches = [_results(store, each) for each in changed]
+        if batches and intakes[0].record != record:
+            batches.append(Results(record, {}, {}, record.definition, _state_after(record)))
+        writer.add_results(batches)
+        for each in changed:
+            alone = each.record == record
+            with nullcontext(writer) if alone else holding(store, each.record.name) as own:
+                now = find_study(store, each.record.name)
+                conclude(Course(_question(now), store, now), own, 0, progress=alone)
+        if len(batches) > len(changed):
+            close_sweep(store, record, writer)
+    ends = [end for each in changed for end in each.ends.values()]
+    done = sum(end.attempt == "done" for end in ends)
+    return Imported(done, len(ends) - done, len(lines) - len(ends))
 
 
-def _intake(store: Store, record: StudyRecord) -> Intake:
-    runs = {run.number: run for run in store.runs(record)}
-    tickets = {each.key: each for each in store.attempts(record)}
-    return Intake(pose(StudySpec.from_data(record.definition)), runs, tickets)
+def _question(record: StudyRecord) -> Question:
+    return pose(StudySpec.from_data(record.definition))
+
+
+def _intakes(store: Store, record: StudyRecord) -> list[Intake]:
+    """The study's, or one for each point of a sweep."""
+    whole, intakes = _question(record), []
+    for each, values in zip(
+        store.points(record) or [record], whole.spec.points or [{}], strict=True
+    ):
+        spec = StudySpec.from_data(each.definition)
+        question = replace(whole, spec=spec, constants=whole.constants | values)
+        runs = {run.number: run for run in store.runs(each)}
+        tickets = {attempt.key: attempt for attempt in store.attempts(each)}
+        intakes.append(Intake(each, question, runs, tickets))
+    return intakes
+
+
+def _owner(line: Line, intakes: list[Intake], name: str) -> Intake:
+    if ticket := line.words.get("ticket"):
+        for each in intakes:
+            if ticket in each.tickets:
+                return each
+        raise InputError(
+            f'column "ticket": {ticket!r:.40} is no ticket of "{name}". To import another '
+            "study's runs, remove that column."
+        )
+    matching = [each for each in intakes if len(intakes) == 1 or not each.other_constants(line)]
+    if len(matching) != 1:
+        raise InputError("the sweep's variables must be columns, and name exactly one point.")
+    return matching[0]
 
 
 def _is_unfinished(line: Line) -> bool:
@@ -79,14 +111,15 @@ def _is_unfinished(line: Line) -> bool:
     )
 
 
-def _with_room(store: Store, record: StudyRecord, intake: Intake) -> StudySpec:
+def _results(store: Store, intake: Intake) -> Results:
     """The budget never falls below the runs that there are."""
-    spec, total = intake.question.spec, len(intake.runs)
+    spec, total, record = intake.question.spec, len(intake.runs), intake.record
     if total > MOST_RUNS:
         raise InputError(f"it would make {total} runs, and a study has at most {MOST_RUNS}.")
     if intake.new and committed(store, record) > total - len(intake.new):
         raise InputError("it has new runs, and an audit is under way. Let that end first.")
-    return spec.changed("budget", runs=max(spec.budget.runs, total))
+    spec = spec.changed("budget", runs=max(spec.budget.runs, total))
+    return Results(record, intake.new, intake.ends, spec.to_data(), _state_after(record))
 
 
 def _state_after(record: StudyRecord) -> str:

@@ -12,7 +12,7 @@ from agent.errors import InputError
 from agent.problem.marginal import rounded
 from agent.study.attempts import answered, crashed
 from agent.study.question import Question
-from storage.records import AttemptRecord, RunRecord, Settlement
+from storage.records import AttemptRecord, RunRecord, Settlement, StudyRecord
 
 FARTHEST = 200  # spreads from an input's median; a value beyond is in other units
 SHOWN = 5e-3  # a spreadsheet may have cut a ticket's inputs to three digits
@@ -20,6 +20,7 @@ SHOWN = 5e-3  # a spreadsheet may have cut a ticket's inputs to three digits
 
 @dataclass
 class Intake:
+    record: StudyRecord
     question: Question
     runs: dict[int, RunRecord]  # as they will be
     tickets: Mapping[str, AttemptRecord]
@@ -89,13 +90,13 @@ class Intake:
         return self.runs[number]
 
     def _ending(self, run: RunRecord, line: Line) -> Settlement:
-        given = {n: v for n, v in line.numbers.items() if n not in self.question.spec.inputs}
+        given = {n: v for n, v in line.numbers.items() if n not in self.question.input_names}
         outputs = {name: value for name, value in given.items() if math.isfinite(value)}
         try:
             for name in self.question.needed_outputs(list(given)):
                 if name not in outputs:
                     raise Crash(f'the output "{name}" was imported with no number')
-            self.question.margin(run.inputs, outputs)
+            self.question.margins(run.inputs, outputs)
         except Crash as crash:
             return crashed(self.question, run, crash)
         return answered(outputs)

@@ -18,9 +18,11 @@ from agent.study.drive import despite_outages, drive
 from agent.study.events import Event, Observer
 from agent.study.external import advance
 from agent.study.lease import releasing, take_lease
-from agent.study.result import Result, current_result, find_study
+from agent.study.limits import MOST_RUNS
+from agent.study.result import Result
 from agent.study.site import Site, open_site
-from agent.study.spec import MOST_RUNS, StudySpec
+from agent.study.spec import StudySpec
+from agent.study.stored import current_result, find_study
 from agent.study.what_if import asked_level
 from agent.study.workdir import check_workdir, own_workdir
 from storage.records import StorageError
@@ -107,6 +109,8 @@ def _add_audit(
     record = find_study(store, name)
     spec = StudySpec.from_data(record.definition)
     level, made = asked_level(spec.method, method, alpha, beta), store.runs(record)
+    if spec.points:
+        raise InputError(f"Audit one of the sweep's points, such as {name}@1, or set budget.audit.")
     if record.state != "finished":
         raise InputError(
             f"An audit follows a finished study. First: agent resume {shlex.quote(name)}"

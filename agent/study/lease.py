@@ -81,6 +81,10 @@ def abandoned(lease: Lease) -> bool:
         return False
 
 
+def is_ours(lease: Lease) -> bool:
+    return (lease.holder["machine"], lease.holder["pid"]) == (_machine(), os.getpid())
+
+
 def _this_process() -> Data:
     return {
         "host": socket.gethostname(),

@@ -4,11 +4,9 @@ Every answer is a function of the study, the evidence and the previous fit, and 
 stream derives from the seed and the step. So a resumed study is no special case.
 """
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from statistics import median
 
 import numpy as np
 import torch
@@ -23,30 +21,51 @@ from agent.criteria.choice import Choice, CriterionSettings
 from agent.problem.condition import Condition
 from agent.problem.design import farthest_point, initial_design
 from agent.problem.law import InputLaw, Point
+from agent.problem.logic import Logic
 from agent.problem.marginal import Array
+from agent.surrogate.crash_zone import crash_zone
+from agent.surrogate.diagnostics import Diagnostics, diagnose
 from agent.surrogate.fit import Fit, fit
-from agent.surrogate.model import Kriging
-from agent.surrogate.posterior import Posterior
 from agent.surrogate.settings import ModelSettings
+from agent.surrogate.system import System
 
-DESIGN, CHOICE, BOUND, AUDIT = range(4)  # the random streams
+DESIGN, CHOICE, BOUND, AUDIT, GLANCE, DRIVERS = range(6)  # the random streams
+CLEARANCE = 1.0  # standard deviations outside the crash zone, once a fifth of the runs crashed
+
+Fits = Sequence[Fit]  # one for each comparison in the failure condition
 
 
 @dataclass(frozen=True)
 class Evidence:
     points: Sequence[Point] = ()
-    margins: Sequence[float] = ()  # NaN for a crashed run that counts as failed
+    # Of each comparison, or just the one. NaN for a crashed run that counts as failed.
+    margins: Sequence[Sequence[float] | float] = ()
     pending: Sequence[Point] = ()  # taken, with no margin: in flight, or crashed and ignored
 
     @property
     def taken(self) -> list[Point]:
         return [*self.points, *self.pending]
 
+    @cached_property
+    def table(self) -> Array:
+        """The margins, (points, comparisons)."""
+        return np.array(self.margins, dtype=float).reshape(len(self.points), -1)
+
+    @cached_property
+    def answered(self) -> "Evidence":
+        """Without the crashed runs."""
+        kept = [i for i, each in enumerate(self.margins) if not np.isnan(each).any()]
+        return Evidence([self.points[i] for i in kept], [self.margins[i] for i in kept])
+
+    @property
+    def crashes(self) -> int:
+        return len(self.points) - len(self.answered.points)
+
 
 @dataclass(frozen=True)
 class Proposal:
     point: dict[str, float]
-    fit: Fit | None  # None for a point of the initial design
+    fit: Fits | None  # None for a point of the initial design
 
 
 @dataclass(frozen=True)
@@ -65,80 +84,92 @@ class Planner:
     def can_learn(self, evidence: Evidence) -> bool:
         """Whether the initial design is all taken, and enough of it is in."""
         enough = max(self.fewest_runs, self.initial // 2)
-        return len(evidence.taken) >= self.initial and len(evidence.points) >= enough
+        begun = len(evidence.taken) >= self.initial and len(evidence.points) >= enough
+        return begun and bool(evidence.answered.points)
 
-    def propose(self, evidence: Evidence, previous: Fit | None) -> Proposal:
+    def propose(self, evidence: Evidence, previous: Fits | None) -> Proposal:
         """The next point, never one that is taken."""
         taken = evidence.taken
         fitted = self.fit(evidence, previous) if self.can_learn(evidence) else None
         points = map(self.law.point, self._candidates(evidence, fitted))
         return Proposal(next(point for point in points if point not in taken), fitted)
 
-    def fit(self, evidence: Evidence, previous: Fit | None) -> Fit:
-        return fit(*self._training_data(evidence), self.surrogate, previous)
+    def fit(self, evidence: Evidence, previous: Fits | None) -> Fits:
+        x, margins = self._training_data(evidence)
+        starts = previous if previous and len(previous) == len(margins) else [None] * len(margins)
+        return [fit(x, y, self.surrogate, start) for y, start in zip(margins, starts, strict=True)]
 
-    def model(self, evidence: Evidence, fitted: Fit) -> Kriging:
-        return Kriging(fitted.posterior(*self._training_data(evidence)))
+    def system(self, evidence: Evidence, fitted: Fits) -> System:
+        """A mode for each comparison, and a last one for the crash zone if there is any."""
+        x, margins = self._training_data(evidence)
+        modes = [each.posterior(x, y) for each, y in zip(fitted, margins, strict=True)]
+        if not evidence.crashes:
+            return System(modes, self.condition.logic)
+        crashed = x.new_tensor(evidence.table[:, 0]).isnan()
+        zone = crash_zone(self.law.locate(evidence.points), crashed)
+        return System([*modes, zone], self.condition.logic | Logic(((len(modes),),)))
+
+    def diagnose(self, evidence: Evidence, fitted: Fits) -> list[Diagnostics]:
+        """For each comparison."""
+        return [diagnose(each) for each in self.system(evidence.answered, fitted).modes]
 
     def bound(
-        self, evidence: Evidence, fitted: Fit, level: Level, walkers: int | None = None
+        self, evidence: Evidence, fitted: Fits, level: Level, walkers: int | None = None
     ) -> Bound:
-        generator = self._generator(BOUND, len(evidence.points))
-        posterior = self.model(evidence, fitted).fast
-        return surrogate_bound(posterior, self.law, level, generator, walkers)
+        generator = self.generator(BOUND, len(evidence.points))
+        return surrogate_bound(self.system(evidence, fitted), self.law, level, generator, walkers)
 
     def audit(
-        self, evidence: Evidence, fitted: Fit, runs: int, level: Level
+        self, evidence: Evidence, fitted: Fits, runs: int, level: Level
     ) -> tuple[Region | None, list[dict[str, float]]]:
         """The region to audit, None for plain Monte Carlo, and independent points in it."""
-        generator = self._generator(AUDIT, len(evidence.taken))
+        generator = self.generator(AUDIT, len(evidence.taken))
         region = None
         if level.method == "importance":
-            posterior = self.model(evidence, fitted).fast
-            region, u = sample_region(posterior, self.law, runs, level, generator)
+            system = self.system(evidence, fitted)
+            region, u = sample_region(system, self.law, runs, level, generator)
         else:
             u = self.law.sample((runs,), generator)
         return region, [self.law.point(row) for row in u.tolist()]
 
-    def population(
-        self, posterior: Posterior, wide: bool, generator: torch.Generator
-    ) -> Population:
+    def population(self, system: System, wide: bool, generator: torch.Generator) -> Population:
         """Where candidates come from."""
-        return populate(posterior, self.law, generator, wide=wide)
+        return populate(system, self.law, generator, wide=wide)
 
-    def _generator(self, stream: int, step: int) -> torch.Generator:
+    def generator(self, stream: int, step: int) -> torch.Generator:
         state = np.random.SeedSequence([self.seed, stream, step]).generate_state(1, np.uint64)
         return torch.Generator(self.law.device).manual_seed(int(state[0]))
 
-    def _candidates(self, evidence: Evidence, fitted: Fit | None) -> Iterator[list[float]]:
+    def _candidates(self, evidence: Evidence, fitted: Fits | None) -> Iterator[list[float]]:
         """Scores of points worth running, best first and without end."""
         step = len(evidence.taken)
         if step < self.initial:
             yield self._design[step].tolist()
         elif fitted:
-            generator = self._generator(CHOICE, step)
+            generator = self.generator(CHOICE, step)
             pending = self.law.locate(evidence.pending)
-            posterior = self.model(evidence, fitted).fast.believing(pending)
+            system = self.system(evidence, fitted).believing(pending)
             sample = partial(self.population, generator=generator)
-            choice = Choice(posterior, sample, self.criterion, generator, fitted.unit, step)
-            yield from CRITERIA[self.criterion.name](choice).tolist()
+            choice = Choice(system, sample, self.criterion, generator, fitted[0].unit, step)
+            ranked = CRITERIA[self.criterion.name](choice)
+            if zone := system.crash_zone:  # a crash teaches nothing about the margins
+                mean, std = zone.predict(self.law.coordinates(ranked))
+                clearance = CLEARANCE * min(1, 5 * evidence.crashes / len(evidence.points))
+                ranked = ranked[(mean < clearance * std).argsort(stable=True)]
+            yield from ranked.tolist()
         taken = self.law.locate(evidence.taken).cpu().numpy()
         rng = np.random.default_rng([self.seed, DESIGN, step + 1])
         while True:
             yield farthest_point(self.law, taken, rng).tolist()
 
-    def _training_data(self, evidence: Evidence) -> tuple[torch.Tensor, torch.Tensor]:
-        """A tie falls just to its side. A crash fails by as much as the nearest answer is from 0,
-        so that the edge is drawn halfway, and at least by the usual distance."""
-        x = self.law.locate(evidence.points)
-        usual = median([abs(m) for m in evidence.margins if m and not math.isnan(m)] or [1.0])
-        tie = usual * (-1e-6 if self.condition.tie_fails else 1e-6)
-        margins = x.new_tensor([margin or tie for margin in evidence.margins])
-        crashed = margins.isnan()
-        if crashed.any() and not crashed.all():
-            nearest = torch.cdist(x[crashed], x[~crashed]).argmin(1)
-            margins[crashed] = -margins[~crashed][nearest].abs().clamp(min=usual)
-        return x, margins.nan_to_num(-usual)
+    def _training_data(self, evidence: Evidence) -> tuple[torch.Tensor, list[torch.Tensor]]:
+        """Of the runs that gave an answer. A tie falls just to its side."""
+        x, margins = self.law.locate(evidence.answered.points), []
+        for mode, column in zip(self.condition.modes, evidence.answered.table.T, strict=True):
+            usual = np.median(np.abs(column[column != 0])) if column.any() else 1.0
+            tie = usual * (-1e-6 if mode.tie_fails else 1e-6)
+            margins.append(x.new_tensor(np.where(column == 0, tie, column)))
+        return x, margins
 
     @cached_property
     def _design(self) -> Array:

@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from adapters.simulators import Crash
 from agent.bounds.level import Level, level_for
 from agent.errors import InputError, about, suggest
 from agent.problem.condition import Condition, is_name, parse_condition, spelling
+from agent.problem.copula import Correlations, from_pearson, from_spearman, mixing
 from agent.problem.distributions import is_number, marginal
 from agent.problem.marginal import Marginal
-from agent.study.spec import MOST_INPUTS, BudgetSpec, MethodSpec, StudySpec
+from agent.study.limits import MOST_INPUTS
+from agent.study.spec import BudgetSpec, CorrelationSpec, MethodSpec, StopSpec, StudySpec
+from agent.study.verdict import StopRule
 from agent.surrogate.settings import ModelSettings
 
 RESERVED = ("run", "ticket", "state", "study_dir")
@@ -22,20 +25,28 @@ class Question:
     spec: StudySpec
     marginals: dict[str, Marginal]
     constants: dict[str, float]
+    correlations: Correlations  # of the normal scores
     condition: Condition
+    rule: StopRule
     surrogate: ModelSettings
     level: Level
 
+    @property
+    def input_names(self) -> list[str]:
+        """With the constants, and a sweep's variables."""
+        return list(self.spec.inputs | self.constants)
+
     def values(self, inputs: Mapping[str, float]) -> dict[str, float]:
         """With the constants, in the study file's order: some simulators go by position."""
-        return {name: inputs.get(name, entry) for name, entry in self.spec.inputs.items()}
+        known = {**self.constants, **inputs}
+        return {name: known[name] for name in self.input_names}
 
     def needed_outputs(self, known: Iterable[str] = ()) -> list[str]:
         """Those in the failure condition, spelt as the simulator or else `known` spells them."""
         spelt = {spelling(name): name for name in self.spec.simulator.output_names or known}
-        return [spelt.get(name, name) for name in self.condition.unknown(self.spec.inputs)]
+        return [spelt.get(name, name) for name in self.condition.unknown(self.input_names)]
 
-    def margin(self, inputs: Mapping[str, float], outputs: Mapping[str, float]) -> float:
+    def margins(self, inputs: Mapping[str, float], outputs: Mapping[str, float]) -> list[float]:
         """Raises `Crash` if the outputs do not settle the failure condition."""
         values = {**self.constants, **inputs}
         for name in outputs:
@@ -45,15 +56,20 @@ class Question:
         if missing := self.condition.unknown(values):
             got = ", ".join(outputs) or "nothing"
             raise Crash(f'failure.when needs the output "{missing[0]}", and the run gave {got}')
-        margin = self.condition.margin(values)
-        if math.isnan(margin):
+        margins = self.condition.margins(values)
+        if any(map(math.isnan, margins)):
             shown = ", ".join(f"{name} = {value:g}" for name, value in outputs.items())
             raise Crash(f"failure.when has no finite value at {shown}")
-        return margin
+        return margins
 
 
 def pose(spec: StudySpec) -> Question:
+    if spec.points:  # its first point stands for all
+        _check_sweep(spec)
+        return replace(pose(spec.at(1, spec.points[0])), spec=spec)
     marginals, constants = _inputs(spec.inputs)
+    with about("correlation"):
+        correlations = _correlations(spec.correlation or [], marginals)
     responses = spec.simulator.responses or []
     for name in [*spec.simulator.outputs, *responses]:
         twice = "is named twice" if responses.count(name) > 1 else None
@@ -70,7 +86,12 @@ def pose(spec: StudySpec) -> Question:
             audit_level(method)
     surrogate = ModelSettings(method.kernel, method.trend, method.plain, method.variance_factor)
     _check_budget(spec.budget, surrogate, len(marginals))
-    return Question(spec, marginals, constants, condition, surrogate, level)
+    stop = spec.stop or StopSpec()
+    limits = (spec.sweep and spec.sweep.limits) or ([stop.limit] if stop.limit else [])
+    rule = StopRule(tuple(limits), stop.tightness, two_stage=bool(spec.budget.audit))
+    if stop.tightness:  # or sampling alone would keep the bound too far above the estimate
+        level = replace(level, variation=min(level.variation, math.log(stop.tightness) / 4))
+    return Question(spec, marginals, constants, correlations, condition, rule, surrogate, level)
 
 
 def audit_level(method: MethodSpec) -> Level:
@@ -116,6 +137,34 @@ def _inputs(entries: Mapping[str, Any]) -> tuple[dict[str, Marginal], dict[str, 
                     f"expected a finite number or {{ distribution = ... }}, got {entry!r:.80}."
                 )
     return marginals, constants
+
+
+def _correlations(pairs: list[CorrelationSpec], marginals: dict[str, Marginal]) -> Correlations:
+    found: dict[tuple[str, str], float] = {}
+    for pair in pairs:
+        first, second = pair.between
+        with about(f'between "{first}" and "{second}"'):
+            for name in {first, second} - marginals.keys():
+                raise InputError(f'"{name}" is no uncertain input. {suggest(name, marginals)}')
+            if found.keys() & {(first, second), (second, first)}:
+                raise InputError("is given twice. Keep one.")
+            if pair.pearson is None:
+                found[first, second] = from_spearman(pair.spearman or 0)
+            else:
+                ends = marginals[first], marginals[second]
+                found[first, second] = from_pearson(pair.pearson, *ends)
+    mixing(list(marginals), found)
+    return found
+
+
+def _check_sweep(spec: StudySpec) -> None:
+    for name in spec.points[0]:
+        uncertain = isinstance(spec.inputs.get(name), dict)
+        clash = "has a distribution in [inputs]. Remove it there" if uncertain else None
+        if problem := clash or _bad_name(name, spec.inputs.keys() - {name}):
+            raise InputError(f'sweep: the variable "{name}" {problem}.')
+    if spec.stop and spec.stop.limit and spec.sweep and spec.sweep.limits:
+        raise InputError("stop.limit: has no meaning with sweep.limits. Remove one.")
 
 
 def _bad_name(name: str, inputs: Iterable[str]) -> str | None:

@@ -15,7 +15,7 @@ WORDS = ("ticket", "state")
 
 def read_results(path: Path, question: Question, seen: Sequence[str]) -> list[Line]:
     """`seen` are the outputs that the study's runs have had so far."""
-    inputs, needed = list(question.spec.inputs), question.needed_outputs(seen)
+    inputs, needed = question.input_names, question.needed_outputs(seen)
     names = list(dict.fromkeys([*inputs, *needed, *(question.spec.simulator.output_names or seen)]))
     with about(str(path)):
         try:

@@ -27,12 +27,7 @@ async def run_on_farm(
     watch = site.watch(study.spec.farm, study.farm)
     base = Base(study, record, writer, study.farm, watch)
     dispatcher = Dispatcher(base, course.runs, attempts, site.tell)
-    try:
-        await Runner(site, base, course, dispatcher, account).drive()
-    finally:
-        if study.farm is not watch.farm:
-            with anyio.move_on_after(2, shield=True):
-                await study.farm.close()
+    await Runner(site, base, course, dispatcher, account).drive()
 
 
 class Runner:

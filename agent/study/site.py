@@ -1,6 +1,8 @@
 """What the studies that one process drives have in common: slots, farms, threads and a pulse."""
 
+import asyncio
 from collections.abc import AsyncIterator, Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager, contextmanager, suppress
 from functools import partial
 from typing import TypeVar
@@ -31,8 +33,8 @@ class Site:
         self.store, self.observer, self.slots = store, observer, Slots(slots)
         self.changed = Signal()
         # Apart, so that no bound holds up the choice of a point, and neither holds up a job.
-        self.planning, self.bounding = anyio.CapacityLimiter(2), anyio.CapacityLimiter(1)
-        self.idling = anyio.CapacityLimiter(1)
+        # And always the same few: each thread that has computed keeps memory of its own.
+        self.planning, self.bounding, self.idling = map(ThreadPoolExecutor, (2, 1, 1))
         self.progress_turn = anyio.Lock()
         self._tasks = tasks
         self._watches: dict[object, Watch] = {}
@@ -49,6 +51,12 @@ class Site:
             self._watches[queue] = Watch(farm)
             self._tasks.start_soon(self._watches[queue].run)
         return self._watches[queue]
+
+    async def leave(self, farm: Farm | None) -> None:
+        """Closes it, unless other studies' jobs are watched through it."""
+        if farm and not any(watch.farm is farm for watch in self._watches.values()):
+            with anyio.move_on_after(2, shield=True):
+                await farm.close()
 
     @contextmanager
     def keeping(self, writer: writing.Writer) -> Iterator[None]:
@@ -87,6 +95,6 @@ async def open_site(
         store.database.patience = patience
 
 
-async def compute(work: Callable[[], T], threads: anyio.CapacityLimiter) -> T:
+async def compute(work: Callable[[], T], threads: ThreadPoolExecutor) -> T:
     """Numerical work has no effects, so an interrupt need not wait for it."""
-    return await run_sync(work, abandon_on_cancel=True, limiter=threads)
+    return await asyncio.wrap_future(threads.submit(work))

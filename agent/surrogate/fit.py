@@ -95,7 +95,8 @@ def _search(
     previous: Fit | None,
     runs: int,
 ) -> Fit:
-    if margins.max() - margins.min() <= 1e-12 * margins.abs().max():
+    equal = margins.max() - margins.min() <= 1e-12 * margins.abs().max()
+    if equal or len(x) < settings.fewest_runs(x.shape[1]):
         return _uninformed(x, margins)
     likelihoods = {
         (kernel, noisy): Likelihood(x, margins, KERNELS[kernel], settings.degree, maps, noisy)
@@ -132,8 +133,8 @@ def _search(
 
 
 def _uninformed(x: Tensor, margins: Tensor) -> Fit:
-    """Equal margins would fit a variance of 0. Assume instead that away from the runs the
-    margin varies by its own size."""
+    """Equal margins, or too few, would fit a variance of 0. Assume instead that away from the runs
+    the margin varies by its own size."""
     return Fit(
         kernel="matern32",
         noisy=False,

@@ -63,6 +63,9 @@ def draw_paths(posterior: Posterior, count: int, generator: Generator) -> Paths:
     rows = torch.arange(count, device=x.device)
     drawn = torch.cat([waves(row, x[None]) for row in rows.split(1)])
     nugget = torch.empty_like(drawn).normal_(0, posterior.resolution**0.5, generator=generator)
+    if posterior.noise is not None:
+        spread = (posterior.prior.variance * posterior.noise).sqrt()
+        nugget += spread * torch.empty_like(drawn).normal_(generator=generator)
     return Paths(posterior, waves, *posterior.interpolate(posterior.y - drawn - nugget))
 
 

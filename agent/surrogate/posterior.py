@@ -29,7 +29,7 @@ class Factors:
     No jitter is ever added: the nugget is part of the model.
     """
 
-    def __init__(self, correlation: Tensor, nugget: float, trend: Tensor) -> None:
+    def __init__(self, correlation: Tensor, nugget: float | Tensor, trend: Tensor) -> None:
         """Overwrites `correlation`, (n, n). `trend` is F, (n, terms)."""
         correlation.diagonal().add_(nugget)
         self.lower: Tensor = torch.linalg.cholesky(correlation)
@@ -62,6 +62,7 @@ class Posterior:
     prior: Prior
     x: Tensor  # (n, d)
     y: Tensor  # (n,)
+    noise: Tensor | None = None  # (n,) of each value, beyond the nugget and relative like it
 
     def mean(self, x: Tensor) -> Tensor:
         """At (..., d), as (...)."""
@@ -90,8 +91,12 @@ class Posterior:
         """As if runs at (k, d) had returned the mean: it stays, and the covariance shrinks."""
         if not len(pending):
             return self
-        believed = self.mean(pending)
-        return replace(self, x=torch.cat([self.x, pending]), y=torch.cat([self.y, believed]))
+        x, y = torch.cat([self.x, pending]), torch.cat([self.y, self.mean(pending)])
+        noise = None if self.noise is None else torch.cat([self.noise, y.new_zeros(len(pending))])
+        return Posterior(self.prior, x, y, noise)
+
+    def widened(self, factor: float) -> "Posterior":
+        return replace(self, prior=replace(self.prior, variance=self.prior.variance * factor**2))
 
     def leave_one_out(self) -> tuple[Tensor, Tensor]:
         """Each run's error, and its standard deviation, when predicted from all the others."""
@@ -119,10 +124,6 @@ class Posterior:
         """The variance of the margin about the smooth process. No run can reduce it."""
         return self.resolution if self.prior.rough else 0.0
 
-    def run_variance(self, std: Tensor) -> Tensor:
-        """Of a new run's result, where `predict` gave `std`."""
-        return std**2 + (self.resolution - self.scatter)
-
     def _blocks(self, x: Tensor) -> Sequence[Tensor]:
         blocks: Sequence[Tensor] = x.split(max(256, BLOCK // len(self.x)))
         return blocks
@@ -146,7 +147,8 @@ class Posterior:
     @cached_property
     def _factors(self) -> Factors:
         correlation = self.prior.kernel.correlation(design_distances(self._scaled))
-        return Factors(correlation, self.prior.nugget, basis(self.x, self.prior.degree))
+        nuggets = self.prior.nugget + (0 if self.noise is None else self.noise)
+        return Factors(correlation, nuggets, basis(self.x, self.prior.degree))
 
     @cached_property
     def _fitted(self) -> tuple[Tensor, Tensor]:

@@ -10,6 +10,7 @@ from agent.bounds.methods import surrogate_bound
 from agent.report.text import percent
 from agent.surrogate.kernels import KERNELS
 from agent.surrogate.posterior import Posterior, Prior
+from agent.surrogate.system import System
 from benchmarks.harness import law_of
 from benchmarks.jobs import print_table, run_jobs
 from benchmarks.papers.known_process import draw_exactly
@@ -31,14 +32,14 @@ def coverage(seed: int) -> dict[str, float]:
 
     fine = np.linspace(-7, 7, 280_001)
     found = {"truth": float(np.average(fails(fine), weights=stats.norm.pdf(fine)))}
-    posterior = Posterior(prior, grid[300:1101:50], y[300:1101:50])
+    system = System([Posterior(prior, grid[300:1101:50], y[300:1101:50])])
     for level in map(level_for, METHODS):
         if level.method == "importance":
-            region, u = sample_region(posterior, law, AUDIT_RUNS, level, generator)
+            region, u = sample_region(system, law, AUDIT_RUNS, level, generator)
         elif level.method == "monte-carlo":
             region, u = None, law.sample((AUDIT_RUNS,), generator)
         else:
-            found[level.method] = surrogate_bound(posterior, law, level, generator, None).upper
+            found[level.method] = surrogate_bound(system, law, level, generator, None).upper
             continue
         failures = int(fails(u[:, 0].numpy()).sum())
         found[level.method] = audit_bound(region, failures, AUDIT_RUNS, level).upper

@@ -12,8 +12,8 @@ from scipy.stats import qmc
 from agent.bounds.population import Population
 from agent.criteria.choice import CriterionSettings
 from agent.study.planner import Evidence, Planner
-from agent.surrogate.posterior import Posterior
 from agent.surrogate.settings import ModelSettings
+from agent.surrogate.system import System
 from benchmarks.harness import planner_for, steps
 from benchmarks.jobs import print_table, run_jobs
 from benchmarks.problems import PROBLEMS, four_branch
@@ -41,12 +41,10 @@ class FixedSample(Planner):
     sample: torch.Tensor | None = None
     estimates: dict[int, float] = field(default_factory=dict)  # by the number of runs
 
-    def population(
-        self, posterior: Posterior, wide: bool, generator: torch.Generator
-    ) -> Population:
+    def population(self, system: System, wide: bool, generator: torch.Generator) -> Population:
         weights = torch.full_like(self.sample[:, 0], 1 / SAMPLE)
-        population = Population(self.sample, self.sample, weights, *posterior.predict(self.sample))
-        self.estimates.setdefault(len(posterior.x), population.expected)
+        population = Population(self.sample, self.sample, weights, *system.predict(self.sample))
+        self.estimates.setdefault(len(system.x), population.expected)
         return population
 
 

@@ -11,6 +11,7 @@ from agent.criteria.choice import Choice, CriterionSettings
 from agent.problem.design import initial_design
 from agent.surrogate.kernels import KERNELS, design_distances
 from agent.surrogate.posterior import Posterior, Prior
+from agent.surrogate.system import System
 from benchmarks.harness import law_of
 from benchmarks.jobs import print_table, run_jobs
 from benchmarks.problems import UNIT
@@ -39,15 +40,17 @@ def section_5_3(dimension: int, seed: int) -> dict[str, float]:
     y -= y[:SAMPLE].sort().values[FAILING - 1 : FAILING + 1].mean()
     sample, weights, errors = x[:SAMPLE], torch.full_like(y[:SAMPLE], 1 / SAMPLE), {}
 
-    def populate(posterior: Posterior, wide: bool) -> Population:
+    def populate(system: System, wide: bool) -> Population:
         """A criterion returns its points' scores: here, their numbers."""
-        return Population(torch.arange(SAMPLE), sample, weights, *posterior.predict(sample))
+        return Population(torch.arange(SAMPLE), sample, weights, *system.predict(sample))
 
     for name in NAMES:
         taken = list(range(SAMPLE, len(x)))
         while len(taken) <= runs:
             posterior = Posterior(prior, x[taken], y[taken])
-            choice = Choice(posterior, populate, CriterionSettings(pruning=100), generator)
+            choice = Choice(
+                System([posterior]), populate, CriterionSettings(pruning=100), generator
+            )
             taken.append(next(i for i in CRITERIA[name](choice).tolist() if i not in taken))
         errors[name] = choice.population.expected * SAMPLE / FAILING - 1
     return errors

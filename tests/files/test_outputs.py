@@ -1,7 +1,13 @@
+import io
+import tracemalloc
+from unittest.mock import patch
+
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from adapters.folder import RunFolder
-from adapters.simulators import Crash
+from adapters.simulators import Crash, outputs
 from adapters.simulators.outputs import Output
 
 ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"]
@@ -106,3 +112,29 @@ def test_what_is_not_a_number_is_a_crash(read, text, how, why):
 def test_a_missing_file_is_a_crash(tmp_path):
     with pytest.raises(Crash, match="No such file"):
         Output("v", file="absent", regex=".+").read(RunFolder(tmp_path))
+
+
+@pytest.mark.parametrize(
+    "how", [{"regex": r"^(\d+)\.5 ", "reduce": "max"}, {"regex": r" (\d+)\n\Z"}, {"column": "n"}]
+)
+def test_a_long_log_is_read_in_bounded_memory(read, monkeypatch, tmp_path, how):
+    monkeypatch.setattr("adapters.simulators.outputs.WHOLE", 4000)
+    monkeypatch.setattr("adapters.simulators.outputs.SPAN", 100)
+    rows = (f"{n}.5 {'x' * 200} {n}\n" for n in range(10_000))
+    read("".join(["noise\n" * 5000, "t note n\n", *rows]), regex=r"(\d+)")
+    tracemalloc.start()
+    found = Output("v", file="out", **how).read(RunFolder(tmp_path))
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert (int(found), peak < (tmp_path / "out").stat().st_size / 5) == (9999, True)
+
+
+@given(st.lists(st.integers(0, 10**9), min_size=1), st.integers(45, 90))
+def test_windows_find_each_match_once_and_whole(numbers, window):
+    with patch.multiple(outputs, WHOLE=window, SPAN=20):
+        found = outputs._matches(io.StringIO("".join(f"{n}\n" for n in numbers)), r"^\d+$")
+        assert list(map(int, found)) == numbers
+
+
+def test_another_column_may_show_that_commas_are_decimal(read):
+    assert read("t;v\n0,5;1,234\n", column="v") == 1.234

@@ -28,7 +28,7 @@ finite = st.floats(allow_nan=False, allow_infinity=False)
 )
 def test_the_margin_is_negative_on_failure(when, margin):
     values = {"a": -2, "b": 3, "yield": 10, "lambda": 1, "\N{MICRO SIGN}": 4}
-    assert parse_condition(when).margin(values) == margin
+    assert parse_condition(when).margins(values) == [margin]
 
 
 @given(finite.map(lambda v: v / 2), finite.map(lambda v: v / 2), st.booleans())
@@ -36,14 +36,14 @@ def test_failure_is_what_the_operator_says_ties_included(a, b, tie):
     b = a if tie else b
     for sign, expected in {"<": a < b, "<=": a <= b, ">": a > b, ">=": a >= b}.items():
         condition = parse_condition(f"a {sign} b")
-        assert condition.fails(condition.margin({"a": a, "b": b})) == expected
+        assert condition.fails(condition.margins({"a": a, "b": b})) == expected
 
 
 @pytest.mark.parametrize(
     "when", ["log(y) < 0", "1 / (y + 1) < 0", "y ** 0.5 < 1", "min(1, 1e308 * 9 * y) < 0"]
 )
 def test_a_condition_without_a_value_is_not_a_number(when):
-    assert math.isnan(parse_condition(when).margin({"y": -1.0}))
+    assert math.isnan(parse_condition(when).margins({"y": -1.0})[0])
 
 
 @given(st.text("ay01.e+-*/^()<>=, '[]_\\") | st.text())
@@ -52,7 +52,7 @@ def test_any_text_is_a_condition_or_a_clear_error(text):
         condition = parse_condition(text)
     except InputError:
         return
-    assert isinstance(condition.margin(dict.fromkeys(condition.names, 1.0)), float)
+    assert isinstance(condition.margins(dict.fromkeys(condition.names, 1.0))[0], float)
 
 
 @given(finite)
@@ -86,3 +86,8 @@ def test_only_double_braces_around_a_name_are_ours():
     template = '{"a": {"b": {{x}}}} {x} {{1, 2}} {{ x }} {{x:.2e}} {{n}} {{n:03d}} {{{x}}}'
     expected = '{"a": {"b": 0.5}} {x} {{1, 2}} 0.5 5.00e-01 7 007 {0.5}'
     assert render(template, {"x": 0.5, "n": 7}) == expected
+
+
+@given(st.lists(st.text("{}$\\\\1 :.\n") | st.text().filter(lambda t: "{" not in t)))
+def test_a_template_keeps_all_other_text(parts):
+    assert render("<{{x}}>".join(parts), {"x": 0.5}) == "<0.5>".join(parts)

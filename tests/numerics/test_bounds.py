@@ -8,12 +8,13 @@ from scipy import stats
 from agent.bounds.importance import audit_bound, binomial_lower, binomial_upper, sample_region
 from agent.bounds.level import level_for
 from agent.bounds.methods import surrogate_bound
-from agent.bounds.normal import sign_covariance
 from agent.bounds.population import populate
 from agent.errors import InputError
 from agent.surrogate.kernels import KERNELS
 from agent.surrogate.model import Kriging
+from agent.surrogate.normal import sign_covariance
 from agent.surrogate.posterior import Posterior, Prior
+from agent.surrogate.system import System
 from benchmarks.harness import law_of
 from benchmarks.problems import STANDARD
 from tests.numerics.test_walks import plane
@@ -27,13 +28,14 @@ MASSES = stats.norm.pdf(GRID) * 0.01
 @pytest.fixture(scope="module")
 def unsure():
     x = torch.linspace(-4, 4, 9, dtype=torch.float64)[:, None]
-    return Posterior(Prior(KERNELS["matern52"], x.new_ones(1), 1.0, 1e-10), x, 2.5 - x[:, 0].abs())
+    prior = Prior(KERNELS["matern52"], x.new_ones(1), 1.0, 1e-10)
+    return System([Posterior(prior, x, 2.5 - x[:, 0].abs())])
 
 
 @pytest.fixture(scope="module")
 def draws(unsure):
     """Whether each of many exact draws fails at each point of the grid."""
-    law = Kriging(unsure).posterior(torch.tensor(GRID)[:, None]).distribution
+    law = Kriging(*unsure.modes).posterior(torch.tensor(GRID)[:, None]).distribution
     mean, covariance = law.mean.numpy(), law.covariance_matrix.numpy()
     return np.random.default_rng(0).multivariate_normal(mean, covariance, 20_000, method="eigh") < 0
 
@@ -70,11 +72,11 @@ def test_scatter_counts_as_one_more_input(method):
     x = torch.linspace(-5, 5, 200, dtype=torch.float64)[:, None]
     # A known trend, no process to speak of, and a scatter of 0.5.
     prior = Prior(KERNELS["matern52"], x.new_ones(1), 1e-6, 0.25e6, degree=1, rough=True)
-    posterior = Posterior(prior, x, 3 - x[:, 0])
-    _, std = posterior.predict(torch.tensor(GRID)[:, None])
+    system = System([Posterior(prior, x, 3 - x[:, 0])])
+    _, std = system.predict(torch.tensor(GRID)[:, None])
     expected = MASSES @ stats.norm.cdf((GRID - 3) / std.numpy())
     assert expected > 2.5 * stats.norm.sf(3)
-    bound = surrogate_bound(posterior, LAW, level_for(method), seeded(), None)
+    bound = surrogate_bound(system, LAW, level_for(method), seeded(), None)
     assert bound.estimate == pytest.approx(
         expected, rel=0.1
     )  # the paths' spread over root 45 is 3%
@@ -86,15 +88,15 @@ def test_a_cliff_behind_a_gentle_slope_is_not_missed():
     x = torch.cartesian_prod(axis, torch.cat([axis[:6], torch.arange(4.2, 8, 0.25).double()]))
     margins = torch.minimum(0.65 - 0.1 * x[:, 0], 5.5 - x[:, 1])
     prior = Prior(KERNELS["matern32"], x.new_tensor([8, 1]) * 4, 0.01, 1e-10)
-    posterior, law = Posterior(prior, x, margins), law_of([STANDARD] * 2)
+    system, law = System([Posterior(prior, x, margins)]), law_of([STANDARD] * 2)
     u = law.sample((100_000,), seeded()) + x.new_tensor([0, 5.5])
-    mean, std = posterior.predict(u)
+    mean, std = system.predict(u)
     cliff = np.mean(
         stats.norm.cdf(-mean / std) * np.exp(5.5**2 / 2 - 5.5 * u[:, 1].numpy()),
         where=u[:, 1].numpy() > 4,
     )
-    assert np.median([populate(posterior, law, seeded(s)).expected for s in range(5)]) < cliff / 10
-    bound = surrogate_bound(posterior, law, level_for(), seeded(), 50)
+    assert np.median([populate(system, law, seeded(s)).expected for s in range(5)]) < cliff / 10
+    bound = surrogate_bound(system, law, level_for(), seeded(), 50)
     assert bound.details["fallbacks"] == ["wide_search"]
     assert bound.estimate == pytest.approx(cliff, rel=0.2)
     assert bound.upper > stats.norm.sf(5.5)

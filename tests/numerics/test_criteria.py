@@ -12,6 +12,7 @@ from agent.criteria.pointwise import feasibility
 from agent.criteria.ranking import misordering, walk_odds
 from agent.criteria.sur import LookAhead
 from agent.surrogate.model import Kriging
+from agent.surrogate.system import System
 from tests.numerics.test_surrogate import posterior_of, uniform
 from tests.support import seeded
 
@@ -19,7 +20,7 @@ from tests.support import seeded
 def test_equation_24_agrees_with_simulation():
     posterior, x, draws = posterior_of(runs=6, length=0.3), uniform(8, 2, 9), 100_000
     first, second = (~torch.eye(8, dtype=torch.bool)).nonzero(as_tuple=True)
-    computed = misordering(posterior, x, first, second)
+    computed = misordering(System([posterior]), x, first, second)
     mean, rng = posterior.mean(x), np.random.default_rng(0)
     for candidate in range(8):
         told = Kriging(posterior).condition_on_observations(x[[candidate]], mean[[candidate], None])
@@ -56,14 +57,18 @@ def small_choice(**settings):
     # A criterion returns its points' scores: here, their numbers.
     population = Population(torch.arange(10), x, weights[:, 0], *posterior.predict(x))
     return Choice(
-        posterior, lambda *_: population, CriterionSettings(**settings), seeded(), unit=2.0
+        System([posterior]),
+        lambda *_: population,
+        CriterionSettings(**settings),
+        seeded(),
+        unit=2.0,
     )
 
 
 @pytest.mark.parametrize("name", ["sur1", "sur2", "sur3", "timse"])
 def test_a_look_ahead_ranks_as_refitting_for_each_outcome_does(name):
     choice = small_choice(quadrature=7, window=0.6)
-    posterior, population = choice.posterior, choice.population
+    (posterior,), population = choice.system.modes, choice.population
     weights = population.weights.numpy()
     target = stats.norm.pdf(0, population.mean, np.hypot(population.std.numpy(), 0.3))
     loss = {
@@ -81,7 +86,7 @@ def test_a_look_ahead_ranks_as_refitting_for_each_outcome_does(name):
     ]
     assert CRITERIA[name](choice).tolist() == np.argsort(expected).tolist()
     if name == "sur1":
-        computed = LookAhead.at(posterior, population.x).expected(
+        computed = LookAhead.at(choice.system, population.x).expected(
             torch.sqrt, population.weights, 2, 7
         )
         assert computed.numpy() == pytest.approx(expected, rel=1e-5)
@@ -112,11 +117,9 @@ def test_equations_33_and_34_equal_equation_31(mean, std, kappa, power):
 
 def test_u_takes_the_most_doubtful_point_and_maximin_the_farthest():
     choice = small_choice()
-    exact = Kriging(choice.posterior).posterior(choice.population.x)
+    exact = Kriging(*choice.system.modes).posterior(choice.population.x)
     assert CRITERIA["u"](choice)[0] == (exact.mean**2 / exact.variance).argmin()
-    gaps = [
-        min(np.hypot(*(a - b).tolist()) for b in choice.posterior.x) for a in choice.population.x
-    ]
+    gaps = [min(np.hypot(*(a - b).tolist()) for b in choice.system.x) for a in choice.population.x]
     assert CRITERIA["maximin"](choice)[0] == np.argmax(gaps)
 
 
@@ -124,10 +127,10 @@ def test_u_takes_the_most_doubtful_point_and_maximin_the_farthest():
 def test_a_pending_point_is_no_longer_the_best(name):
     choice = small_choice()
     population, best = choice.population, CRITERIA[name](choice)[0]
-    posterior = choice.posterior.believing(population.x[best, None])
+    posterior = choice.system.believing(population.x[best, None])
     mean, std = posterior.predict(population.x)
     after = replace(
-        choice, posterior=posterior, populate=lambda *_: replace(population, mean=mean, std=std)
+        choice, system=posterior, populate=lambda *_: replace(population, mean=mean, std=std)
     )
     assert CRITERIA[name](after)[0] != best
 

@@ -15,6 +15,7 @@ from agent.criteria.choice import CriterionSettings
 from agent.problem.condition import parse_condition
 from agent.study.analysis import bound_record
 from agent.study.planner import Evidence
+from agent.surrogate.model import Kriging
 from benchmarks.harness import learn, planner_for
 from benchmarks.problems import PLANE, PROBLEMS, UNIT, Problem
 from benchmarks.scorecard import score
@@ -121,7 +122,9 @@ def test_no_tensor_is_made_off_the_models_device():
         planner = planner_for(FOUR_BRANCH, seed=0)
         evidence, fitted = learn(planner, FOUR_BRANCH, 30)
         pending = replace(evidence, pending=[planner.propose(evidence, fitted).point])
-        at_runs = planner.model(evidence, fitted).posterior(planner.law.locate(evidence.points))
+        at_runs = Kriging(*planner.system(evidence, fitted).modes).posterior(
+            planner.law.locate(evidence.points)
+        )
         others = [replace(planner, criterion=CriterionSettings(name)) for name in CRITERIA]
         levels = map(level_for, ["walks", "credible", "markov", "chebyshev"])
         return (
@@ -141,8 +144,8 @@ def test_cuda_agrees_with_the_cpu():
     cpu, cuda = (planner_for(FOUR_BRANCH, 0, device) for device in ("cpu", "cuda"))
     evidence, fitted = learn(cuda, FOUR_BRANCH)
     x = cpu.law.locate(evidence.points) + 0.1
-    expected = cpu.model(evidence, fitted).fast.predict(x)
-    found = cuda.model(evidence, fitted).fast.predict(x.cuda())
+    expected = cpu.system(evidence, fitted).predict(x)
+    found = cuda.system(evidence, fitted).predict(x.cuda())
     assert torch.allclose(torch.stack(found).cpu(), torch.stack(expected), atol=1e-6)
     one, other = (
         each.bound(evidence, fitted, WALKS, 1000).details["path_estimates"] for each in (cpu, cuda)

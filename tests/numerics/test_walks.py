@@ -5,6 +5,7 @@ import pytest
 import torch
 from scipy import stats
 
+from agent.bounds.gauge import Gauge
 from agent.bounds.order import for_confidence, for_risks
 from agent.bounds.perrin import Counts, summarise, walks_bound
 from agent.bounds.population import populate
@@ -14,6 +15,7 @@ from agent.errors import InputError
 from agent.surrogate.fit import fit
 from agent.surrogate.kernels import KERNELS
 from agent.surrogate.posterior import Posterior, Prior
+from agent.surrogate.system import System
 from benchmarks.harness import law_of
 from benchmarks.problems import STANDARD
 from tests.support import seeded
@@ -130,14 +132,14 @@ def test_bounds_hold_although_all_paths_share_an_error(spread, walkers):
 def plane(p):
     x = 3 * start(30, 2)
     margins = stats.norm.isf(p) - x[:, 0]
-    return fit(x, margins).posterior(x, margins), law_of([STANDARD] * 2)
+    return System([fit(x, margins).posterior(x, margins)]), law_of([STANDARD] * 2)
 
 
 @pytest.mark.parametrize("p", [1e-3, 1e-9])
 @pytest.mark.parametrize("wide", [False, True])
 def test_the_population_is_an_unbiased_weighted_sample(p, wide):
-    posterior, law = plane(p)
-    populations = [populate(posterior, law, seeded(seed), wide=wide) for seed in range(40)]
+    system, law = plane(p)
+    populations = [populate(system, law, seeded(seed), wide=wide) for seed in range(40)]
     ratios = np.array([float(each.weights @ each.failing) / p for each in populations])
     assert abs(ratios.mean() - 1) < 3.5 * ratios.std() / 40**0.5
     assert ratios.std() < 0.5
@@ -147,11 +149,11 @@ def test_the_population_is_an_unbiased_weighted_sample(p, wide):
 
 
 def test_q_grows_until_each_path_varies_by_four_per_cent():
-    posterior, law = plane(1e-4)
-    trunk = grow_trunk(posterior, law, seeded())
+    system, law = plane(1e-4)
+    trunk = grow_trunk(Gauge(system), law, seeded(), 0.015)
     level = float(trunk.ends[:, 0].min())
     assert trunk.probability == pytest.approx(stats.norm.sf(level), rel=4 * trunk.variation)
-    bound = walks_bound(posterior, law, for_risks(0.1, 0.1), seeded())
+    bound = walks_bound(system, law, for_risks(0.1, 0.1), seeded())
     assert np.std(bound.details["path_estimates"]) / 1e-4 < 1.4 * 0.04
     assert bound.lower < 1e-4 < bound.upper < 1.2e-4
 
@@ -165,6 +167,6 @@ def test_path_estimates_follow_the_law_of_exact_joint_draws():
     values, vectors = torch.linalg.eigh(posterior.covariance(grid))
     draws = posterior.mean(grid) + start(5000, 1201) @ (vectors * values.clamp(min=0).sqrt()).T
     exact = (draws < 0).numpy() @ stats.norm.pdf(grid[:, 0]) * 0.01
-    bound = walks_bound(posterior, law_of([STANDARD]), for_risks(0.1, 0.1, 200), seeded())
+    bound = walks_bound(System([posterior]), law_of([STANDARD]), for_risks(0.1, 0.1, 200), seeded())
     assert stats.ks_2samp(bound.details["path_estimates"], exact).pvalue > 0.001
     assert np.mean(exact < bound.upper) > 0.9

@@ -8,12 +8,11 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from agent.study.limits import MOST_RUNS, WALKERS
 from agent.study.spec.farm import FarmSpec
 from agent.study.spec.fields import AnyCase, Probability, Table
 from agent.study.spec.simulator import SimulatorSpec
-
-MOST_RUNS = 2000
-MOST_INPUTS = 100
+from agent.study.spec.sweep import SweepSpec
 
 Criterion = Literal[
     "auto", "ranking", "sur1", "sur2", "sur3", "sur4", "timse", "u", "bichon", "ranjan", "maximin"
@@ -32,6 +31,25 @@ PARAMETERS = {
 
 class FailureSpec(Table):
     when: str
+
+
+class CorrelationSpec(Table):
+    between: list[str]
+    spearman: float | None = Field(default=None, gt=-1, lt=1)
+    pearson: float | None = Field(default=None, gt=-1, lt=1)
+
+    @model_validator(mode="after")
+    def _one_pair_and_measure(self) -> Self:
+        if len(set(self.between)) != 2 or len(self.between) != 2:
+            raise ValueError(f"between must name two different inputs, got {self.between}.")
+        if (self.spearman is None) == (self.pearson is None):
+            raise ValueError("give exactly one of spearman and pearson.")
+        return self
+
+
+class StopSpec(Table):
+    limit: Probability | None = None
+    tightness: float | None = Field(default=None, ge=1.03)
 
 
 class BudgetSpec(Table):
@@ -63,7 +81,7 @@ class MethodSpec(Table):
     beta: Probability | None = None
     confidence: float | None = Field(default=None, ge=0.5, lt=1)
     paths: int | None = Field(default=None, ge=2, le=2000)
-    walkers: int | None = Field(default=None, ge=20, le=200_000)
+    walkers: int | None = Field(default=None, ge=WALKERS[0], le=WALKERS[1])
     device: Annotated[str, AnyCase] = "auto"
 
     @model_validator(mode="after")
@@ -83,11 +101,14 @@ class StudySpec(Table):
     name: str
     seed: int | None = Field(default=None, ge=0)
     inputs: dict[str, Any]  # checked by `problem.distributions`
+    correlation: list[CorrelationSpec] | None = None
     simulator: SimulatorSpec
     failure: FailureSpec
     budget: BudgetSpec
     method: MethodSpec = MethodSpec()
+    stop: StopSpec | None = None
     farm: FarmSpec = FarmSpec()
+    sweep: SweepSpec | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -127,6 +148,30 @@ class StudySpec(Table):
             if isinstance(entry, dict) and "truncate" in entry:
                 entry["truncate"] = [float(end) for end in entry["truncate"]]
         return spec
+
+    @property
+    def points(self) -> list[dict[str, float]]:
+        """The operating points, if it is a sweep."""
+        return self.sweep.points if self.sweep else []
+
+    def at(self, number: int, values: dict[str, float]) -> Self:
+        """The study of one of a sweep's points, counted from 1."""
+        assert self.sweep
+        workdir = f"{self.farm.workdir or f'runs/{self.name}'}/{number:04d}"
+        own = {
+            "name": f"{self.name}@{number}",
+            "seed": None if self.seed is None else self.seed + number,
+            "inputs": self.inputs | values,
+            "sweep": SweepSpec.model_construct(limits=self.sweep.limits),
+        }
+        point = self.model_copy(update=own).changed("farm", workdir=workdir)
+        return point.changed("budget", parallel=self.slots_of_a_point)
+
+    @property
+    def slots_of_a_point(self) -> int:
+        """Points side by side learn more from a run than slots within a point do."""
+        shared = self.budget.parallel // (self.sweep.size if self.sweep and self.sweep.size else 1)
+        return max(shared, min(self.budget.batch or 1, self.budget.parallel))
 
     def changed(self, table: str, **values: Any) -> Self:
         """A copy with other values in one table."""

@@ -1,0 +1,53 @@
+"""A table of operating points, as `sweep.file` names it."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+from adapters.tables.sheet import read_sheet
+from adapters.tables.values import read_lines
+from agent.errors import InputError, about, suggest
+
+KEYS = ("values", "file", "limits")
+
+
+def with_rows(sweep: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """`[sweep]`, with the file's rows in place of its name."""
+    for key in sweep.keys() - set(KEYS):
+        raise InputError(f'unknown key "{key}". {suggest(key, KEYS)}')
+    values, name = sweep.get("values"), sweep.get("file")
+    if bool(values) == bool(name) or (isinstance(values, dict) and [] in values.values()):
+        raise InputError(
+            'give either [sweep.values] with a list for each variable, or file = "points.csv".'
+        )
+    if not name:
+        return sweep
+    with about(f"file: {name}"):
+        return {key: sweep[key] for key in sweep.keys() & {"limits"}} | {
+            "rows": _rows(folder / str(name))
+        }
+
+
+def _rows(path: Path) -> list[dict[str, float]]:
+    try:
+        sheet = read_sheet(path, [])
+        columns = {name: index for index, name in enumerate(sheet.headings) if name}
+        if len(columns) < len(list(filter(None, sheet.headings))):
+            raise ValueError("has two columns of one name. Remove one")
+        lines = read_lines(sheet, columns)
+    except OSError as error:
+        raise InputError(f"cannot be read: {error.strerror}.") from None
+    except ValueError as error:
+        raise InputError(f"{error}.") from None
+    for line in lines:
+        for name in (name for name, value in line.numbers.items() if math.isnan(value)):
+            raise InputError(f'{line.place}, column "{name}": has no number. Give it one.')
+    if not lines:
+        raise InputError("has no row of numbers under its headings.")
+    # A whole number stays one, as it would in the study file: a format may need that.
+    whole = [name for name in columns if all(_is_whole(line.numbers[name]) for line in lines)]
+    return [line.numbers | {name: int(line.numbers[name]) for name in whole} for line in lines]
+
+
+def _is_whole(value: float) -> bool:
+    return value.is_integer() and abs(value) < 1e12

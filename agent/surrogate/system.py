@@ -1,0 +1,108 @@
+"""The surrogate of a system: one independent process for each mode, and the logic that joins them.
+
+At any point one mode decides: the nearest to changing the system's state. To a criterion the
+system looks like a single process, patched together from the deciding modes.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import torch
+from torch import Tensor
+
+from agent.problem.logic import Logic
+from agent.surrogate.normal import normal_cdf
+from agent.surrogate.posterior import Posterior
+
+
+@dataclass(frozen=True)
+class System:
+    modes: Sequence[Posterior]
+    logic: Logic = field(default_factory=Logic)
+
+    @property
+    def x(self) -> Tensor:
+        """The design, (n, d). Only a crash zone's has the crashed points too."""
+        return max((each.x for each in self.modes), key=len)
+
+    @property
+    def crash_zone(self) -> Posterior | None:
+        """The last mode, if it is one."""
+        return self.modes[-1] if self.modes[-1].noise is not None else None
+
+    @property
+    def scatter(self) -> float:
+        return min(each.scatter for each in self.modes)
+
+    @property
+    def has_failed(self) -> bool:
+        """Whether it does at any point of the design."""
+        first = self.modes[0]
+        return bool(((first.y if len(self.modes) == 1 else self.predict(self.x)[0]) < 0).any())
+
+    def predict(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        """The deciding mode's standard deviation at (k, d), and a mean such that the two give the
+        system's exact chance of failing."""
+        if len(self.modes) == 1:
+            return self.modes[0].predict(x)
+        means, stds = self.predict_modes(x)
+        z, deciding = means / stds, self._deciding(means / stds)[None]
+        chance = self.logic.chance(list(normal_cdf(-z))).clamp(1e-300, 1 - 1e-16)
+        rough, std = z.gather(0, deciding)[0], stds.gather(0, deciding)[0]
+        resolved = (rough > -7) & (rough < 30)  # in float64
+        return torch.where(resolved, -torch.special.ndtri(chance), rough) * std, std
+
+    def predict_modes(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        """Means and standard deviations, each (modes, k)."""
+        means, stds = zip(*(each.predict(x) for each in self.modes), strict=True)
+        return torch.stack(means), torch.stack(stds)
+
+    def deciding(self, x: Tensor) -> Tensor:
+        """The mode's number at each of (k, d)."""
+        return self._deciding(torch.div(*self.predict_modes(x)))
+
+    def covariance(self, x: Tensor) -> Tensor:
+        """Between the points (k, d); 0 where different modes decide."""
+        if len(self.modes) == 1:
+            return self.modes[0].covariance(x)
+        deciding, patched = self.deciding(x), x.new_zeros(len(x), len(x))
+        for number in deciding.unique().tolist():
+            own = (deciding == number).nonzero()
+            patched[own, own.T] = self.modes[number].covariance(x[own[:, 0]])
+        return patched
+
+    def run_variance(self, x: Tensor, std: Tensor) -> Tensor:
+        """Of a new run's result at (k, d), where `predict` gave `std`.
+
+        Of the crash zone a run shows only the sign, which is like a value with noise.
+        """
+        variance = std**2 + max(each.resolution - each.scatter for each in self.modes)
+        if self.crash_zone is None:
+            return variance
+        z = torch.div(*self.crash_zone.predict(x)).clamp(-6, 6)
+        told = (-z.square()).exp() / (2 * math.pi * normal_cdf(z) * normal_cdf(-z))
+        return variance.where(self.deciding(x) < len(self.modes) - 1, variance / told)
+
+    def believing(self, pending: Tensor) -> "System":
+        return replace(self, modes=[each.believing(pending) for each in self.modes])
+
+    def widened(self, factor: float) -> "System":
+        """As if its errors were so many times larger than it thinks."""
+        return replace(self, modes=[each.widened(factor) for each in self.modes])
+
+    def parts(self) -> list["System"]:
+        """One for each cut: the modes that must fail together."""
+        return [
+            System([self.modes[k] for k in cut], Logic((tuple(range(len(cut))),)))
+            for cut in self.logic.cuts
+        ]
+
+    def weakest_cut(self, x: Tensor) -> Tensor:
+        """The number of the likeliest to fail at each of (k, d)."""
+        z = torch.div(*self.predict_modes(x))
+        return torch.stack(self.logic.by_cut(list(z), torch.maximum)).argmin(0)
+
+    def _deciding(self, z: Tensor) -> Tensor:
+        system = torch.stack(self.logic.by_cut(list(z), torch.maximum)).amin(0)
+        return (z - system).abs().argmin(0)

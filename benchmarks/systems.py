@@ -1,0 +1,41 @@
+"""Several modes of failure, and zones where runs crash: python -m benchmarks.systems"""
+
+from itertools import product
+
+import numpy as np
+
+from agent.bounds.level import level_for
+from benchmarks.harness import learn, planner_for
+from benchmarks.jobs import print_table, run_jobs
+from benchmarks.problems import CRASHING, SYSTEMS
+
+SEEDS = 10
+
+
+def system_bound(name: str, seed: int) -> tuple[float, int]:
+    """The default bound over the truth, and the number of crashed runs."""
+    problem = (SYSTEMS | CRASHING)[name]
+    planner = planner_for(problem, seed)
+    evidence, fitted = learn(planner, problem)
+    return planner.bound(evidence, fitted, level_for()).upper / problem.truth, evidence.crashes
+
+
+def main() -> None:
+    problems, rows = SYSTEMS | CRASHING, []
+    found = run_jobs(system_bound, [(name, seed) for seed, name in product(range(SEEDS), problems)])
+    for name, problem in problems.items():
+        bounds, crashes = np.array([found[name, seed] for seed in range(SEEDS)]).T
+        rows.append(
+            [
+                *(f"`{name}`", len(problem.inputs), problem.runs, f"{problem.truth:.2e}"),
+                f"{np.median(bounds):.2f} ({bounds.min():.2f} to {bounds.max():.2f})",
+                f"{(bounds >= 1).sum()} of {SEEDS}",
+                f"{np.median(crashes):.0f}" if name in CRASHING else "",
+            ]
+        )
+    headings = ["Problem", "Inputs", "Runs", "Truth", "Bound", "Held", "Crashed"]
+    print_table("Systems and crash zones", headings, rows)
+
+
+if __name__ == "__main__":
+    main()

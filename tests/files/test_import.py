@@ -1,0 +1,147 @@
+"""Earlier runs, in files as people save them."""
+
+import json
+import zipfile
+
+import openpyxl
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from adapters.tables.decimals import Decimals
+from agent.errors import InputError
+from agent.report.export import to_csv
+from agent.study.file import load
+from agent.study.results_file import read_results
+
+CLEAN = [{"a": 1.5, "b": -2e-3, "y": 1234.5}, {"a": -0.25, "b": 1.0, "y": 7.0}]
+SAVED = [
+    "a,b,y\n1.5,-0.002,1234.5\n-0.25,1,7\n",
+    "a\tb\ty\r\n1.5\t-2.0D-03\t1234.5\r\n\t\t\r\n-.25\t1.\t+7\r\n",
+    "sep=;\nRuns of a, b and y at 20 °C;;\n;;\n Y ; A;note;B\n1.234,5;1,5;é;-0,002\n7;-0,25;;1\n",
+    '"a","b","y"\n"1,5","-0,002","1 234,5"\n"-0,25",1,7\n'.replace("1 2", "1\xa02"),
+    'a,b,note,y\nm,m,,MPa\n1.5,-0.002,"two\nlines","1,234.5"\n# restart\na,b,note,y\n-0.25,1,,7',
+    "%eval_id interface   a   b   y \n1 NO_ID 1.5 -0.002 1234.5 \n2 NO_ID -0.25 1 7 \n",
+    "| a | b | y |\n|---|---|---|\n| 1.5 | -0.002 | 1234.5 |\n| -0.25 | 1 | 7 |\n",
+    json.dumps(CLEAN),
+]
+
+
+@pytest.fixture
+def read(project):
+    study = load(project.folder / "study.toml")
+
+    def read(content=None):
+        if content is not None:
+            (project.folder / "old").write_bytes(content)
+        return [line.numbers for line in read_results(project.folder / "old", study, [])]
+
+    return read
+
+
+def workbook(path, *sheets):
+    book = openpyxl.Workbook()
+    for rows in sheets:
+        sheet = book.create_sheet()
+        for row in rows:
+            sheet.append(row)
+    sheet["XFD1000"] = "a stray note"
+    book.save(path)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252", "mac_roman"])
+@pytest.mark.parametrize("text", SAVED, ids=range(len(SAVED)))
+def test_every_way_of_saving_gives_the_same_numbers(read, text, encoding):
+    assert read(text.encode(encoding)) == CLEAN
+
+
+def test_a_workbook_gives_the_same_numbers(read):
+    rows = [
+        ["Old runs"],
+        [],
+        ["B", "a ", "note", "y"],
+        [-2e-3, "1,5", "x", 1234.5],
+        [1, -0.25, None, 7],
+    ]
+    workbook("old", [["Notes"]], rows)
+    assert read() == CLEAN
+    workbook("old", rows, rows)
+    with pytest.raises(InputError, match="both have these columns"):
+        read()
+    workbook("old", [["a", "b", "y"], [1, 2, "=A2+B2"]])
+    with pytest.raises(InputError, match='row 2, column "y": \'=A2'):
+        read()
+
+
+@pytest.mark.parametrize(
+    ("text", "why"),
+    [
+        ("a;b;y\n1;2;1,234\n", 'comma of "1,234" in row 2, column "y" could mark decimals or'),
+        ("a;b;y\n0,5;2;1.234\n", 'point of "1.234" in row 2, column "y"'),
+        ("a,b,y\n1,5,2,3\n", "row 2 has 4 cells"),
+        ("a,b,y\n1,2,3\n1,2\n", 'row 3 ends before the column "y"'),
+        ("a,b,y\n1,2,3 MPa\n", "row 2, column \"y\": '3 MPa' is no number"),
+        ('a,b,y,note\n1,2,3,"open\n4,5,6,\n', "row 2: unexpected end of data"),
+        ("a,b,y,y\n1,2,3,4\n", 'which column is "y"'),
+        ("a,bb,y\n1,2,3\n", 'has no column "b". If "bb" is the one'),
+        ("", "is empty"),
+        ("[" * 100_000, "nested too deeply"),
+        ("\n" * 200_000, "limit of 100000 rows"),
+        ("\xd0\xcf\x11\xe0", "old or encrypted Excel"),
+        ("PK\x03\x04", "not a readable xlsx"),
+    ],
+    ids=lambda text: ascii(text[:20]),
+)
+def test_what_is_unclear_is_named(read, text, why):
+    with pytest.raises(InputError, match=why):
+        read(text.encode("latin-1"))
+
+
+def test_what_is_too_large_is_refused(read):
+    with pytest.raises(InputError, match="limit of 32 MB"):
+        read(bytes(33 << 20))
+    with zipfile.ZipFile("old", "w", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/workbook.xml", bytes(65 << 20))
+    with pytest.raises(InputError, match="unpacks to over"):
+        read()
+
+
+@given(st.lists(st.floats(-1e9, 1e9), min_size=1), st.sampled_from([",.", ".,", " ,", "'."]))
+def test_grouped_numbers_are_read_whole(values, marks):
+    decimals, style = Decimals(), str.maketrans(",.", marks)
+    found = [float(decimals.read(f"{value:,.3f}".translate(style), "")) for value in values]
+    assert found == [round(value, 3) for value in values]
+
+
+def test_earlier_runs_replace_part_of_the_design_once(project):
+    project.json("submit", "study.toml")
+    project.write("old.csv", "a,b,y\n1,2,0.88\n-1,0,3.71\n-3,-3,\n1,2,0.88\n")
+    assert project.json("import", "demo", "old.csv")["imported"] == {
+        "done": 2,
+        "crashed": 1,
+        "skipped": 1,
+    }
+    assert project.json("import", "demo", "old.csv")["imported"]["skipped"] == 4
+    project.write("bad.csv", "a,b,y\n2,2,0.17\n2000,2,1\n")
+    assert "Check the units" in project.agent("import", "demo", "bad.csv", status=2).stderr
+    assert project.run()["runs"] == {"done": 7, "crashed": 1, "active": 0, "budget": 8}
+    origins = [origin for (origin,) in project.sql("SELECT origin FROM run_summary ORDER BY run")]
+    assert origins == ["imported"] * 3 + ["initial"] * 2 + ["learning"] * 3
+    assert len(project.calls()) == 5
+
+
+@pytest.mark.parametrize("name", ["runs.csv", "runs.json"])
+def test_an_export_comes_back_exactly(project, name):
+    project.model("return {'y': 1 / 3 - a / 7, 'other': b * 1e-300} if calls != 3 else None")
+    project.setting("simulator", "retries = 0")
+    project.run()
+    project.agent("export", "demo", "-o", name)
+    project.edit('"demo"', '"copy"')
+    project.json("submit", "study.toml")
+    assert project.json("import", "copy", name)["state"] == "finished"
+    assert project.json("export", "copy") == project.json("export", "demo")
+
+
+def test_text_never_becomes_a_formula():
+    written = to_csv(["=x"], [["=1+1"], [" @a"], ["\t-1"], [-1.5], ["a\r=b"]])
+    assert written.split("\n") == ["'=x", "'=1+1", "' @a", "'\t-1", "-1.5", "a =b", ""]

@@ -1,0 +1,148 @@
+"""Several modes of failure, crash zones, and what drives failure."""
+
+import math
+from itertools import product
+
+import numpy as np
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from agent.bounds.level import level_for
+from agent.bounds.methods import surrogate_bound
+from agent.criteria import CRITERIA
+from agent.criteria.choice import CriterionSettings
+from agent.problem.condition import parse_condition
+from agent.problem.law import InputLaw
+from agent.study.explain import explain
+from agent.study.planner import Evidence
+from agent.surrogate.crash_zone import _truncated
+from agent.surrogate.kernels import KERNELS
+from agent.surrogate.posterior import Posterior, Prior
+from agent.surrogate.system import System
+from benchmarks.harness import law_of, learn, planner_for
+from benchmarks.problems import PROBLEMS, STANDARD, SYSTEMS, TWO_OF_THREE, Problem, normal
+from benchmarks.systems import system_bound
+from tests.support import seeded
+
+CONDITIONS = st.recursive(
+    st.sampled_from(["a < 0", "0 > a", "b <= 0", "c > 0", "-1 < d < 0"]),
+    lambda inner: st.tuples(inner, st.sampled_from(["and", "or"]), inner).map(
+        lambda parts: f"({' '.join(parts)})"
+    ),
+    max_leaves=8,
+)
+
+
+@given(CONDITIONS, st.lists(st.sampled_from([-2, -0.5, 0, 1]), min_size=4, max_size=4))
+def test_a_condition_means_what_python_means(text, numbers):
+    condition, values = parse_condition(text), dict(zip("abcd", numbers, strict=True))
+    assert condition.fails(condition.margins(values)) == eval(text, values)
+
+
+@given(CONDITIONS, st.lists(st.floats(0, 1), min_size=5, max_size=5))
+def test_the_chance_is_that_of_all_failing_states(text, chances):
+    logic = parse_condition(text).logic
+    failing = filter(logic.fails, product([False, True], repeat=5))
+    exact = sum(
+        math.prod(p if on else 1 - p for p, on in zip(chances, s, strict=True)) for s in failing
+    )
+    assert logic.chance(chances) == pytest.approx(exact, abs=1e-12)
+
+
+@pytest.mark.parametrize("method", ["walks", "credible", "markov", "chebyshev"])
+def test_each_bound_follows_exact_draws_of_an_unsure_system(method):
+    x = torch.linspace(-4, 4, 7, dtype=torch.float64)[:, None]
+    prior = Prior(KERNELS["matern52"], 1.5 * x.new_ones(1), 1.0, 1e-10)
+    modes = [Posterior(prior, x, y) for y in (2 - x[:, 0], 2.2 - x[:, 0].abs(), 1.8 + x[:, 0])]
+    grid, rng = torch.linspace(-6, 6, 601, dtype=torch.float64)[:, None], np.random.default_rng(0)
+    draws = [
+        rng.multivariate_normal(
+            m.mean(grid).numpy(), m.covariance(grid).numpy(), 8000, method="eigh"
+        )
+        for m in modes
+    ]
+    exact = (sum(each < 0 for each in draws) >= 2) @ stats.norm.pdf(grid[:, 0]) * 0.02
+    system = System(modes, parse_condition(TWO_OF_THREE).logic)
+    level = level_for(method, paths=200 if method == "walks" else None)
+    bound = surrogate_bound(system, law_of([STANDARD]), level, seeded(), None)
+    error = exact.std() / (200 if method == "walks" else 2000) ** 0.5
+    assert bound.estimate == pytest.approx(exact.mean(), abs=4 * error)
+    assert np.mean(exact < bound.upper) > 0.89
+    if "path_estimates" in bound.details:
+        assert stats.ks_2samp(bound.details["path_estimates"], exact).pvalue > 0.001
+    if method == "chebyshev":
+        assert bound.details["std"] == pytest.approx(exact.std(), rel=0.1)
+
+
+@pytest.mark.parametrize(("name", "most"), [("four-outputs", 1.15), ("parallel", 1.3)])
+def test_a_system_is_bounded_tightly_in_few_runs(name, most):
+    assert 1 < system_bound(name, seed=0)[0] < most
+
+
+@pytest.mark.parametrize("criterion", sorted(set(CRITERIA) - {"auto", "maximin"}))
+def test_each_criterion_learns_a_system(criterion):
+    problem = SYSTEMS["parallel"]
+    planner = planner_for(problem, seed=0, criterion=CriterionSettings(criterion))
+    system = planner.system(*learn(planner, problem, 20))
+    found = [planner.population(system, False, seeded(seed)).expected for seed in range(10)]
+    assert np.mean(found) == pytest.approx(problem.truth, rel=0.3)
+
+
+@pytest.mark.parametrize("name", ["across", "corner"])
+def test_a_crash_zone_is_covered_and_not_lived_in(name):
+    bound, crashes = system_bound(name, seed=0)
+    assert 1 < bound < 1.6
+    assert crashes <= 60 / 4
+
+
+def test_truncated_moments_are_scipys():
+    a, b = torch.tensor([[-1, 0.5, 8, -30], [2, 0.7, 20, -6]], dtype=torch.float64)
+    _, mean, variance = _truncated(a, b)
+    assert np.allclose([mean, variance], stats.truncnorm.stats(a, b), rtol=1e-6)
+
+
+def explained(problem, **changes):
+    planner = planner_for(problem, seed=0, **changes)
+    evidence, fitted = learn(planner, problem)
+    return explain(planner, evidence, fitted)
+
+
+def test_each_mode_has_its_share_and_its_failure_point():
+    found = explained(SYSTEMS["four-outputs"])
+    across = stats.norm.sf(3) / PROBLEMS["four-branch"].truth
+    shares = [each["share"] for each in found["modes"]]
+    assert shares == pytest.approx([0.5 - across] * 2 + [across] * 2, abs=0.04)
+    points = sorted(tuple(np.round(list(p["inputs"].values()), 1)) for p in found["failure_points"])
+    assert points == sorted(product([-2.1, 2.1], repeat=2))
+    assert found["importance"] == pytest.approx({"x1": 0.5, "x2": 0.5}, abs=0.01)
+
+
+def test_separate_regions_of_one_output_are_told_apart():
+    points = explained(PROBLEMS["branin"])["failure_points"]
+    axis = np.linspace(0.001, 0.999, 1500)
+    grid = np.stack(np.meshgrid(axis, axis), -1).reshape(-1, 2)
+    failing = grid[PROBLEMS["branin"].margin(*grid.T) < 0]
+    islands = [failing[(3 * failing[:, 0]).astype(int) == k] for k in range(3)]
+    exact = [each[np.linalg.norm(stats.norm.ppf(each), axis=1).argmin()] for each in islands]
+    found = sorted(tuple(each["inputs"].values()) for each in points)
+    assert np.array(found) == pytest.approx(np.array(exact), abs=0.01)
+
+
+def test_a_correlated_plane_has_the_first_order_methods_answers():
+    problem = Problem("", [normal(10, 2), normal(0, 1), normal(5, 3)], None, 0, 30)
+    usual = planner_for(problem, seed=0).law
+    law = InputLaw(usual.marginals, usual.device, {("x1", "x2"): 0.5})
+    planner, slope = planner_for(problem, seed=0, law=law), np.array([1.0, 3, 0])
+    points = [law.point(u) for u in np.random.default_rng(0).uniform(-4, 4, (40, 3))]
+    evidence = Evidence(points, [25 - slope @ list(each.values()) for each in points])
+    found = explain(planner, evidence, planner.fit(evidence, None))
+    covariance = np.array([[4, 1, 0], [1, 1, 0], [0, 0, 9]])
+    variance = slope @ covariance @ slope
+    (point,) = found["failure_points"]
+    assert point["reliability_index"] == pytest.approx(15 / variance**0.5, abs=0.01)
+    exact = [10, 0, 5] + 15 * covariance @ slope / variance
+    assert list(point["inputs"].values()) == pytest.approx(exact, abs=0.02)
+    assert list(found["importance"].values()) == pytest.approx([4 / 13, 9 / 13, 0], abs=0.01)
