@@ -4,8 +4,21 @@ The names in `__all__` are the public Python interface. Every submodule is priva
 """
 
 from agent import _siblings  # noqa: F401 - must come before anything that imports them
-from agent.api import run
+from agent.api.arrays import bound
+from agent.api.handle import Study, Surrogate, load
+from agent.api.start import run, run_async, submit
 from agent.errors import InputError, WorkError
 from agent.study.result import Result
 
-__all__ = ["InputError", "Result", "WorkError", "run"]
+__all__ = [
+    "InputError",
+    "Result",
+    "Study",
+    "Surrogate",
+    "WorkError",
+    "bound",
+    "load",
+    "run",
+    "run_async",
+    "submit",
+]

@@ -28,13 +28,13 @@ CLOCKS = {
 class Database:
     """A file or a SQLAlchemy URL. Nothing is opened or created until a transaction needs it."""
 
-    def __init__(self, location: str | Path) -> None:
+    def __init__(self, location: str | Path, read_only: bool = False) -> None:
         url = url_of(str(location))
         self.file = Path(url.database or "") if url.get_backend_name() == "sqlite" else None
-        self.label = label_of(url)
+        self.label, self.read_only = label_of(url), read_only
         self.patience = 60.0  # seconds to wait for a locked file
         self.now = sa.literal_column(f"({CLOCKS[url.get_backend_name()]})", sa.Double)
-        self._engine = engine_for(url)
+        self._engine = engine_for(url, read_only)
         # Our own threads take turns in order, which SQLite's polling does not ensure.
         self._one_writer = threading.Lock()
         self._current = False
@@ -70,13 +70,20 @@ class Database:
                 connection.exec_driver_sql("BEGIN IMMEDIATE" if write else "BEGIN")
             elif not write:
                 connection.execution_options(isolation_level="REPEATABLE READ")
+            if self.read_only and not self.file:
+                connection.exec_driver_sql("SET TRANSACTION READ ONLY")
             yield connection
-            connection.commit()
+            if write:
+                connection.commit()
 
     def _migrate(self) -> None:
         with self._begin(write=False) as connection:
             revision = self._revision(connection)
-        if self.file and os.access(self.file, os.W_OK):
+        if self.read_only and revision != REVISIONS[-1]:
+            raise UnusableDatabase(
+                f"{self.label} holds no studies of this release. Try: agent list"
+            )
+        if self.file and os.access(self.file, os.W_OK) and not self.read_only:
             self._choose_journal(self.file)
         if revision == REVISIONS[-1]:
             return

@@ -53,8 +53,11 @@ def label_of(url: sa.URL) -> str:
     return bare.render_as_string()
 
 
-def engine_for(url: sa.URL) -> sa.Engine:
-    return _sqlite_engine(url) if url.get_backend_name() == "sqlite" else _server_engine(url)
+def engine_for(url: sa.URL, read_only: bool) -> sa.Engine:
+    """On Postgres it is a transaction, and not a connection, that is read-only."""
+    if url.get_backend_name() != "sqlite":
+        return _server_engine(url)
+    return _sqlite_engine(Path(url.database or ""), "ro" if read_only else "rwc")
 
 
 def network_file_system(file: Path) -> str | None:
@@ -65,15 +68,16 @@ def network_file_system(file: Path) -> str | None:
     return top.fstype if top and NETWORKED.fullmatch(top.fstype) else None
 
 
-def _sqlite_engine(url: sa.URL) -> sa.Engine:
-    engine = sa.create_engine(url, connect_args={"isolation_level": None}, max_overflow=-1)
-
-    @sa.event.listens_for(engine, "connect")
-    def configure(connection: sqlite3.Connection, _: Any) -> None:
+def _sqlite_engine(file: Path, mode: str) -> sa.Engine:
+    def connect() -> sqlite3.Connection:
+        connection = sqlite3.connect(
+            f"{file.as_uri()}?mode={mode}", uri=True, isolation_level=None, check_same_thread=False
+        )
         connection.execute("PRAGMA foreign_keys = ON")
         connection.execute("PRAGMA synchronous = FULL")
+        return connection
 
-    return engine
+    return sa.create_engine("sqlite://", creator=connect, poolclass=sa.QueuePool, max_overflow=-1)
 
 
 def _server_engine(url: sa.URL) -> sa.Engine:

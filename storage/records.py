@@ -21,6 +21,10 @@ class DatabaseUnavailable(StorageError):
     """It is down, locked or full. Asking again later may work."""
 
 
+class BadQuery(StorageError):
+    """The database refused a user's own SQL."""
+
+
 class LeaseLost(StorageError):
     """The study was paused or cancelled, or another agent drives it now."""
 

@@ -32,8 +32,8 @@ NO_LEASE = dict.fromkeys(["lease_token", "lease_holder", "lease_until"])
 
 
 class Store:
-    def __init__(self, location: str | Path) -> None:
-        self.database = Database(location)
+    def __init__(self, location: str | Path, read_only: bool = False) -> None:
+        self.database = Database(location, read_only)
 
     def __enter__(self) -> Self:
         return self

@@ -30,8 +30,12 @@ class PythonSimulator:
         return [self.interpreter, "-B", str(CALLER)]
 
     def read(self, folder: RunFolder) -> dict[str, float]:
-        try:
-            returned = json.loads(folder.own("returned.json").read_bytes())
-        except (FileNotFoundError, ValueError):
-            raise Missing(f"the process ended before {self.function}() returned") from None
-        return {name: finite(value, f'the output "{name}"') for name, value in returned.items()}
+        return read_returned(folder, f"{self.function}()")
+
+
+def read_returned(folder: RunFolder, function: str) -> dict[str, float]:
+    try:
+        returned = json.loads(folder.own("returned.json").read_bytes())
+    except (FileNotFoundError, ValueError):
+        raise Missing(f"the process ended before {function} returned") from None
+    return {name: finite(value, f'the output "{name}"') for name, value in returned.items()}

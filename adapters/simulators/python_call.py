@@ -24,6 +24,10 @@ def main() -> None:
         import asyncio
 
         returned = asyncio.run(returned)
+    write_returned(job, returned)
+
+
+def write_returned(job: str, returned: object) -> None:
     outputs = returned if isinstance(returned, Mapping) else {"y": returned}
     with open(os.path.join(job, "returned.json"), "w", encoding="utf-8") as file:
         json.dump({str(name): plain(value) for name, value in outputs.items()}, file)

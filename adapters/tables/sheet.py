@@ -2,9 +2,10 @@
 
 import csv
 import json
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import SupportsFloat
 
 from adapters.tables import COMMENTS, SEPARATORS, headings, is_blank, places, split
 from adapters.text import encode, is_numeric, read_text
@@ -126,6 +127,10 @@ def _from_json(text: str) -> Sheet:
         raise ValueError(f"is not valid JSON: {error}") from None
     if len(records) > MOST_ROWS or not all(isinstance(each, dict) for each in records):
         raise ValueError(f"must be a list of at most {MOST_ROWS} objects, one for each row")
+    return sheet_of(records)
+
+
+def sheet_of(records: Sequence[Mapping[str, object]]) -> Sheet:
     names = list({name: None for each in records for name in each})
     if len(names) * len(records) > LARGEST:
         raise ValueError("has objects with too many different keys")
@@ -134,6 +139,6 @@ def _from_json(text: str) -> Sheet:
 
 
 def as_cell(value: object) -> Cell:
-    if isinstance(value, int | float) and not isinstance(value, bool):
+    if isinstance(value, SupportsFloat) and not isinstance(value, bool):
         return float(value)
     return "" if value is None else str(value).strip()

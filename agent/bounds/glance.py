@@ -1,4 +1,4 @@
-"""A rough range for the probability, quick enough for every step. It is never reported."""
+"""A rough range for the probability, quick enough for every step. It is never a result."""
 
 from torch import Generator, cat
 

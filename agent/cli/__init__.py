@@ -10,7 +10,7 @@ from typing import NoReturn
 
 import click
 
-from agent.cli import drive, exchange, look, operate, prepare
+from agent.cli import drive, exchange, look, operate, prepare, present
 from agent.cli.shared import INTERRUPTED, Options, Program, shared_options
 
 LEAVING_SECONDS = 8
@@ -29,7 +29,9 @@ def agent(_: Options) -> None:
     """
 
 
-for command in chain(*(each.COMMANDS for each in (prepare, drive, look, exchange, operate))):
+for command in chain(
+    *(each.COMMANDS for each in (prepare, drive, look, present, exchange, operate))
+):
     agent.add_command(command)
 
 

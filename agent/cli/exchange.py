@@ -7,7 +7,8 @@ import click
 
 from agent.cli.shared import FAILED, Options, say, shared_options, use_one_thread
 from agent.report.export import to_csv
-from agent.report.summary import describe_result, next_steps
+from agent.report.findings import next_steps
+from agent.report.summary import describe_result
 from agent.study.stored import current_result, find_study
 
 

@@ -1,15 +1,20 @@
 """Commands that only read. They work while a study runs, and never load torch."""
 
 import json
+from functools import partial
 from pathlib import Path
 
 import click
 
-from agent.cli.shared import Options, shared_options
+from agent.api.database import database
+from agent.cli.shared import Options, shared_options, write_file
 from agent.errors import InputError
 from agent.report.export import run_rows, to_csv
+from agent.report.rows import describe_rows, plain_rows
 from agent.report.summary import attempt_log, describe_logs, describe_studies
 from agent.study.stored import attempts_of, current_result, find_study, result_of
+from storage.query import query
+from storage.store import Store
 
 
 @click.command("list")
@@ -55,22 +60,15 @@ def export(options: Options, name: str, output: Path | None) -> None:
     with options.store() as store:
         study = find_study(store, name)
         columns, rows = run_rows(store, study)
+    as_csv = partial(to_csv, columns, map(dict.values, rows))
     if output is None:
-        options.print(rows, to_csv(columns, map(dict.values, rows)).rstrip("\n"))
+        options.print(rows, as_csv().rstrip("\n"))
         return
     foreign = output.suffix.lower() not in (".csv", ".json")
     if foreign and (output.is_file() or output.suffix.lower() == ".xlsx"):
         raise InputError(f"{output} would be written over as CSV. Choose a .csv or .json file.")
     as_json = output.suffix.lower() == ".json"
-    try:
-        content = (
-            json.dumps(rows, indent=2) + "\n"
-            if as_json
-            else to_csv(columns, map(dict.values, rows))
-        )
-        output.write_text(content, encoding="utf-8")
-    except OSError as error:
-        raise InputError(f"{output}: {error.strerror}. Choose another file.") from None
+    write_file(output, json.dumps(rows, indent=2) + "\n" if as_json else as_csv())
     options.print({"file": str(output), "runs": len(rows)}, f"Wrote {len(rows)} runs to {output}.")
 
 
@@ -90,4 +88,28 @@ def logs(options: Options, name: str, run: int) -> None:
     options.print({"study": name, "run": run, "attempts": found}, describe_logs(found))
 
 
-COMMANDS = (list_studies, status, export, logs)
+@click.command("query")
+@click.argument("sql")
+@click.option("--csv", "as_csv", is_flag=True, help="Print CSV.")
+@shared_options
+def query_views(options: Options, sql: str, as_csv: bool) -> None:
+    """Run one read-only SQL statement.
+
+    The views are study_summary, run_summary, run_values, study_constants and bound_history.
+
+    \b
+    Example:
+      agent query "SELECT study, upper_bound FROM study_summary"
+    """
+    if as_csv and options.json:
+        raise click.UsageError("Give --csv or --json, but not both.")
+    with Store(database(options.db), read_only=True) as store:
+        columns, found = query(store.database, sql)
+    rows = plain_rows(columns, found)
+    if as_csv:
+        options.print(None, to_csv(columns, map(dict.values, rows)).rstrip("\n"))
+    else:
+        options.print(rows, "" if options.json else describe_rows(columns, rows))
+
+
+COMMANDS = (list_studies, status, export, logs, query_views)

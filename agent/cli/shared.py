@@ -6,16 +6,18 @@ import shlex
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial, wraps
+from pathlib import Path
 from typing import Any
 
 import click
 
-from agent.api import database
+from agent.api.database import database
 from agent.errors import InputError, WorkError
-from agent.report.summary import describe_result, next_steps
+from agent.report.findings import next_steps
+from agent.report.summary import describe_result
 from agent.report.text import harmless
 from agent.study.result import Result
-from storage.records import StorageError, UnusableDatabase
+from storage.records import BadQuery, StorageError, UnusableDatabase
 from storage.store import Store
 
 FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
@@ -35,6 +37,8 @@ class Options:
     def show(self, store: Store, result: Result, *before: str) -> None:
         """The result, and what to do next."""
         advice = next_steps(result, self.commands(store))
+        if result.state == "finished":
+            advice.append(f"For the full picture: {self.command(store, 'report', result.study)}")
         self.print(result.to_dict(), "\n".join([*before, describe_result(result), *advice]))
 
     def commands(self, store: Store) -> Callable[..., str]:
@@ -63,6 +67,13 @@ def say(message: str) -> None:
     click.echo(harmless(message), err=True)
 
 
+def write_file(path: Path, content: str) -> None:
+    try:
+        path.write_text(content, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}. Choose another file.") from None
+
+
 def use_one_thread() -> None:
     """Spinning thread pools would fight local simulators for the cores. This is not done through
     the environment, which the simulators inherit."""
@@ -82,7 +93,7 @@ class Program(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
-        except (InputError, UnusableDatabase) as error:
+        except (InputError, UnusableDatabase, BadQuery) as error:
             say(str(error))
             ctx.exit(BAD_INPUT)
         except BrokenPipeError:

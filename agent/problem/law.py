@@ -9,6 +9,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 import torch
+from numpy.typing import ArrayLike
 from torch import Generator, Tensor
 
 from agent.problem.copula import Correlations, mixing
@@ -64,8 +65,10 @@ class InputLaw:
 
     def locate(self, points: Sequence[Point]) -> Tensor:
         """The coordinates of points, (n, d)."""
-        columns = [
-            self._frame[name].coordinate([point[name] for point in points])
-            for name in self.marginals
-        ]
-        return torch.as_tensor(np.stack(columns, axis=1), device=self.device)
+        return self.locate_columns([[point[name] for point in points] for name in self.marginals])
+
+    def locate_columns(self, columns: Sequence[ArrayLike]) -> Tensor:
+        """The same, from each input's values."""
+        pairs = zip(self.marginals, columns, strict=True)
+        coordinates = [self._frame[name].coordinate(values) for name, values in pairs]
+        return torch.as_tensor(np.stack(coordinates, axis=1), device=self.device)

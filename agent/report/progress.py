@@ -1,41 +1,75 @@
-"""Progress on standard error: a live bar on a terminal, and plain lines elsewhere."""
+"""Progress on standard error: live on a terminal, and plain lines elsewhere."""
 
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
-from rich.console import Console
-from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+from rich.console import Console, Group
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.spinner import Spinner
+from rich.text import Text
 
 from agent.report import text
-from agent.report.summary import describe_runs
+from agent.report.findings import describe_runs
 from agent.study.events import Event, Observer
 from agent.study.result import Result
 
 
+class Pace:
+    """The time left, if the rest goes as fast as it has since we began to watch."""
+
+    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
+        self._clock = clock
+        self._first: tuple[float, int] | None = None
+        self._ended, self._each, self._at = 0, 0.0, 0.0
+
+    def left(self, ended: int, total: int) -> float | None:
+        now = self._clock()
+        since, before = self._first = self._first or (now, ended)
+        if ended > max(before, self._ended):
+            self._ended, self._each, self._at = ended, (now - since) / (ended - before), now
+        if not self._each or ended >= total:
+            return None
+        return self._each * (total - ended) - min(now - self._at, self._each)
+
+
 class Display(Observer):
-    def __init__(self, console: Console, bar: Progress | None) -> None:
-        self._console, self._bar = console, bar
-        self._task = bar.add_task("starting", total=None) if bar else None
-        self._ended = -1
+    def __init__(self, console: Console) -> None:
+        self._console, self._pace, self._spinner = console, Pace(), Spinner("dots")
+        self._result: Result | None = None
 
     def update(self, result: Result) -> None:
-        line = f"{result.study}: {describe_runs(result.runs)}"
-        if result.estimate is not None and result.upper_bound is not None:
-            line += (
-                f"; about {text.estimate(result.estimate)}, below {text.upper(result.upper_bound)}"
-            )
-        ended = result.runs.done + result.runs.crashed
-        if self._bar and self._task is not None:
-            self._bar.update(
-                self._task, description=line, completed=ended, total=result.runs.budget
-            )
-        elif ended != self._ended:
-            self._print(line)
-        self._ended = ended
+        before, self._result = self._result, result
+        if not self._console.is_interactive and (not before or _ended(before) != _ended(result)):
+            self._print("; ".join(self._lines(result)))
 
     def tell(self, event: Event) -> None:
         if not event.routine:
-            self._print(event.message)
+            own = not self._result or event.study == self._result.study
+            self._print(event.message if own else f"{event.study}: {event.message}")
+
+    def __rich__(self) -> Group:
+        if not (result := self._result):
+            self._spinner.update(text=Text("Starting"))
+            return Group(self._spinner)
+        first, *rest = map(text.harmless, self._lines(result))
+        self._spinner.update(text=Text(first))
+        ended, total = _progress(result)
+        bar = ProgressBar(total, ended, width=40)
+        return Group(self._spinner, *(Text(f"  {line}") for line in rest), bar)
+
+    def _lines(self, result: Result) -> list[str]:
+        lines = [f"{result.study}: {describe_runs(result.runs)}"]
+        if result.points:
+            lines.append("{} of {} points ended".format(*_progress(result)))
+        if result.estimate is not None and result.upper_bound is not None:
+            shown = text.estimate(result.estimate), text.upper(result.upper_bound)
+            lines.append("about {}, below {}".format(*shown))
+        left = self._pace.left(*_progress(result))
+        if left is not None and result.state == "running":
+            lines.append(f"{text.duration(left)} left")
+        return lines
 
     def _print(self, message: str) -> None:
         with suppress(OSError):  # a closed terminal is no reason to stop a study
@@ -45,10 +79,22 @@ class Display(Observer):
 @contextmanager
 def display() -> Iterator[Display]:
     console = Console(stderr=True, markup=False, highlight=False, emoji=False)
+    shown = Display(console)
     if not console.is_interactive:
-        yield Display(console, None)
+        yield shown
         return
-    label = TextColumn("{task.description}", markup=False)
-    columns = SpinnerColumn(finished_text="*"), BarColumn(12), TimeElapsedColumn(), label
-    with Progress(*columns, console=console, transient=True, refresh_per_second=4) as bar:
-        yield Display(console, bar)
+    with Live(shown, console=console, transient=True, refresh_per_second=4, redirect_stdout=False):
+        yield shown
+
+
+def _ended(result: Result) -> int:
+    return _progress(result)[0]
+
+
+def _progress(result: Result) -> tuple[int, int]:
+    """A sweep's is in points, since most stop far short of their budget."""
+    if result.points:
+        return sum(each.state in ("finished", "error") for each in result.points), len(
+            result.points
+        )
+    return result.runs.done + result.runs.crashed, result.runs.budget

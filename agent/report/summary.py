@@ -1,82 +1,74 @@
 """Results, checks and logs as plain text."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 from adapters.folder import RunFolder
 from adapters.text import last_lines
 from agent.report import text
-from agent.study.result import Result, RunCounts
+from agent.report.findings import conclusion, describe_runs, qualifications
+from agent.study.result import Result
 from storage.records import AttemptRecord
 
 if TYPE_CHECKING:
     from agent.study.check import InputSummary, Trial
 
 LOG_LINES = 30
-
-
-def describe_runs(runs: RunCounts) -> str:
-    parts = [f"{runs.done} of {runs.budget} runs done"]
-    parts += [f"{runs.crashed} crashed"] if runs.crashed else []
-    parts += [f"{runs.active} under way"] if runs.active else []
-    return ", ".join(parts)
+MOST_SHOWN = 6  # inputs or modes
 
 
 def describe_result(result: Result) -> str:
-    lines = [f"{result.study}: {result.state}, {describe_runs(result.runs)}."]
-    if result.estimate is None or result.upper_bound is None or result.confidence is None:
-        lines.append("There is no bound yet.")
-    else:
-        opening = "The" if result.state == "finished" else "So far, the"
-        lines.append(
-            f"{opening} failure probability is about {text.estimate(result.estimate)}, and below "
-            f"{text.upper(result.upper_bound)} with {text.percent(result.confidence)} confidence."
-        )
-        lines.append(_assumption(result))
+    lines = [f"{result.study}: {result.state}, {describe_runs(result.runs)}.", conclusion(result)]
+    lines += [*qualifications(result), *_drivers(result)]
+    if result.points:
+        lines.append(_table(result.points, _points_names(result.points)))
     lines += [f"Warning ({each.code}): {each.message}" for each in result.warnings]
     return "\n".join(lines)
 
 
-def next_steps(result: Result, command: Callable[..., str]) -> list[str]:
-    """`command` spells out a command line from its words."""
-    name, lines = result.study, [result.error] if result.error else []
-    if result.waiting:
-        lines.append(f"Waiting: {result.waiting}.")
-    if result.state in ("interrupted", "error", "paused", "cancelled"):
-        lines.append(f"Continue with: {command('resume', name)}")
-    if result.state == "waiting":
-        lines.append(f"Get points with: {command('ask', name, '-n', '4')}")
-        lines.append(f"Give results with: {command('import', name, 'results.csv')}")
-    return lines
+def _drivers(result: Result) -> Iterator[str]:
+    if len(result.modes) > 1:
+        yield f"Modes: {_shares({each.when: each.share for each in result.modes})}."
+    if len(result.importance) > 1:
+        yield f"Inputs that matter most: {_shares(result.importance)}."
+    if points := result.failure_points:
+        ranked = sorted(points[0].inputs, key=lambda name: -result.importance.get(name, 0))
+        shown = ", ".join(f"{name} = {points[0].inputs[name]:.4g}" for name in ranked[:MOST_SHOWN])
+        others = f" (the largest of {len(points)} regions)" if len(points) > 1 else ""
+        yield f"It most probably fails at {shown}{others}."
 
 
-def _assumption(result: Result) -> str:
-    if not (audit := result.audit):
-        return "This assumes that the Gaussian process fitted to the runs suits the simulator."
-    counted = f"{audit.failures} of {audit.runs} audit runs failed."
-    if result.method == "monte-carlo":
-        return f"{counted} The bound rests on them alone."
-    return (
-        f"{counted} Of the bound, {text.upper(audit.from_runs)} rests on them, and "
-        f"{text.upper(audit.from_surrogate)} on the surrogate."
-    )
+def _shares(shares: Mapping[str, float]) -> str:
+    ranked = sorted(shares.items(), key=lambda each: -each[1])[:MOST_SHOWN]
+    return ", ".join(f"{name} ({share:.0%})" for name, share in ranked if share >= 0.005)
+
+
+def _points_names(points: Sequence[Result]) -> list[list[str]]:
+    values = [each.values or {} for each in points]
+    return [list(values[0]), *([f"{v:.6g}" for v in each.values()] for each in values)]
 
 
 def describe_studies(results: Sequence[Result]) -> str:
+    return _table(results, [[] for _ in range(len(results) + 1)])
+
+
+def _table(results: Sequence[Result], more: list[list[str]]) -> str:
+    """`more` has further headings, and then each result's cells under them."""
     rows = [
         [
             result.study,
-            result.state,
+            result.state + (f", {result.verdict}" if result.verdict else ""),
             f"{result.runs.done + result.runs.crashed}/{result.runs.budget}",
             "-" if result.estimate is None else text.estimate(result.estimate),
             "-" if result.upper_bound is None else text.upper(result.upper_bound),
             "-" if result.confidence is None else text.percent(result.confidence),
-            ", ".join(each.code for each in result.warnings),
+            ", ".join(dict.fromkeys(each.code for each in result.warnings)),
         ]
         for result in results
     ]
     headings = ["study", "state", "runs", "estimate", "upper bound", "confidence", "warnings"]
-    return text.table([headings, *rows])
+    pairs = zip([headings, *rows], more, strict=True)
+    return text.table([[row[0], *extra, *row[1:]] for row, extra in pairs])
 
 
 def describe_inputs(inputs: Mapping[str, "InputSummary"], constants: Mapping[str, float]) -> str:

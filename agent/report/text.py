@@ -12,6 +12,10 @@ def harmless(text: str) -> str:
     return CONTROLS.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
+def one_line(text: str) -> str:
+    return harmless(text).replace("\n", "\\n").replace("\t", "\\t")
+
+
 def estimate(value: float) -> str:
     return _scientific(value, ROUND_HALF_EVEN)
 
@@ -19,6 +23,18 @@ def estimate(value: float) -> str:
 def upper(value: float) -> str:
     """Rounded up, so that what is shown still holds."""
     return _scientific(value, ROUND_CEILING)
+
+
+def lower(value: float) -> str:
+    return _scientific(value, ROUND_FLOOR)
+
+
+def duration(seconds: float) -> str:
+    """Roughly, as a forecast deserves."""
+    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.0f} {unit}"
+    return f"{max(seconds, 1):.0f} s"
 
 
 def percent(confidence: float) -> str:
@@ -35,5 +51,5 @@ def table(rows: Sequence[Sequence[str]]) -> str:
 
 
 def _scientific(value: float, rounding: str) -> str:
-    shown = Context(prec=3, rounding=rounding).create_decimal(repr(value))
+    shown = Context(prec=3, rounding=rounding).create_decimal(repr(float(value)))
     return f"{shown:.2e}".removesuffix("e+0") if value else "0"

@@ -1,8 +1,11 @@
 """Between a study's records and the planner, which knows nothing of them."""
 
 import math
+import platform
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, replace
+from functools import cache
+from importlib.metadata import version
 
 import torch
 
@@ -116,6 +119,13 @@ def with_warning(bound: BoundRecord, warning: Caution) -> BoundRecord:
     return replace(bound, warnings=[*bound.warnings, asdict(warning)])
 
 
+@cache
+def versions() -> str:
+    """Of all that a bound's digits depend on."""
+    packages = [f"{name} {version(name)}" for name in ("tailbound", "torch", "numpy", "scipy")]
+    return ", ".join([*packages, f"Python {platform.python_version()} on {platform.machine()}"])
+
+
 def to_record(
     kind: str, done: int, level: Level, bound: Bound, warnings: Iterable[Caution], **details: object
 ) -> BoundRecord:
@@ -130,5 +140,5 @@ def to_record(
         beta=level.beta,
         confidence=level.confidence,
         warnings=[asdict(each) for each in warnings],
-        details={**bound.details, **details},
+        details={**bound.details, **details, "versions": versions()},
     )

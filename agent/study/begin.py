@@ -12,6 +12,7 @@ from agent.study.attempts import lost
 from agent.study.changes import check_changes, continued, has_work
 from agent.study.definition import Study, define
 from agent.study.farm import farm_for
+from agent.study.fingerprint import CALLABLE
 from agent.study.question import initial_size
 from agent.study.spec import StudySpec
 from agent.study.stored import find_study
@@ -74,6 +75,11 @@ def stored_study(record: StudyRecord, spec: StudySpec | None = None) -> Study:
             raise InputError(
                 f"its folder {record.folder} is gone. If it has moved, continue with: "
                 "agent run NEW_FOLDER/study.toml"
+            )
+        if CALLABLE in record.fingerprint:
+            raise InputError(
+                "its simulator is a Python callable. Continue it as it was started, with "
+                "agent.run(..., simulator=...)."
             )
         spec = spec or StudySpec.from_data(record.definition)
         return define(spec, Path(record.folder), source=record.name)

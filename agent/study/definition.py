@@ -1,17 +1,20 @@
 """A study that has passed every check: its question, and the simulator that answers it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from adapters.farms import Farm
+from adapters.farms.threads import ThreadFarm
 from adapters.folder import RunFolder
 from adapters.simulators import Simulator
 from agent.errors import InputError
 from agent.problem.condition import spelling
 from agent.study.farm import farm_for
 from agent.study.fingerprint import Sources
+from agent.study.python_source import check_callable
 from agent.study.question import Question, pose
 from agent.study.simulator import Built, build_simulator
 from agent.study.spec import StudySpec
@@ -50,12 +53,23 @@ class Study(Question):
             )
 
 
-def define(spec: StudySpec, folder: Path, source: str) -> Study:
+def define(
+    spec: StudySpec, folder: Path, source: str, function: Callable[..., Any] | None = None
+) -> Study:
     question = pose(spec)
     medians = {name: float(each.value(0.0)) for name, each in question.marginals.items()}
     farm = farm_for(spec.farm)
     built = Built(None, set(question.input_names), [])
-    if spec.simulator.kind:
+    if function:
+        if farm or spec.simulator.kind or spec.simulator.timeout:
+            raise InputError(
+                "a callable runs in this process, so it goes with no farm, time-out or other "
+                "simulator. Remove those."
+            )
+        check_callable(function, question.input_names)
+        farm = ThreadFarm(function)
+        built = replace(built, simulator=farm)
+    elif spec.simulator.kind:
         here = spec.farm.kind == "local"
         built = build_simulator(spec.simulator, folder, medians | question.constants, here)
     elif farm:
@@ -71,7 +85,7 @@ def define(spec: StudySpec, folder: Path, source: str) -> Study:
         folder=folder,
         simulator=built.simulator,
         farm=farm,
-        sources=Sources(folder, built.texts, built.files),
+        sources=Sources(folder, built.texts, built.files, function),
         notes=[*built.notes, *unused],
     )
     for path in built.files:

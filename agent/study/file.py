@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, get_args
 
@@ -33,6 +34,7 @@ EXPECTED = {
     "less_than_equal": "at most {le:g}",
 }
 EXAMPLES = {
+    "name": 'name = "..."',
     "inputs": '[inputs] with x = { distribution = "normal", mean = 0, std = 1 }',
     "simulator": '[simulator] with python = "model.py:function" or command = "..."',
     "correlation": '[[correlation]] with between = ["a", "b"] and spearman = 0.5',
@@ -41,18 +43,28 @@ EXAMPLES = {
 }
 
 
-def load(path: Path) -> Study:
+def load(path: Path, function: Callable[..., Any] | None = None) -> Study:
     if path.is_dir():
         path = path / "study.toml"
     with about(str(path)):
         data = read_toml(path)
-        folder = path.parent.resolve()
-        data.setdefault("name", folder.name if path.stem.lower() == "study" else path.stem)
+    folder = path.parent.resolve()
+    data.setdefault("name", folder.name if path.stem.lower() == "study" else path.stem)
+    return from_tables(data, folder, str(path), function)
+
+
+def from_tables(
+    data: dict[str, Any], folder: Path, source: str, function: Callable[..., Any] | None
+) -> Study:
+    """A `function` is the simulator. To the database, its results come from outside."""
+    with about(source):
         if isinstance(data.get("sweep"), dict):
             with about("sweep"):
                 data["sweep"] = with_rows(data["sweep"], folder)
-        spec = validated(data)
-        study, budget = define(spec, folder, source=str(path)), spec.budget
+        if function and isinstance(data.setdefault("farm", {}), dict):
+            data["farm"].setdefault("kind", "external")
+        study = define(validated(data), folder, source, function)
+        budget = study.spec.budget
         if budget.initial and budget.initial > (room := budget.runs - budget.audit):
             limit = "budget.runs less budget.audit" if budget.audit else "budget.runs"
             raise InputError(

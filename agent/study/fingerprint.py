@@ -1,12 +1,16 @@
 """Digests of the simulator's files, so that runs of two versions are never mixed."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
+from typing import Any
 
 from adapters.text import encode, read_text
+from agent.study.python_source import code_of
+
+CALLABLE = "<the callable>"
 
 
 @dataclass(frozen=True)
@@ -14,11 +18,19 @@ class Sources:
     folder: Path
     texts: list[Path]
     files: list[Path]  # or folders
+    function: Callable[..., Any] | None = None
+
+    @cached_property
+    def _code(self) -> dict[str, str]:
+        """Once: what is in memory does not change with its file."""
+        if not self.function:
+            return {}
+        return {CALLABLE: hashlib.sha256(encode(code_of(self.function))).hexdigest()}
 
     def fingerprint(self) -> dict[str, str]:
         """By path, which is relative where it can be so that a study's folder may move."""
         inner = [p for top in self.files for p in top.rglob("*") if "__pycache__" not in p.parts]
-        digests = {}
+        digests = dict(self._code)
         for path in [*self.texts, *self.files, *inner]:
             if path.is_file():
                 name = path.relative_to(self.folder) if path.is_relative_to(self.folder) else path

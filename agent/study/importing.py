@@ -2,10 +2,11 @@
 
 import math
 import shlex
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from adapters.tables.values import Line
 from agent.errors import InputError
@@ -16,7 +17,7 @@ from agent.study.intake import Intake
 from agent.study.lease import holding
 from agent.study.limits import MOST_RUNS
 from agent.study.question import Question, pose
-from agent.study.results_file import read_results
+from agent.study.results_file import read_results, read_rows
 from agent.study.spec import StudySpec
 from agent.study.stored import find_study, state_of
 from agent.study.sweep import close_sweep
@@ -40,6 +41,11 @@ def import_file(store: Store, name: str, path: Path) -> Imported:
         return import_lines(store, name, lines)
     except InputError as error:
         raise InputError(f"{path}: {error} Nothing was imported.") from None
+
+
+def import_rows(store: Store, name: str, rows: Sequence[Mapping[str, Any]]) -> Imported:
+    record = find_study(store, name)
+    return import_lines(store, name, read_rows(rows, _question(record), store.output_names(record)))
 
 
 def import_lines(store: Store, name: str, lines: Sequence[Line]) -> Imported:

@@ -1,9 +1,13 @@
 """What can be learnt about a user's Python file without running it."""
 
 import ast
+import inspect
+import textwrap
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from adapters.text import encode, read_text
 from agent.errors import InputError, suggest
@@ -44,6 +48,24 @@ def check_function(path: Path, name: str, inputs: set[str], *, same_python: bool
     for function in functions:
         if bindings == [function] and function.name == name and not function.decorator_list:
             _check_arguments(name, function.args, inputs)
+
+
+def check_callable(function: Callable[..., Any], inputs: Sequence[str]) -> None:
+    try:
+        with suppress(ValueError):  # it has no signature
+            inspect.signature(function).bind(**dict.fromkeys(inputs))
+    except TypeError as error:
+        raise InputError(
+            f"the simulator is called with every input and constant by name: {error}."
+        ) from None
+
+
+def code_of(function: Callable[..., Any]) -> str:
+    """Without comments and layout; empty if its source cannot be found."""
+    try:
+        return ast.unparse(ast.parse(textwrap.dedent(inspect.getsource(function))))
+    except (OSError, TypeError, SyntaxError):
+        return ""
 
 
 def _check_arguments(name: str, arguments: ast.arguments, inputs: set[str]) -> None:

@@ -5,14 +5,16 @@ import math
 
 from agent.bounds.glance import glance
 from agent.bounds.level import Level
+from agent.bounds.population import populate
 from agent.study.planner import GLANCE, Evidence, Fits, Planner
 from agent.study.verdict import StopRule
 from storage.records import BoundRecord
 
-# Times the surrogate's standard deviation. A few runs can miss a whole region of failure, so
-# "below" must hold with much to spare at first. They can hardly invent one.
-WARY_AT_FIRST, WARY_ABOVE = 12, 2
+# Times the surrogate's standard deviation. A few runs can miss a whole region of failure, or
+# misjudge its size, so a verdict must hold with much to spare at first.
+WARY_AT_FIRST = 12
 WARY_LATER = {True: 1.5, False: 2.5}  # by whether a run has failed
+TRIED = 3  # runs must have tested the surrogate's idea of failure before it counts as too likely
 LARGEST_OF_MANY = 2.2  # standard deviations of sampling noise, in a `walks` bound
 
 
@@ -26,9 +28,12 @@ def promising(
     learnt = max(0, len(evidence.points) - planner.initial)
     wary = max(WARY_LATER[system.has_failed], WARY_AT_FIRST / (1 + learnt / 2))
     lower, upper, looseness = 0.0, 1.0, math.inf
-    if rule.limits and system.has_failed and level.method != "markov":
-        lower = glance(system.widened(WARY_ABOVE), law, generator).lower or 0.0
-        lower = min(lower, glance(system, law, generator).lower or 0.0)
+    if rule.limits and system.has_failed and learnt >= TRIED and level.method != "markov":
+        # More doubt would only add failure here, so count what fails despite the doubt.
+        population = populate(system, law, generator)
+        sure = float(population.weights[population.mean < -wary / 3 * population.std].sum())
+        if sure > rule.limits[0]:
+            lower = min(sure, glance(system, law, generator).lower or 0.0)
     if rule.limits and lower <= rule.limits[-1]:
         doubtful = system.widened(wary)
         upper = glance(doubtful, law, generator).upper

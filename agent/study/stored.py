@@ -43,16 +43,16 @@ def result_of(store: Store, study: StudyRecord, bound: BoundRecord | None = None
     """With the study's latest bound, unless another is given."""
     counts, bounds = store.run_counts(study), store.latest_bounds(study)
     if not study.is_sweep:
-        return _result(study, counts[study.id], bound or bounds.get(study.id))
+        return result_from(study, counts[study.id], bound or bounds.get(study.id))
     members, names = store.points(study), sweep_variables(study)
     points = [
         replace(
-            _result(each, counts[each.id], bounds.get(each.id)),
+            result_from(each, counts[each.id], bounds.get(each.id)),
             values={name: each.definition["inputs"][name] for name in names},
         )
         for each in members
     ]
-    whole = _result(study, sum(counts.values(), Counter()), None)
+    whole = result_from(study, sum(counts.values(), Counter()), None)
     runs = replace(whole.runs, budget=sum(each.runs.budget for each in points))
     waiting = next(filter(None, (each.waiting for each in points)), None)
     return replace(whole, runs=runs, waiting=waiting, points=points)
@@ -63,7 +63,7 @@ def sweep_variables(sweep: StudyRecord) -> list[str]:
     return list(table.get("values") or table["rows"][0])
 
 
-def _result(study: StudyRecord, counts: Counter[str], bound: BoundRecord | None) -> Result:
+def result_from(study: StudyRecord, counts: Counter[str], bound: BoundRecord | None) -> Result:
     runs = RunCounts(
         done=counts.get("done", 0),
         crashed=counts.get("crashed", 0),
@@ -121,5 +121,5 @@ def _crashes(study: StudyRecord, runs: RunCounts) -> Caution:
     return Caution(
         "crashes",
         f"{runs.crashed} of {runs.crashed + runs.done} runs crashed. Crashes {meaning}. "
-        f"agent export lists them. If the cause has passed: agent resume {name} --retry-crashed",
+        f"The report says why. If the cause has passed: agent resume {name} --retry-crashed",
     )

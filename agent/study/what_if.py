@@ -6,22 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from adapters.simulators import Crash
 from agent.bounds.level import Level, level_for
 from agent.errors import InputError, about, suggest
 from agent.study.analysis import (
     bound_record,
-    evidence_from,
-    planner_for,
-    stored_fit,
     with_verdict,
     with_warning,
 )
 from agent.study.file import read_toml, validated
+from agent.study.learnt import learnt_from, own_question
 from agent.study.planner import Evidence
 from agent.study.question import Question, pose
 from agent.study.result import Caution, Result
-from agent.study.spec import MethodSpec, StudySpec
+from agent.study.spec import MethodSpec
 from agent.study.stored import find_study, result_of
 from storage.records import BoundRecord
 from storage.store import Store
@@ -42,25 +39,17 @@ def what_if(
 ) -> Result:
     """What is not given is as in the study. `inputs` is a file, or the tables in one."""
     record = find_study(store, name)
-    if record.is_sweep:
-        raise InputError(f"Each point of a sweep has its own bound. Name one, as in {name}@1.")
-    own = pose(StudySpec.from_data(record.definition))
+    own = own_question(record)
     question = _other_condition(_other_inputs(own, inputs) if inputs else own, when)
+    asked = {"bound": method, "alpha": alpha, "beta": beta, "walkers": walkers}
+    for key, value in asked.items():  # as if they stood in a study file
+        if value is not None:
+            validated(own.spec.model_dump(exclude_none=True) | {"method": {key: value}})
     level = asked_level(own.spec.method, method or own.spec.method.bound, alpha, beta)
     if walkers and level.method != "walks":
         raise InputError(f"--walkers has no meaning for {level.method}. Add --method walks.")
-    planner, runs = planner_for(question, frame=own.marginals), store.runs(record)
-    done = sum(run.state == "done" for run in runs)
-    if done < planner.fewest_runs:
-        raise InputError(
-            f'A bound needs {planner.fewest_runs} finished runs, and "{name}" has {done}. '
-            "Let it run on, or resume it."
-        )
-    try:
-        evidence = evidence_from(question, runs)
-    except Crash as gap:
-        raise InputError(f"--when cannot be answered from the stored runs: {gap}.") from None
-    fitted = planner.fit(evidence, stored_fit(store, record))
+    learnt = learnt_from(store, record, question)
+    planner, evidence, fitted = learnt.planner, learnt.evidence, learnt.fits
     walkers = walkers or own.spec.method.walkers
     bound = bound_record(planner, evidence, fitted, "what-if", level, walkers)
     if (when or inputs) and (beyond := next(_unexplored(own, question, evidence, bound), None)):

@@ -43,7 +43,14 @@ class Fit:
         prior = Prior(
             KERNELS[self.kernel], lengths, self.variance, self.nugget, self.degree, self.rough
         )
-        return Posterior(prior, x, self.margin_map(margins) / self.unit)
+        return Posterior(prior, x, self.from_margin(margins))
+
+    def from_margin(self, margins: Tensor) -> Tensor:
+        """What the process sees."""
+        return self.margin_map(margins) / self.unit
+
+    def to_margin(self, y: Tensor) -> Tensor:
+        return self.margin_map.inverse(y * self.unit)
 
     @property
     def fallbacks(self) -> list[str]:

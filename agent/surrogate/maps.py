@@ -23,6 +23,12 @@ class MarginMap:
         ratio = margins / self.knee
         return self.knee * (ratio.asinh() if self.kind == "asinh" else ratio.log1p())
 
+    def inverse(self, mapped: Tensor) -> Tensor:
+        if self.kind == "identity":
+            return mapped
+        ratio = mapped / self.knee
+        return self.knee * (ratio.sinh() if self.kind == "asinh" else ratio.expm1())
+
     def log_slope(self, margins: Tensor) -> Tensor:
         if self.kind == "identity":
             return torch.zeros_like(margins)

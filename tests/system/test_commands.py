@@ -3,6 +3,7 @@ import io
 import json
 import os
 import pty
+import shlex
 import subprocess
 import sys
 from contextlib import suppress
@@ -10,7 +11,9 @@ from contextlib import suppress
 import pytest
 
 import agent
+from agent.cli import agent as cli
 from agent.report import text
+from agent.report.progress import Pace
 
 SOLVER = """\
 import json, sys
@@ -25,7 +28,7 @@ print(f"product = {a * b:.17E}".replace("E", "D"))
 def test_the_result_is_the_same_everywhere(project):
     shown = project.agent("run", "study.toml")
     result = project.json("status", "demo")
-    assert f"below {text.upper(result['upper_bound'])} with 95.6% confidence." in shown.stdout
+    assert f"below {text.upper(result['upper_bound'])} with 95.6% confidence, if " in shown.stdout
     assert "8 of 8 runs done" in shown.stderr
     assert project.json("list") == [result]
     assert agent.run("study.toml", db="agent.db").to_dict() == result
@@ -163,6 +166,7 @@ def test_looking_never_loads_a_numerical_library(project):
         ["status", "demo"],
         ["export", "demo"],
         ["logs", "demo", "1"],
+        ["query", "SELECT * FROM run_summary"],
     ):
         command = [sys.executable, "-X", "importtime", "-m", "agent", *words]
         imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr.split()
@@ -182,6 +186,7 @@ def test_a_terminal_gets_a_live_bar(project):
                 screen += more
     assert process.returncode == 0
     assert b"\x1b[2K" in screen  # a line redrawn in place
+    assert b"runs done" in screen.partition(b"finished")[0]
     assert b"The failure probability is about" in screen
 
 
@@ -201,3 +206,19 @@ def test_an_old_result_among_the_files_is_not_read(project):
     project.write("case/out.txt", "99\n")
     project.simulator('command = "true"\nfiles = ["case"]\noutputs.y = { file = "case/out.txt" }')
     assert "No such file" in project.agent("check", "study.toml", status=1).stderr
+
+
+@pytest.mark.parametrize("name", cli.commands)
+def test_every_commands_help_has_an_example_that_parses(project, name):
+    lines = project.agent(name, "--help").stdout.partition("Example:\n")[2].partition("\n\n")[0]
+    for line in lines.splitlines() or [""]:
+        program, command, *words = shlex.split(line.removesuffix(" > points.csv"))
+        assert (program, command) == ("agent", name)
+        cli.commands[name].make_context(name, words)
+
+
+def test_the_time_left_follows_the_pace_since_resuming():
+    pace = Pace(iter([0, 100, 600, 700, 5000]).__next__)
+    left = [pace.left(ended, 20) for ended in (10, 10, 12, 12, 12)]
+    assert left == [None, None, 2400, 2300, 2100]
+    assert list(map(text.duration, [0.2, 2400, 2e5])) == ["1 s", "40 min", "2 days"]

@@ -80,6 +80,8 @@ def test_the_installed_package_runs_the_starter(tmp_path, source):
         str(site)
     )
     call(venv / "bin/agent", "init", "first")
+    call(venv / "bin/agent", "submit", "first/study.toml")
+    call(venv / "bin/agent", "report", "first")
     assert_bounds(
         json.loads(call(venv / "bin/agent", "run", "first/study.toml", "--json")), "starter"
     )

@@ -1,0 +1,66 @@
+"""Commands that make pages."""
+
+import os
+from pathlib import Path
+
+import click
+
+from agent.api.database import database
+from agent.cli.shared import Options, shared_options, use_one_thread, write_file
+from agent.errors import InputError
+from agent.study.stored import find_study
+from storage.store import Store
+
+
+@click.command()
+@click.argument("name")
+@click.option("-o", "--output", type=click.Path(path_type=Path), help="[default: NAME.html]")
+@shared_options
+def report(options: Options, name: str, output: Path | None) -> None:
+    """Write one self-contained page about a study.
+
+    \b
+    Example:
+      agent report bracket -o bracket.html
+    """
+    output = output or Path(f"{name}.html")
+    if output.is_file() and output.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{output} would be written over as HTML. Choose an .html file.")
+    with options.store() as store:
+        find_study(store, name)
+        from agent.report.pages import report_page
+
+        use_one_thread()
+        write_file(output, report_page(store, name))
+    options.print({"file": str(output)}, f"Wrote {output}.")
+
+
+@click.command()
+@click.option("--port", type=click.IntRange(0, 65535), default=8765, show_default=True)
+@click.option("--host", default="127.0.0.1", show_default=True, help="It has no login.")
+@shared_options
+def dashboard(options: Options, port: int, host: str) -> None:
+    """Serve the studies' pages, live and read-only.
+
+    \b
+    Example:
+      agent dashboard --port 8080
+    """
+    os.nice(10)
+    from agent.report.dashboard import Dashboard
+
+    use_one_thread()
+    with Store(database(options.db), read_only=True) as store:
+        store.studies()  # a wrong database is told here, and not on a page
+        try:
+            server = Dashboard(store, host, port)
+        except OSError as error:
+            raise InputError(
+                f"Cannot listen on {host}, port {port}: {error.strerror}. Try another --port."
+            ) from None
+        with server:
+            options.print({"url": server.url}, f"Open {server.url} in a browser. Ctrl-C ends it.")
+            server.serve_forever()
+
+
+COMMANDS = (report, dashboard)

@@ -1,0 +1,81 @@
+"""Pictures of a study. Each is drawn on its own figure, so that threads need share nothing."""
+
+import base64
+import io
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import wraps
+from typing import Any, ParamSpec
+
+import matplotlib
+from matplotlib import ticker
+from matplotlib.figure import Figure
+
+INK, FAINT = "#1c2733", "#8a96a3"
+BLUE, AMBER, RED, PURPLE = "#1f6fb2", "#e39b1b", "#c8372d", "#7b3fa0"
+STYLE: Any = {
+    "font.size": 9,
+    "text.parse_math": False,  # names stay text
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": FAINT,
+    "axes.titlesize": 9,
+    "legend.frameon": False,
+    "legend.columnspacing": 1.0,
+    "legend.handlelength": 1.2,
+    "legend.handletextpad": 0.4,
+    "svg.hashsalt": "tailbound",
+}
+WIDTH = 8.0  # inches
+
+P = ParamSpec("P")
+
+
+@dataclass(frozen=True)
+class Picture:
+    source: str  # a data URL
+    caption: str
+
+
+def picture(draw: Callable[P, tuple[Figure, str]]) -> Callable[P, Picture]:
+    """Turns a function that gives a figure and its caption into one that gives a `Picture`."""
+
+    @wraps(draw)
+    def drawn(*arguments: P.args, **keywords: P.kwargs) -> Picture:
+        with matplotlib.rc_context(STYLE):
+            figure, caption = draw(*arguments, **keywords)
+            figure.savefig(buffer := io.BytesIO(), format="svg", metadata={"Date": None})
+        encoded = base64.b64encode(buffer.getvalue()).decode()
+        return Picture(f"data:image/svg+xml;base64,{encoded}", caption)
+
+    return drawn
+
+
+def panels(count: int, across: int, height: float, **options: Any) -> tuple[Figure, list[Any]]:
+    """`height` is that of a row."""
+    across = min(count, across)
+    rows = -(-count // across)
+    figure = Figure((WIDTH, rows * height + 0.4), layout="constrained")
+    axes = list(figure.subplots(rows, across, squeeze=False, **options).flat)
+    for spare in axes[count:]:
+        spare.remove()
+    return figure, axes[:count]
+
+
+def legend(figure: Figure, *extra: Any) -> None:
+    """One for all panels, under them."""
+    handles = [*extra, *(h for axes in figure.axes for h in axes.get_legend_handles_labels()[0])]
+    named = {each.get_label(): each for each in handles}
+    if named:
+        figure.legend(handles=list(named.values()), loc="outside lower center", ncols=len(named))
+
+
+def logarithmic(axis: Any) -> None:
+    """With plain labels, since formulas are switched off."""
+    axis.axes.set(**{f"{axis.axis_name}scale": "log"})
+    low, high = axis.get_view_interval()
+    subs = (1,) if high > 30 * low else (1, 2, 5) if high > 4 * low else range(1, 10)
+    axis.set_major_locator(ticker.LogLocator(subs=list(subs)))
+    axis.set_major_formatter(lambda value, _: re.sub(r"e\+00|(?<=e-)0|\+0?", "", f"{value:.0e}"))
+    axis.set_minor_formatter(ticker.NullFormatter())

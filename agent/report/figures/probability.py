@@ -1,0 +1,69 @@
+"""The probability: how it was homed in on, and how unsure it still is."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from agent.bounds.bound import Bound
+from agent.report import text
+from agent.report.figures import BLUE, FAINT, INK, RED, legend, logarithmic, panels, picture
+from storage.records import BoundRecord
+
+
+@picture
+def history(
+    bounds: Sequence[BoundRecord], replayed: dict[int, Bound], limits: Sequence[float]
+) -> tuple[Figure, str]:
+    figure, (axes,) = panels(1, 1, 2.7)
+    least = min([b.estimate or 1 for b in bounds] + [b.estimate for b in replayed.values()]) / 5
+    if replayed:
+        ends = np.array([[each.lower, each.upper] for each in replayed.values()]).clip(least)
+        axes.fill_between(
+            list(replayed), *ends.T, color=BLUE, alpha=0.13, lw=0, label="rough range"
+        )
+        means = [max(each.estimate, least) for each in replayed.values()]
+        axes.plot(list(replayed), means, color=BLUE, lw=1, alpha=0.6)
+    for kind, size in (("progress", 4), ("final", 8)):
+        if own := [each for each in bounds if each.kind == kind]:
+            runs, name = [each.runs_done for each in own], "" if kind == "progress" else "final "
+            axes.plot(runs, [b.estimate for b in own], "o", c=BLUE, ms=size * 0.8, label="estimate")
+            axes.plot(runs, [b.upper_bound for b in own], "v", c=RED, ms=size, label=f"{name}bound")
+    for limit in limits:
+        axes.axhline(limit, color=FAINT, ls="--", lw=1, label="limit")
+    axes.set(xlabel="runs that gave an answer", ylabel="probability", yscale="log")
+    axes.xaxis.get_major_locator().set_params(integer=True)
+    logarithmic(axes.yaxis)
+    legend(figure)
+    return figure, (
+        "Markers are the bounds that were stored on the way, which are coarse until the last. The "
+        "band replays the runs in their order, and shows roughly 95% of what the surrogate thought "
+        "possible."
+    )
+
+
+@picture
+def spread(bound: BoundRecord) -> tuple[Figure, str]:
+    figure, (axes,) = panels(1, 1, 2.0)
+    estimates = np.array(bound.details["path_estimates"])
+    low, high = (
+        max(estimates.min(), bound.upper_bound / 1e6),
+        max(estimates.max(), bound.upper_bound),
+    )
+    wide = high > 5 * low
+    bins = (np.geomspace if wide else np.linspace)(low * 0.99, high * 1.01, 25)
+    axes.hist(estimates.clip(low), bins, color=BLUE, alpha=0.55, rwidth=0.92)
+    axes.axvline(bound.estimate, color=INK, label=f"estimate {text.estimate(bound.estimate)}")
+    axes.axvline(bound.upper_bound, color=RED, label=f"bound {text.upper(bound.upper_bound)}")
+    axes.set(xlabel="failure probability of one sample path", ylabel="paths")
+    axes.yaxis.get_major_locator().set_params(integer=True)
+    if wide:
+        axes.set_xscale("log")
+        logarithmic(axes.xaxis)
+    else:
+        axes.xaxis.set_major_formatter(lambda value, _: text.estimate(max(float(value), 0)))
+    legend(figure)
+    return figure, (
+        f"Each of {len(estimates)} sample paths is a simulator that agrees with the runs. Their "
+        "spread is the surrogate's doubt and the sampling error together."
+    )

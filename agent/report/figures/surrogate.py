@@ -1,0 +1,190 @@
+"""The surrogate, where it is unsure, and the runs that it rests on."""
+
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from scipy.special import ndtri
+
+from agent.problem.marginal import SCORES, Array
+from agent.report.figures import (
+    AMBER,
+    BLUE,
+    FAINT,
+    INK,
+    PURPLE,
+    RED,
+    legend,
+    logarithmic,
+    panels,
+    picture,
+)
+from agent.study.learnt import Learnt
+from agent.study.result import FailurePoint
+
+BAND = 2.0  # standard deviations
+RINGS = (1e-1, 1e-3, 1e-5)  # of the probability lies outside each
+
+Point = Mapping[str, float]
+
+
+@picture
+def curves(
+    learnt: Learnt, names: Sequence[str], modes: Sequence[int], through: Point
+) -> tuple[Figure, str]:
+    """The margin of each of these comparisons, along each of these inputs."""
+    alone = len(learnt.question.marginals) == 1
+    cells = [(mode, name) for mode in modes for name in names]
+    figure, all_axes = panels(len(cells), len(names), 2.9 if alone else 2.1, sharey="row")
+    for axes, (mode, name) in zip(all_axes, cells, strict=True):
+        line = _span(learnt, name, 400, through)
+        mean, std = learnt.system.modes[mode].predict(learnt.locate({**through, name: line}))
+        low, middle, high = (
+            learnt.fits[mode].to_margin(mean + k * std).cpu().numpy() for k in (-BAND, 0, BAND)
+        )
+        axes.plot(line, middle, color=INK, lw=1.2, label="surrogate")
+        axes.axhline(0, color=RED, lw=0.8)
+        if alone:
+            _runs(
+                axes, learnt, _column(learnt, name), np.nan_to_num(learnt.evidence.table[:, mode])
+            )
+        else:
+            axes.axvline(through[name], color=FAINT, lw=0.8, ls=":")
+        axes.set_ylim(_room(np.concatenate([middle, [0]])))
+        axes.fill_between(line, low, high, color=AMBER, alpha=0.4, lw=0, label="95% band")
+        _label(axes.xaxis, name, line)
+        if name == names[0]:
+            axes.set_ylabel("margin")
+            axes.set_title(learnt.question.condition.modes[mode].text[:60], loc="left")
+    legend(figure)
+    where = "" if alone else " The other inputs are held as on the maps."
+    return figure, f"A margin under the red line means failure.{where}"
+
+
+@picture
+def maps(
+    learnt: Learnt, names: Sequence[str], through: Point, points: Sequence[FailurePoint]
+) -> tuple[Figure, str]:
+    """Of each pair of these inputs."""
+    pairs, whole = list(combinations(names, 2)), len(learnt.question.marginals) == 2
+    figure, all_axes = panels(len(pairs), 3, 4.6 if whole else 2.7)
+    for axes, pair in zip(all_axes, pairs, strict=True):
+        lines = [_span(learnt, name, 220 if whole else 110, through) for name in pair]
+        grid = np.meshgrid(*lines)
+        mean, std = learnt.system.predict(
+            learnt.locate({**through, **dict(zip(pair, grid, strict=True))})
+        )
+        z = (mean / std).asinh().cpu().numpy().reshape(grid[0].shape)
+        edge = float(np.arcsinh(BAND))
+        axes.contourf(*grid, z, [-999, -edge, edge], colors=[RED, AMBER], alpha=0.3)
+        if z.min() < 0 < z.max():
+            axes.contour(*grid, z, [0], colors=INK, linewidths=1)
+        if whole:
+            _rings(axes, learnt)
+        _runs(
+            axes,
+            learnt,
+            _column(learnt, pair[0]),
+            _column(learnt, pair[1]),
+            size=26 if whole else 11,
+        )
+        stars = np.array([[each.inputs[name] for name in pair] for each in points]).reshape(-1, 2)
+        if len(stars):
+            axes.plot(*stars.T, "*", ms=13, c="white", mec=INK, label="failure point")
+        for axis, name, line in zip((axes.xaxis, axes.yaxis), pair, lines, strict=True):
+            _label(axis, name, line)
+    fails = "fails or crashes" if learnt.evidence.crashes else "fails"
+    fills = [Patch(fc=c, alpha=0.3, label=name) for c, name in ((RED, fails), (AMBER, "unsure"))]
+    legend(figure, *fills, Line2D([], [], color=INK, lw=1, label="edge"))
+    if whole:
+        return figure, (
+            "The amber band is where the edge may lie, at 95%; it is too thin to see where the "
+            "surrogate is sure. The inputs fall outside the dotted rings with "
+            "probabilities of 1e-1, 1e-3 and 1e-5."
+        )
+    held = "at the main failure point" if points else "at their medians"
+    return figure, (
+        f"Slices along the inputs that matter most, with the others {held}. The runs are "
+        "projected onto each slice, so one may lie on the other side of the edge drawn there."
+    )
+
+
+@picture
+def leave_one_out(learnt: Learnt, modes: Sequence[int]) -> tuple[Figure, str]:
+    figure, all_axes = panels(2 * len(modes), 2, 2.5)
+    for mode, left, right in zip(modes, all_axes[::2], all_axes[1::2], strict=True):
+        posterior, fit = learnt.system.modes[mode], learnt.fits[mode]
+        errors, std = posterior.leave_one_out()
+        pair = [fit.to_margin(y).cpu().numpy() for y in (posterior.y, posterior.y - errors)]
+        left.plot(*[_room(pair[0])] * 2, color=FAINT, lw=0.8)
+        left.scatter(*pair, s=12, color=BLUE)
+        left.set(
+            xlabel="margin of the run", ylabel="predicted from the others", ylim=_room(pair[0])
+        )
+        left.set_title(learnt.question.condition.modes[mode].text[:60], loc="left")
+        ranked = np.sort((errors / std).cpu().numpy())
+        right.axhspan(-3, 3, color=BLUE, alpha=0.08, lw=0)
+        right.plot([-3, 3], [-3, 3], color=FAINT, lw=0.8)
+        right.scatter(ndtri((np.arange(len(ranked)) + 0.5) / len(ranked)), ranked, s=12, color=BLUE)
+        right.set(xlabel="expected of a normal sample", ylabel="error in standard deviations")
+    return figure, (
+        "Each run is predicted from all the others. On the right, points flatter than the line "
+        "mean that the surrogate is cautious; many outside the band, that it is too sure."
+    )
+
+
+def _runs(axes: Any, learnt: Learnt, x: Array, y: Array, size: float = 22) -> None:
+    table = learnt.evidence.table
+    crashed = np.isnan(table[:, 0])
+    failed = np.array([learnt.question.condition.fails(row) for row in table])
+    for which, label, marker, colour in [
+        (~crashed & ~failed, "safe run", "o", BLUE),
+        (failed, "failed run", "s", RED),
+        (crashed, "crashed run", "X", PURPLE),
+    ]:
+        if which.any():
+            axes.scatter(
+                x[which], y[which], size, colour, marker=marker, lw=0, label=label, zorder=3
+            )
+
+
+def _rings(axes: Any, learnt: Learnt) -> None:
+    angles = np.linspace(0, 2 * np.pi, 120)
+    for outside in RINGS:
+        u = np.sqrt(-2 * np.log(outside)) * np.stack([np.cos(angles), np.sin(angles)], 1)
+        ring = np.array([list(learnt.planner.law.point(row).values()) for row in u.tolist()])
+        axes.plot(*ring.T, color=FAINT, lw=0.7, ls=":")
+
+
+def _column(learnt: Learnt, name: str) -> Array:
+    return np.array([point[name] for point in learnt.evidence.points])
+
+
+def _span(learnt: Learnt, name: str, count: int, through: Point) -> Array:
+    """Over the runs and the input's usual range."""
+    marginal = learnt.question.marginals[name]
+    usual = np.interp([-4, 4], SCORES, marginal.table)
+    values = np.concatenate([_column(learnt, name), usual, [through[name]]])
+    low, high = values.min(), values.max()
+    if low > 0 and (marginal.logarithmic or high > 300 * low > 0.3 * np.median(values)):
+        return np.geomspace(low / 1.1, high * 1.1, count)
+    return np.linspace(low - (high - low) / 50, high + (high - low) / 50, count)
+
+
+def _label(axis: Any, name: str, line: Array) -> None:
+    axis.set_label_text(name[:40])
+    axis.axes.set(**{f"{axis.axis_name}lim": (line[0], line[-1])})
+    if line[-1] - line[-2] > 1.01 * (line[1] - line[0]):
+        logarithmic(axis)
+    else:
+        axis.get_major_locator().set_params(nbins=5)
+
+
+def _room(values: Array) -> tuple[float, float]:
+    low, high = values[np.isfinite(values)].min(), values[np.isfinite(values)].max()
+    spare = (high - low) / 8 or abs(high) or 1
+    return low - spare, high + spare

@@ -1,0 +1,98 @@
+"""A result in sentences, the same in the terminal and on a page."""
+
+from collections import Counter
+from collections.abc import Callable
+
+from agent.report import text
+from agent.study.result import Result, RunCounts
+
+VERDICTS = {
+    "safe": "it is below the limit",
+    "marginal": "it lies between the limits",
+    "unsafe": "it is above the limit",
+    "undecided": "the runs do not settle on which side of the limit it lies",
+}
+
+
+def describe_runs(runs: RunCounts) -> str:
+    parts = [f"{runs.done} of {runs.budget} runs done"]
+    parts += [f"{runs.crashed} crashed"] if runs.crashed else []
+    parts += [f"{runs.active} under way"] if runs.active else []
+    return ", ".join(parts)
+
+
+def conclusion(result: Result) -> str:
+    """What was shown, and on what assumption."""
+    if result.points is not None:
+        return _of_sweep(result.points)
+    if result.estimate is None or result.upper_bound is None or result.confidence is None:
+        if result.runs.crashed and not result.runs.done:
+            return "There is no bound, because no run has given an answer."
+        return "There is no bound yet."
+    opening = "The" if result.state == "finished" else "So far, the"
+    event = "probability of failure or a crash" if result.without_crashes else "failure probability"
+    assumption = {
+        "monte-carlo": "on the audit's runs alone",
+        "importance": "if the surrogate has missed no failure outside the audited region",
+    }.get(result.method, "if the Gaussian process fitted to the runs suits the simulator")
+    return (
+        f"{opening} {event} is about {text.estimate(result.estimate)}, and below "
+        f"{text.upper(result.upper_bound)} with {text.percent(result.confidence)} confidence, "
+        f"{assumption}."
+    )
+
+
+def qualifications(result: Result) -> list[str]:
+    """What belongs beside the conclusion."""
+    lines = []
+    if result.verdict:
+        least = f" (over {text.lower(result.lower_bound)})" if result.lower_bound else ""
+        why = VERDICTS[result.verdict] + ("" if result.verdict == "safe" else least)
+        lines.append(f"Verdict: {result.verdict}, as {why}.")
+    if bare := result.without_crashes:
+        lines.append(
+            f"Without the zone where runs crash, it is about {text.estimate(bare.estimate)}, and "
+            f"below {text.upper(bare.upper_bound)}."
+        )
+    if audit := result.audit:
+        lines.append(f"{audit.failures} of {audit.runs} audit runs failed.")
+        if result.method == "importance":
+            lines[-1] += (
+                f" Of the bound, {text.upper(audit.from_runs)} rests on them, and "
+                f"{text.upper(audit.from_surrogate)} on the surrogate."
+            )
+    return lines
+
+
+def next_steps(result: Result, command: Callable[..., str]) -> list[str]:
+    """`command` spells out a command line from its words."""
+    name, lines = result.study, [result.error] if result.error else []
+    if result.waiting:
+        lines.append(f"Waiting: {result.waiting}.")
+    if result.state in ("interrupted", "error", "paused", "cancelled"):
+        lines.append(f"Continue with: {command('resume', name)}")
+    if result.state == "submitted":
+        lines.append(f"A daemon will take it up, or drive it here: {command('resume', name)}")
+    if result.state == "waiting":
+        lines.append(f"Get points with: {command('ask', name, '-n', '4')}")
+        lines.append(f"Give results with: {command('import', name, 'results.csv')}")
+    if result.state == "finished" and result.verdict == "undecided":
+        more = str(result.runs.budget * 3 // 2)
+        lines.append(f"To settle it: {command('resume', name, '--budget', more)}")
+    return lines
+
+
+def _of_sweep(points: list[Result]) -> str:
+    ended = [each for each in points if each.state == "finished"]
+    verdicts = Counter(each.verdict for each in ended)
+    counts = [f"{verdicts[name]} {name}" for name in VERDICTS if verdicts[name]]
+    opening = f"{len(ended)} of {len(points)} operating points are finished"
+    if not ended:
+        return f"{opening}."
+    worst = max(each.upper_bound or 0 for each in ended)
+    shown = ", ".join(counts) or f"each has a failure probability below {text.upper(worst)}"
+    return (
+        f"{opening}: {shown}. Each bound holds with "
+        f"{text.percent(min(each.confidence or 0 for each in ended))} confidence, if its Gaussian "
+        "process suits the simulator."
+    )

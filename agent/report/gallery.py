@@ -1,0 +1,97 @@
+"""Which pictures a study gets."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from agent.bounds.bound import Bound
+from agent.bounds.glance import glance
+from agent.report.figures import Picture, probability, surrogate
+from agent.report.figures.envelope import envelope
+from agent.study.explain import explain
+from agent.study.learnt import Learnt, TooFewRuns, learnt_from
+from agent.study.planner import GLANCE, Evidence
+from agent.study.question import pose
+from agent.study.result import FailurePoint, Mode, Result
+from agent.study.spec import StudySpec
+from agent.surrogate.diagnostics import Diagnostics
+from storage.records import StudyRecord
+from storage.store import Store
+
+MOST_MODES = 4  # that are drawn
+SLICED = 3  # inputs
+REPLAYED = 12  # steps
+
+
+@dataclass
+class Gallery:
+    """What takes computing. The drivers are the result's own once it has them."""
+
+    pictures: dict[str, list[Picture]] = field(default_factory=dict)
+    checks: list[tuple[str, str, Diagnostics]] = field(default_factory=list)  # mode, kernel
+    modes: list[Mode] = field(default_factory=list)
+    failure_points: list[FailurePoint] = field(default_factory=list)
+    importance: dict[str, float] = field(default_factory=dict)
+
+
+def gallery_of(store: Store, record: StudyRecord, result: Result) -> Gallery:
+    if result.points:
+        limits = pose(StudySpec.from_data(record.definition)).rule.limits
+        return Gallery({"envelope": [envelope(result.points, limits)]})
+    try:
+        learnt = learnt_from(store, record)
+    except TooFewRuns:
+        return Gallery()
+    gallery, comparisons = _drivers(learnt, result), learnt.question.condition.modes
+    modes = sorted(range(len(comparisons)), key=lambda k: -gallery.modes[k].share)[:MOST_MODES]
+    checks = zip(
+        comparisons, learnt.fits, learnt.planner.diagnose(learnt.evidence, learnt.fits), strict=True
+    )
+    gallery.checks = [(mode.text, fit.kernel, check) for mode, fit, check in checks]
+    bounds, replayed = store.bounds(record), _replay(learnt)
+    if bounds or replayed:
+        limits = learnt.question.rule.limits
+        gallery.pictures["history"] = [probability.history(bounds, replayed, limits)]
+    if bounds and "path_estimates" in bounds[-1].details:
+        gallery.pictures["spread"] = [probability.spread(bounds[-1])]
+    gallery.pictures["surrogate"] = _surrogate(learnt, gallery, modes)
+    gallery.pictures["checks"] = [surrogate.leave_one_out(learnt, modes)]
+    return gallery
+
+
+def _drivers(learnt: Learnt, result: Result) -> Gallery:
+    if result.modes and result.state == "finished":
+        return Gallery({}, [], result.modes, result.failure_points, result.importance)
+    found = explain(learnt.planner, learnt.evidence, learnt.fits)
+    modes = [Mode(**each) for each in found["modes"]]
+    points = [FailurePoint(**each) for each in found["failure_points"]]
+    return Gallery({}, [], modes, points, found["importance"])
+
+
+def _surrogate(learnt: Learnt, gallery: Gallery, modes: list[int]) -> list[Picture]:
+    law, points = learnt.planner.law, gallery.failure_points
+    through = points[0].inputs if points else law.point([0.0] * law.dimension)
+    # With no failure in sight, the inputs along which the margin changes fastest.
+    ranks = gallery.importance or dict(
+        zip(law.marginals, -np.array(learnt.fits[modes[0]].lengths), strict=True)
+    )
+    names = list(law.marginals)
+    if law.dimension > 2:
+        names = sorted(names, key=lambda name: -ranks[name])[:SLICED]
+    pictures = [surrogate.maps(learnt, names, through, points)] if law.dimension > 1 else []
+    if law.dimension != 2:
+        pictures.append(surrogate.curves(learnt, names, modes, through))
+    return pictures
+
+
+def _replay(learnt: Learnt) -> dict[int, Bound]:
+    """What the surrogate thought after each of some numbers of answers."""
+    planner, whole, found = learnt.planner, learnt.evidence, {}
+    first = max(planner.fewest_runs, min(planner.initial, len(whole.points) - 1))
+    steps = REPLAYED if len(whole.points) < 300 else REPLAYED // 3
+    for count in np.unique(np.linspace(first, len(whole.points), steps).round().astype(int)):
+        evidence = Evidence(whole.points[:count], whole.margins[:count])
+        if (answers := len(evidence.answered.points)) >= planner.fewest_runs:
+            system = planner.system(evidence, planner.fit(evidence, None))
+            found[answers] = glance(system, planner.law, planner.generator(GLANCE, 0))
+    return {runs: each for runs, each in found.items() if each.estimate > 0}

@@ -1,0 +1,76 @@
+"""The pages, for the report and the dashboard alike. Everything put into them is escaped."""
+
+import shlex
+from collections.abc import Callable
+from datetime import UTC, datetime
+from urllib.parse import quote
+
+import jinja2
+
+from agent.report import findings, text
+from agent.report.gallery import Gallery, gallery_of
+from agent.report.study_file import study_file
+from agent.study.analysis import versions
+from agent.study.result import Result
+from agent.study.spec import StudySpec
+from agent.study.stored import find_study, result_of
+from storage.records import StudyRecord
+from storage.store import Store
+
+MOST_CRASHES = 50  # that are listed
+
+Galleries = Callable[[Store, StudyRecord, Result], Gallery]
+
+TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("agent.report"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    finalize=lambda value: text.harmless(value) if type(value) is str else value,
+)
+TEMPLATES.filters.update(
+    estimate=text.estimate,
+    upper=text.upper,
+    percent=text.percent,
+    number=lambda value: f"{value:.6g}",
+    share=lambda value: f"{value:.0%}",
+    zip=zip,
+    runs=findings.describe_runs,
+    link=lambda name: f"/studies/{quote(name, safe='')}",
+)
+
+
+def report_page(
+    store: Store, name: str, live: bool = False, galleries: Galleries = gallery_of
+) -> str:
+    record = find_study(store, name)
+    result, spec = result_of(store, record), StudySpec.from_data(record.definition)
+    bound = store.latest_bounds(record).get(record.id)
+    crashed = [
+        (each.name, run)
+        for each in (store.points(record) or [record] if result.runs.crashed else [])
+        for run in store.runs(each)
+        if run.state == "crashed"
+    ]
+    return TEMPLATES.get_template("study.html").render(
+        live=live,
+        result=result,
+        spec=spec,
+        conclusion=findings.conclusion(result),
+        qualifications=findings.qualifications(result),
+        advice=findings.next_steps(result, lambda *words: shlex.join(["agent", *words])),
+        gallery=galleries(store, record, result),
+        crashed=crashed[:MOST_CRASHES],
+        study_file=study_file(spec),
+        files=record.fingerprint,
+        versions=bound and bound.details.get("versions"),
+        ours=versions(),
+        written=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
+    )
+
+
+def index_page(store: Store) -> str:
+    results = [result_of(store, each) for each in store.studies()]
+    page = TEMPLATES.get_template("index.html")
+    return page.render(live=True, results=results, database=store.database.label)

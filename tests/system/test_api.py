@@ -1,0 +1,120 @@
+"""The Python interface."""
+
+import asyncio
+import threading
+
+import numpy as np
+import pandas as pd
+import pytest
+import torch
+from botorch.models.model import Model
+from scipy import stats
+
+import agent
+
+INPUTS = {
+    "a": stats.norm(0, scale=1),
+    "b": {"distribution": "normal", "mean": np.int64(0), "std": 1},
+}
+STUDY = {
+    "name": "objects",
+    "seed": 7,
+    "inputs": INPUTS,
+    "failure": {"when": "y < 0"},
+    "budget": {"runs": 8, "initial": 5},
+    "method": {"walkers": 50},
+}
+
+
+def margin(a, b):
+    return 3 - (a + b) / 2**0.5
+
+
+def test_a_callable_gives_what_a_file_gives_even_inside_a_running_loop(project):
+    async def notebook():
+        return agent.run(STUDY, simulator=margin)
+
+    result = asyncio.run(notebook())
+    assert result.upper_bound == pytest.approx(agent.run("study.toml").upper_bound)
+    assert agent.load("objects").result() == result == agent.run(STUDY, simulator=margin)
+    with pytest.raises(agent.InputError, match="<the callable> has changed"):
+        agent.run(STUDY, simulator=lambda a, b: a)
+    with pytest.raises(agent.InputError, match="is a Python callable"):
+        agent.load("objects").resume(budget=9)
+
+
+def test_an_answer_that_comes_after_an_interrupt_is_kept(project):
+    calls, entered, go = [], threading.Event(), threading.Event()
+
+    def slow(a, b):
+        calls.append((a, b))
+        entered.set()
+        go.wait()
+        return margin(a, b)
+
+    async def interrupt():
+        task = asyncio.create_task(agent.run_async(STUDY, simulator=slow))
+        await asyncio.to_thread(entered.wait)
+        task.cancel()
+        await asyncio.wait([task])
+
+    asyncio.run(interrupt())
+    assert agent.load("objects").result().state == "interrupted"
+    go.set()
+    assert agent.run(STUDY, simulator=slow).runs.done == len(calls) == 8
+
+
+def test_an_async_callable_runs_on_the_callers_loop_and_may_raise(project):
+    async def study():
+        loop = asyncio.get_running_loop()
+
+        async def simulator(a, b):
+            assert asyncio.get_running_loop() is loop
+            return {"y": margin(a, b) if a > -2 else 1 / 0}
+
+        return await agent.run_async(STUDY, simulator=simulator)
+
+    assert asyncio.run(study()).runs.done > 4
+    ((error,),) = project.sql("SELECT DISTINCT error FROM run_summary WHERE error IS NOT NULL")
+    assert "ZeroDivisionError" in error
+
+
+def test_ask_and_tell_and_the_fitted_model(project):
+    study = agent.submit(STUDY | {"farm": {"kind": "external"}})
+    with pytest.raises(agent.InputError, match="needs 3 finished runs"):
+        study.surrogates()
+    while points := asyncio.run(study.ask_async(3)):
+        answers = [p | {"y": np.exp(margin(p["a"], p["b"])) - 1} for p in points]
+        result = asyncio.run(study.tell_async(answers))
+    assert (result.state, study.resume()) == ("finished", result)
+    runs, (surrogate,) = pd.DataFrame(study.runs()), study.surrogates()
+    assert isinstance(surrogate.model, Model)
+    mean = surrogate.model.posterior(surrogate.to_model(runs)).mean[:, 0]
+    assert surrogate.to_margin(mean).tolist() == pytest.approx(runs.y.tolist(), rel=1e-3, abs=1e-3)
+    assert torch.allclose(surrogate.from_margin(surrogate.to_margin(mean)), mean)
+    assert study.bound(inputs={"a": stats.norm(1, 1)}).estimate > result.estimate
+
+
+def test_a_bound_from_arrays_needs_no_database(project):
+    runs = pd.DataFrame(np.random.default_rng(0).uniform(-4, 4, (25, 2)), columns=["a", "b"])
+    runs["gap"] = margin(runs.a, runs.b)
+    correlation = [{"between": ("a", "b"), "pearson": -0.3}]
+    result = agent.bound(runs, inputs=INPUTS, when="gap < 0", correlation=correlation)
+    assert 1 < result.upper_bound / stats.norm.sf(3 / 0.7**0.5) < 1.25
+    assert {path.name for path in project.folder.iterdir()} == {"study.toml", "model.py"}
+
+
+@pytest.mark.parametrize(
+    ("call", "why"),
+    [
+        (lambda: agent.run(STUDY, simulator=lambda a: a), "unexpected keyword argument 'b'"),
+        (lambda: agent.run(STUDY), "simulator: is missing"),
+        (lambda: agent.run("study.toml", simulator=margin), "no farm, time-out or other"),
+        (lambda: agent.load("absent"), 'no study "absent"'),
+        (lambda: agent.bound({"a": [1], "b": [1, 2]}, inputs=INPUTS, when="y < 0"), "one length"),
+        (lambda: agent.bound({"a": range(5), "y": range(5)}, inputs=INPUTS, when="y < 0"), '"b"'),
+    ],
+)
+def test_bad_input_is_named(project, call, why):
+    with pytest.raises(agent.InputError, match=why):
+        call()

@@ -1,0 +1,126 @@
+"""The report and the dashboard, in a real browser."""
+
+import http.client
+import json
+from contextlib import closing
+from urllib.parse import urlsplit
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+import agent
+from agent.report import text
+from tests.support import program
+
+HOSTILE = "<img src=x onerror=alert(1)> & '$x^$' #?%20"
+ALWAYS = ["The problem", "To repeat this study"]
+LEARNT = ["Estimate and bound against runs", "The surrogate and the runs", "Leave-one-out check"]
+FULL = [*ALWAYS, *LEARNT, "Spread of the path estimates", "What drives failure"]
+
+
+@pytest.fixture
+def page():
+    """It fails the test on a script's error, a dialog, or a request that leaves this machine."""
+    with sync_playwright() as playwright:
+        flags = ["--disable-background-networking", "--disable-component-update"]
+        browser = playwright.chromium.launch(executable_path=program("chromium"), args=flags)
+        page, faults = browser.new_page(viewport={"width": 800, "height": 600}), []
+        page.on("pageerror", faults.append)
+        page.on("dialog", faults.append)
+        page.on(
+            "request", lambda r: urlsplit(r.url).hostname in (None, "127.0.0.1") or faults.append(r)
+        )
+        expect.set_options(timeout=90_000)
+        yield page
+        browser.close()
+    assert faults == []
+
+
+def tables(inputs, name="shown", **more):
+    normal = {"distribution": "normal", "mean": 0, "std": 1}
+    return {
+        "name": name,
+        "seed": 1,
+        "inputs": {f"x{i}": normal for i in range(inputs)},
+        "failure": {"when": "y < 0"},
+        "budget": {"runs": 8 + 2 * inputs},
+        "method": {"walkers": 20},
+    } | more
+
+
+def plane(level=2.5, **x):
+    if x.get("x1", 0) < -3:
+        raise ValueError(HOSTILE)
+    return level - x["x0"]
+
+
+def shown(project, page, name):
+    project.agent("report", name, "-o", "report.html")
+    page.goto((project.folder / "report.html").as_uri())
+    assert page.evaluate("[...document.images].every(image => image.naturalWidth > 0)")
+    assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+    assert page.locator("script, [src]:not([src^='data:'])").count() == 0
+    assert page.pdf().startswith(b"%PDF")
+    return set(page.locator("h2").all_inner_texts())
+
+
+@pytest.mark.parametrize(("inputs", "pictures"), [(1, 4), (2, 4), (6, 5)])
+def test_a_report_has_the_conclusion_and_every_part(project, page, inputs, pictures):
+    result = agent.run(tables(inputs), simulator=plane)
+    assert shown(project, page, "shown") - {"Crashed runs"} == set(FULL)
+    assert f"below {text.upper(result.upper_bound)} with" in page.inner_text(".conclusion")
+    assert page.locator("img").count() == pictures
+    assert page.get_by_text(HOSTILE).count() == result.runs.crashed
+
+
+@pytest.mark.parametrize("values", [{"level": [1, 6]}, {"level": [1, 6], "p": [0, 1]}])
+def test_a_sweep_has_its_envelope(project, page, values):
+    agent.run(tables(1, sweep={"limits": [1e-5, 1e-2], "values": values}), simulator=plane)
+    assert shown(project, page, "shown") == {*ALWAYS, "The envelope"}
+    assert set(page.locator("td .tag").all_inner_texts()) == {"safe", "unsafe"}
+
+
+def test_a_study_whose_runs_all_crashed_shows_their_errors_as_text(project, page):
+    agent.run(tables(2, HOSTILE), simulator=lambda **_: plane(x1=-9))
+    assert shown(project, page, HOSTILE) == {*ALWAYS, "Crashed runs"}
+    assert (page.inner_text("h1"), page.locator("img").count()) == (HOSTILE, 0)
+    assert page.locator("td").get_by_text(HOSTILE).count() == 3
+
+
+def test_the_study_file_in_a_report_repeats_the_study(project, page):
+    project.edit("seed = 7", "")
+    project.edit("std = 1", "std = 1, truncate = [-inf, 9]")
+    project.edit(
+        "[simulator]", '[[correlation]]\nbetween = ["a", "b"]\nspearman = 0.3\n[simulator]'
+    )
+    result = project.run()
+    shown(project, page, "demo")
+    project.agent("delete", "demo")
+    project.write("study.toml", page.inner_text("pre"))
+    assert project.run() == result
+    project.agent("report", "demo", "-o", "study.toml", status=2)
+
+
+def test_the_dashboard_is_live_read_only_and_ours_alone(project, page, location):
+    study = agent.submit(tables(2, HOSTILE, farm={"kind": "external"}), location)
+    server = project.start("dashboard", "--port", "0", "--db", location, "--json")
+    url = json.loads("".join(server.stdout.readline() for _ in range(3)))["url"]
+    assert url.startswith("http://127.0.0.1:")
+    page.goto(url)
+    page.get_by_role("link", name=HOSTILE).click()
+    expect(page.locator(".conclusion")).to_have_text("There is no bound yet.")
+    study.tell([each | {"y": 1 - each["x0"]} for each in study.ask(6)])
+    expect(page.locator(".conclusion")).to_contain_text("So far, the failure probability")
+    assert set(LEARNT) < set(page.locator("h2").all_inner_texts())
+
+    def status(method, path, **headers):
+        connection = http.client.HTTPConnection(urlsplit(url).netloc)
+        connection.request(method, path, headers=headers)
+        with closing(connection):
+            return connection.getresponse().status
+
+    hosts = ["localhost:9", "[::1]", "example.com", "127.0.0.1.example.com", "192.0.2.1", ""]
+    assert [status("GET", "/", Host=host) for host in hosts] == [200, 200, 403, 403, 403, 403]
+    assert (status("POST", "/"), status("GET", "/studies/../agent.db")) == (501, 404)
+    server.terminate()
+    expect(page.get_by_role("alert")).to_contain_text("no longer live")
