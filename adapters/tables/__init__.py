@@ -6,7 +6,7 @@ import unicodedata
 from collections.abc import Sequence
 
 SEPARATORS = ("\t", ";", "|", ",", " ")
-COMMENTS = ("#", "%", "!")
+COMMENT = re.compile(r"\s*(?!#(N/A|[A-Z0/]+[!?]))[#%!]")  # but not a spreadsheet's error value
 
 
 def is_blank(line: str) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain, islice
 
-from adapters.tables import COMMENTS, SEPARATORS, headings, is_blank, loose, places, split
+from adapters.tables import COMMENT, SEPARATORS, headings, is_blank, loose, places, split
 from adapters.tables.decimals import COMMA, Decimals
 from adapters.text import is_numeric
 
@@ -47,7 +47,7 @@ def _cells(
 ) -> Iterator[str]:
     decimals = Decimals()
     for number, line in lines:
-        if line.lstrip().startswith(COMMENTS) or line in above:  # a restart prints those again
+        if COMMENT.match(line) or line in above:  # a restart prints those again
             continue
         row = split(line, layout.separator)
         if len(row) < layout.width or any(row[layout.width :]):
@@ -82,7 +82,7 @@ def _by_heading(lines: deque[Line], heading: str) -> Layout | None:
 
 def _first_data(lines: deque[Line], separator: str, width: int) -> int | None:
     """Looks past a line of units. None tells a title that holds the same word from headings."""
-    rest = (i for i in range(1, len(lines)) if not lines[i][1].lstrip().startswith(COMMENTS))
+    rest = (i for i in range(1, len(lines)) if not COMMENT.match(lines[i][1]))
     for position in islice(rest, 2):
         row = split(lines[position][1], separator)
         if len(row) < width:

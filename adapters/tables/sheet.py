@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import SupportsFloat
 
-from adapters.tables import COMMENTS, SEPARATORS, headings, is_blank, places, split
+from adapters.tables import COMMENT, SEPARATORS, headings, is_blank, places, split
 from adapters.text import encode, is_numeric, read_text
 
 LARGEST = 32 << 20  # bytes
@@ -60,7 +60,7 @@ def _from_text(text: str, merit: Callable[[Sequence[str]], int]) -> Sheet:
         if (names := headings(reading, separator))
     )
     # A title may hold the same words, but the headings are nearer to the data, and have its shape.
-    best = max(options, key=lambda o: (merit(o[2]), _fits(lines, *o)), default=None)
+    best = max(options, key=lambda o: (merit(o[2]), _fits(lines, *o), len(o[2])), default=None)
     if best is None:
         raise ValueError("is empty")
     _, separator, names = best
@@ -100,7 +100,7 @@ def _fits(lines: list[str], number: int, separator: str, names: list[str]) -> in
 
 def _rows(lines: list[str], after: int, separator: str) -> Iterator[Row]:
     rest = (" ".join(line.split()) if separator == " " else line for line in lines[after:])
-    kept = ("" if _is_comment(line, separator) or line == "\x1a" else line for line in rest)
+    kept = ("" if COMMENT.match(line) or line == "\x1a" else line for line in rest)
     reader = csv.reader(kept, delimiter=separator, skipinitialspace=True, strict=True)
     start = after + 1
     try:
@@ -110,11 +110,6 @@ def _rows(lines: list[str], after: int, separator: str) -> Iterator[Row]:
             start = after + reader.line_num + 1
     except csv.Error as error:
         raise ValueError(f"row {start}: {error}. Check its quotes") from None
-
-
-def _is_comment(line: str, separator: str) -> bool:
-    error_value = line.startswith("#") and line.partition(separator)[0].endswith(("N/A", "!", "?"))
-    return line.lstrip().startswith(COMMENTS) and not error_value
 
 
 def _from_json(text: str) -> Sheet:

@@ -4,8 +4,9 @@ import math
 from pathlib import Path
 from typing import Any
 
-from adapters.tables.sheet import read_sheet
+from adapters.tables.sheet import Sheet, read_sheet
 from adapters.tables.values import read_lines
+from adapters.text import is_numeric
 from agent.errors import InputError, about, suggest
 
 KEYS = ("values", "file", "limits")
@@ -31,8 +32,10 @@ def with_rows(sweep: dict[str, Any], folder: Path) -> dict[str, Any]:
 def _rows(path: Path) -> list[dict[str, float]]:
     try:
         sheet = read_sheet(path, [])
-        columns = {name: index for index, name in enumerate(sheet.headings) if name}
-        if len(columns) < len(list(filter(None, sheet.headings))):
+        named = [
+            (name, i) for i, name in enumerate(sheet.headings) if name and not _remarks(sheet, i)
+        ]
+        if len(columns := dict(named)) < len(named):
             raise ValueError("has two columns of one name. Remove one")
         lines = read_lines(sheet, columns)
     except OSError as error:
@@ -42,11 +45,16 @@ def _rows(path: Path) -> list[dict[str, float]]:
     for line in lines:
         for name in (name for name, value in line.numbers.items() if math.isnan(value)):
             raise InputError(f'{line.place}, column "{name}": has no number. Give it one.')
-    if not lines:
+    if not (lines and columns):
         raise InputError("has no row of numbers under its headings.")
     # A whole number stays one, as it would in the study file: a format may need that.
     whole = [name for name in columns if all(_is_whole(line.numbers[name]) for line in lines)]
     return [line.numbers | {name: int(line.numbers[name]) for name in whole} for line in lines]
+
+
+def _remarks(sheet: Sheet, index: int) -> bool:
+    cells = [str(row[index]) for _, row in sheet.rows if index < len(row)]
+    return any(cells) and not any(map(is_numeric, cells))
 
 
 def _is_whole(value: float) -> bool:

@@ -95,6 +95,7 @@ def test_a_table_without_headings_is_read_by_number(read):
         ('{"v": "12"}', {"key": "v.0"}, "no match"),
         ('{"v": 1', {"key": "v"}, "not JSON"),
         ("t,v\n0,1\n1,\n", {"column": "v"}, "not a finite number"),
+        ("v,t\n1,0\n#DIV/0!,1\n", {"column": "v"}, "not a finite number"),
         ("t,v\n0,1\n1\n", {"column": "v"}, "line 3 has 1 cells"),
         ("t,v\n0,1,5\n", {"column": "v"}, "line 2 has 3 cells"),
         ("t\tv\n0\t1,234\n", {"column": "v"}, "decimals or thousands"),

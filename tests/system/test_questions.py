@@ -102,7 +102,7 @@ def test_a_sweep_classifies_and_resumes(roomy, location):
 
 
 def test_only_points_that_are_not_clear_reach_the_second_stage(roomy):
-    roomy.write("points.csv", "Envelope\nreserve;unused\n1;0,5\n3;0,5\n6;0,5\n")
+    roomy.write("points.csv", "Envelope\nreserve;unused;Remark\n1;0,5;low\n3;0,5;\n6;0,5;\n")
     roomy.write("model.py", "def margin(a, b, reserve, unused): return reserve - (a + b) / 2**0.5")
     roomy.table("sweep", 'limits = [1e-5, 1e-2]\nfile = "points.csv"')
     roomy.edit("runs = 30", "runs = 30\naudit = 12")
