@@ -146,6 +146,8 @@ def publish(folder: str, outcome: dict[str, object]) -> None:
         except OSError as error:
             if isinstance(error, FileNotFoundError) or not tries_left:
                 raise
+            if outcome.get("status"):  # the solver will have met the same disk
+                outcome = {**outcome, "fault": f"its folder failed ({error.strerror})"}
             time.sleep(5)
     return None
 

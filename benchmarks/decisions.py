@@ -38,7 +38,7 @@ def decide(name: str, factor: float, seed: int) -> tuple[str | None, float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--seeds", type=int, default=3)
     jobs = product(range(parser.parse_args().seeds), PROBLEMS, RIGHT)
     found, rows = run_jobs(decide, [(name, factor, seed) for seed, name, factor in jobs]), []
     for label, factors in [("3 times", [3.0]), ("A third", [1 / 3]), ("Both", list(RIGHT))]:

@@ -1,23 +1,24 @@
 """The `release` example at 400 operating points, against brute force: python -m benchmarks.sweep"""
 
+import re
 import runpy
+import subprocess
+import sys
+import time
 from collections import Counter
-from datetime import datetime
+from itertools import product
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
+import psutil
 
 from agent.study.examples import copy_example
 from benchmarks.jobs import print_table, run_agent
 from benchmarks.operations import sql
 
 DRAWS = 2_000_000
-GRID = {
-    "[0.5, 0.65, 0.8, 0.95]": np.linspace(0.5, 0.95, 10).round(2),
-    "[1000, 5000, 9000]": np.arange(1000, 9000, 1000),
-    "[0.5, 1.0]": np.linspace(0.5, 1.5, 5),
-}
+GRID = np.linspace(0.5, 0.95, 10).round(2), range(1000, 9000, 1000), np.linspace(0.5, 1.5, 5)
 
 
 def brute_force(model: Path, points: list[dict[str, float]], draws: int = DRAWS) -> list[float]:
@@ -38,25 +39,36 @@ def brute_force(model: Path, points: list[dict[str, float]], draws: int = DRAWS)
     return (failures / draws).tolist()
 
 
+def sweep(folder: Path) -> list[list[str]]:
+    """The agent's CPU time and peak memory, after each hundred points."""
+    finished = "SELECT count(*) FROM study_summary WHERE state = 'finished' AND sweep IS NOT NULL"
+    run_agent(folder, "submit", "study.toml")
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    rows, most = [], 0
+    with psutil.Popen(
+        [sys.executable, "-m", "agent", "resume", "release"], cwd=folder, **quiet
+    ) as agent:
+        for points in (100, 200, 300, 400):
+            while sql(folder, finished)[0][0] < points:
+                assert agent.status() != psutil.STATUS_ZOMBIE, "the agent stopped"
+                most = max(most, agent.memory_info().rss)
+                time.sleep(1)
+            rows.append([points, f"{sum(agent.cpu_times()[:2]):.0f} s", f"{most >> 20} MB"])
+    return rows
+
+
 def main() -> None:
     with TemporaryDirectory() as name:
-        copy_example("release", folder := Path(name))
+        copy_example("release", folder := Path(name, "release"))
+        # Shuffled, so that each quarter of the sweep has easy and hard points.
+        table = np.random.default_rng(0).permutation(list(product(*GRID)))
+        np.savetxt(folder / "points.txt", table, "%g", header="mach altitude load_factor")
         text = (folder / "study.toml").read_text()
-        for few, many in GRID.items():
-            # In a seeded order, so that each quarter of the sweep has easy and hard points.
-            text = text.replace(few, str(np.random.default_rng(0).permutation(many).tolist()))
+        text = re.sub(r"\[sweep.values\].*?\n\n", 'file = "points.txt"\n\n', text, flags=re.S)
         (folder / "study.toml").write_text(text)
-        result, megabytes = run_agent(folder, "run", "study.toml")
-        points = result["points"]
+        print_table("Cost", ["Points", "CPU time", "Peak memory"], sweep(folder))
+        points = run_agent(folder, "status", "release")[0]["points"]
         truths = brute_force(folder / "model.py", [each["values"] for each in points])
-        ((start,),) = sql(folder, "SELECT min(started_at) FROM run_summary")
-        ends = sql(folder, "SELECT created_at FROM bound_history WHERE kind = 'final' ORDER BY 1")
-    minutes = [
-        (datetime.fromisoformat(ends[n - 1][0]) - datetime.fromisoformat(start)).seconds / 60
-        for n in (100, 200, 300, 400)
-    ]
-    row = [*(f"{each:.1f} min" for each in minutes), f"{megabytes:.0f} MB"]
-    print_table("Time", ["100 points", "200", "300", "400", "Peak memory"], [row])
     rows = []
     for verdict in ("safe", "marginal", "unsafe", "undecided"):
         own = [

@@ -81,11 +81,19 @@ class Writer:
             if retry_crashed or definition.definition != self._study.definition:
                 insert_for(self._study, connection, fits, margins=[])  # the next fit starts afresh
             requeue(connection, family_ids(self._study), crashed_too=retry_crashed)
-            halted = studies.c.state.in_(["paused", "cancelled"])
+            # A point that stopped is tried again only when a user asks, not at each restart.
+            asked = (
+                self._study.state == "error" or definition.fingerprint != self._study.fingerprint
+            )
+            again = ["error"] if asked or definition.definition != self._study.definition else []
+            halted = studies.c.state.in_(["paused", "cancelled", *again])
             queued = sa.exists().where(runs.c.study_id == studies.c.id, runs.c.state == "queued")
             points = studies.update().where(family(self._study), studies.c.id != self._study.id)
+            wanted = sa.or_(sa.literal(retry_crashed), studies.c.state != "error")
             if state != "paused":
-                connection.execute(points.where(halted | queued).values(state="submitted"))
+                connection.execute(
+                    points.where(halted | (queued & wanted)).values(state="submitted")
+                )
 
     def fail(self, error: str, stop_reason: str | None = None) -> None:
         with self._transaction() as connection:

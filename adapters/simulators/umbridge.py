@@ -1,6 +1,7 @@
 """A UM-Bridge server. It has no job ids, so the job makes the call and waits for the answer."""
 
 import json
+import math
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from adapters.simulators import Crash, Fault, Unreachable
 from adapters.simulators.outputs import finite, reading
 
 CALLER = Path(__file__).with_name("umbridge_call.py")
+QUESTION_SECONDS = 60
 
 
 @dataclass(frozen=True)
@@ -18,9 +20,16 @@ class UmbridgeSimulator:
     url: str
     model: str | None  # None is the server's only one
     responses: Sequence[str]
+    timeout: float | None
 
     def fill(self, folder: RunFolder, values: Mapping[str, float], run: int) -> list[str]:
-        call = {"url": self.url.rstrip("/"), "model": self.model, "values": list(values.values())}
+        call: dict[str, object] = {
+            "url": self.url.rstrip("/"),
+            "model": self.model,
+            "values": list(values.values()),
+        }
+        # A server that hangs must not be taken for a run that timed out.
+        call["patience"] = min(QUESTION_SECONDS, (self.timeout or math.inf) / 3)
         folder.own("call.json").write_text(json.dumps(call), encoding="utf-8")
         return [sys.executable, "-I", "-S", str(CALLER)]
 

@@ -18,7 +18,7 @@ Line = tuple[int, str]
 class Layout:
     separator: str
     index: int
-    width: int
+    names: list[str]  # empty strings for a table without headings
     skipped: int  # lines between the headings and the data
 
 
@@ -45,20 +45,35 @@ def read_column(text: Iterable[str], column: str | int) -> Iterator[str]:
 def _cells(
     lines: Iterable[Line], layout: Layout, above: set[str], column: str | int
 ) -> Iterator[str]:
-    decimals = Decimals()
+    decimals, width, ours, counted = Decimals(), len(layout.names), True, False
+    again = {line for line in above if not all(map(is_numeric, split(line, layout.separator)))}
     for number, line in lines:
-        if COMMENT.match(line) or line in above:  # a restart prints those again
-            continue
         row = split(line, layout.separator)
-        if len(row) < layout.width or any(row[layout.width :]):
-            raise ValueError(
-                f"line {number} has {len(row)} cells, and the table has {layout.width}"
-            )
+        if not (row and is_numeric(row[0])) and (names := _other_headings(line, layout)):
+            ours = names == layout.names
+            if not ours and layout.names[layout.index] in names:
+                raise ValueError(f'line {number} begins another table with a column "{column}"')
+            continue
+        if not ours or COMMENT.match(line) or line in again:  # a restart prints its title again
+            continue
+        if len(row) < width or any(row[width:]):
+            raise ValueError(f"line {number} has {len(row)} cells, and the table has {width}")
+        if counted and layout.index and row[0][:1].isalpha() and not is_numeric(row[0]):
+            raise ValueError(f'line {number} has "{row[0][:40]}" where the table has numbers')
+        counted = is_numeric(row[0])
         if layout.separator != "," and "," in line:
             for cell in row:
                 decimals.notice(cell)
         yield decimals.read(row[layout.index], f"line {number}, column {column}")
     decimals.check()
+
+
+def _other_headings(line: str, layout: Layout) -> list[str] | None:
+    """Of a table that follows, which is told from a remark by a name that the two share."""
+    names = headings(line, layout.separator)
+    shared = set(filter(None, names)) & set(layout.names)
+    fits = len(names) == len(layout.names) or names[:1] == layout.names[:1]
+    return names if shared and fits and not any(map(is_numeric, names)) else None
 
 
 def _layout(lines: deque[Line], column: str | int) -> Layout | None:
@@ -76,7 +91,7 @@ def _by_heading(lines: deque[Line], heading: str) -> Layout | None:
         if len(found) > 1:
             raise ValueError(f'line {number} has two columns named "{heading}"')
         if found and (skipped := _first_data(lines, separator, len(names))):
-            return Layout(separator, found[0], len(names), skipped)
+            return Layout(separator, found[0], names, skipped)
     return None
 
 
@@ -105,5 +120,5 @@ def _by_number(lines: deque[Line], column: int) -> Layout | None:
                 raise ValueError(
                     f'"{line.strip()}" may be one number or two. Add a line of headings'
                 )
-            return Layout(separator, column - 1, len(row), 0)
+            return Layout(separator, column - 1, [""] * len(row), 0)
     return None

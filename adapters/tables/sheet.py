@@ -45,10 +45,10 @@ def read_sheet(path: Path, names: Sequence[str]) -> Sheet:
     text = read_text(path)
     if text.lstrip()[:1] == "[" and text.lstrip()[1:].lstrip()[:1] in "[{]":
         return _from_json(text)
-    return _from_text(text, merit)
+    return _from_text(text, merit, named=bool(names))
 
 
-def _from_text(text: str, merit: Callable[[Sequence[str]], int]) -> Sheet:
+def _from_text(text: str, merit: Callable[[Sequence[str]], int], named: bool) -> Sheet:
     lines = text.split("\n")
     if len(lines) > MOST_ROWS:
         raise ValueError(f"has more than the limit of {MOST_ROWS} rows")
@@ -66,11 +66,11 @@ def _from_text(text: str, merit: Callable[[Sequence[str]], int]) -> Sheet:
     _, separator, names = best
     # A restart prints the headings again, and the rows above count too.
     number = next(n for n, line in enumerate(lines, 1) if line == lines[best[0] - 1])
-    rows = list(_rows(lines, number, separator))
+    if named and not merit(names):
+        return Sheet(names, [])  # the missing headings are the best clue
+    rows = list(_rows(lines, number, separator, len(names)))
     for place, row in rows:
         if any(row[len(names) :]) or (separator == " " and len(row) < len(names)):
-            if not merit(names):
-                break  # the missing headings are the better clue
             hint = " Are its decimal commas quoted?" if separator == "," else ""
             raise ValueError(
                 f"row {place} has {len(row)} cells, and the headings in row {number} have "
@@ -98,10 +98,21 @@ def _fits(lines: list[str], number: int, separator: str, names: list[str]) -> in
     return 0
 
 
-def _rows(lines: list[str], after: int, separator: str) -> Iterator[Row]:
-    rest = (" ".join(line.split()) if separator == " " else line for line in lines[after:])
-    kept = ("" if COMMENT.match(line) or line == "\x1a" else line for line in rest)
-    reader = csv.reader(kept, delimiter=separator, skipinitialspace=True, strict=True)
+def _rows(lines: list[str], after: int, separator: str, width: int) -> Iterator[Row]:
+    def kept(number: int, line: str) -> str:
+        if not COMMENT.match(line):
+            return " ".join(line.split()) if separator == " " else line.strip("\x1a")
+        row = headings(line, separator)
+        if len(row) != width or not any(map(is_numeric, row)):
+            return ""
+        if is_numeric(row[0]) or separator == " ":
+            raise ValueError(
+                f"row {number} may be a comment or a run. Remove it, or its first mark"
+            )
+        return line  # a note that only begins like a comment
+
+    rest = (kept(number, line) for number, line in enumerate(lines[after:], after + 1))
+    reader = csv.reader(rest, delimiter=separator, skipinitialspace=True, strict=True)
     start = after + 1
     try:
         for row in reader:

@@ -1,15 +1,17 @@
 """Creating a study, and every check before it goes on."""
 
 import secrets
+import time
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 from adapters.farms import FarmRefusal, FarmUnavailable
 from adapters.folder import RunFolder
+from adapters.job import BEAT
 from agent.errors import InputError, about
 from agent.study.attempts import lost
-from agent.study.changes import check_changes, continued, has_work
+from agent.study.changes import check_changes, continued, has_work, question_changes
 from agent.study.definition import Study, define
 from agent.study.farm import farm_for
 from agent.study.fingerprint import CALLABLE
@@ -21,6 +23,10 @@ from agent.study.workdir import check_workdir, own_workdir, workdir_of
 from storage.records import StudyRecord
 from storage.store import Store
 from storage.writer import Writer
+
+
+class OutOfReach(InputError):
+    """A study's files cannot be seen from here, or not now."""
 
 
 def create(store: Store, study: Study, state: str = "submitted") -> None:
@@ -52,11 +58,16 @@ def begin(
     marginals = {name: study.marginals[name] for name in spec.inputs if name in study.marginals}
     study = replace(study, spec=spec, marginals=marginals)
     given = study.definition()
-    if (given.definition, given.fingerprint) != (record.definition, record.fingerprint):
+    if mended := bool(question_changes(record, given)):
         _write_off_dead_attempts(store, writer, record)
     counts = store.count_runs(record)
-    mended = check_changes(record, given, counts)
+    check_changes(record, given, counts)
     check_workdir(study.workdir, record, store.database.label)
+    if "running" in counts and study.farm and not study.workdir.is_dir():
+        raise OutOfReach(
+            f"{study.workdir} is gone, and runs were in flight there. Bring it back; or, to pay "
+            "for those runs again, create it empty."
+        )
     own_workdir(study.workdir, record, store.database.label)
     if not (retry or has_work(record, given.definition)):
         writer.redefine(given)  # its folder may have moved
@@ -72,7 +83,7 @@ def begin(
 def stored_study(record: StudyRecord, spec: StudySpec | None = None) -> Study:
     with about(record.name):
         if not Path(record.folder).is_dir():
-            raise InputError(
+            raise OutOfReach(
                 f"its folder {record.folder} is gone. If it has moved, continue with: "
                 "agent run NEW_FOLDER/study.toml"
             )
@@ -104,9 +115,12 @@ def _write_off_dead_attempts(store: Store, writer: Writer, record: StudyRecord) 
     if "done" in store.count_runs(record) or not (folders and visible):
         return
     alive = blocking(partial(_maybe_alive, StudySpec.from_data(record.definition), folders))
+    beats = {run: folder.beat for run, folder in folders.items() if not folder.outcome()}
+    time.sleep(2 * BEAT if any(beats.values()) else 0)  # a farm can lose track of a live job
     for run, folder in folders.items():
+        beating = beats.get(run) and beats[run] != folder.beat
         answered = (outcome := folder.outcome()) and outcome.status == 0
-        if folder.key not in alive and not answered:
+        if folder.key not in alive and not (answered or beating):
             folder.cancel()  # should the farm have been wrong
             writer.settle(run, lost("the study was changed"))
 

@@ -1,6 +1,7 @@
 """What may change between one `agent run` of a study and the next."""
 
 import json
+import shlex
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -31,29 +32,38 @@ def continued(spec: StudySpec, stored: StudyRecord, committed: int) -> StudySpec
     )
 
 
-def check_changes(stored: StudyRecord, given: Definition, runs: Mapping[str, int]) -> bool:
-    """Whether the simulator or the condition has changed, which is allowed only while no run
-    has given an answer or may yet give one: the first crashes must be mendable. `runs` are
-    counts by state."""
-    found = _differences(stored.definition, given.definition)
-    changes = {key: text for key, text in found if not key.startswith(HARMLESS)}
-    design = [text for key, text in changes.items() if key.startswith(DESIGN)]
-    question = [text for key, text in changes.items() if key.startswith(QUESTION)]
-    question += [
-        f"the file {n} has changed" for n in changed_files(stored.fingerprint, given.fingerprint)
-    ]
+def question_changes(stored: StudyRecord, given: Definition) -> list[str]:
+    """Of the simulator and the failure condition."""
+    files = changed_files(stored.fingerprint, given.fingerprint)
+    return _changes(stored, given, QUESTION) + [f"the file {name} has changed" for name in files]
+
+
+def check_changes(stored: StudyRecord, given: Definition, runs: Mapping[str, int]) -> None:
+    """The question may change only while no run has given an answer or may yet give one: the
+    first crashes must be mendable. `runs` are counts by state."""
+    design, question = _changes(stored, given, DESIGN), question_changes(stored, given)
+    kinds = {each.definition["farm"]["kind"] for each in (stored, given)}
+    if "running" in runs and "external" in kinds and len(kinds) > 1:
+        raise InputError(
+            "farm.kind: cannot change to or from external while runs are out, or they would be "
+            f"made twice. Let them end, or first: agent cancel {shlex.quote(stored.name)}"
+        )
     if design or (question and runs.keys() & {"done", "running"}):
         raise InputError(
             f'the study "{stored.name}" was started with another definition: '
             f"{'; '.join(design + question)}. Its runs are kept. Undo the change to "
             'continue it, or set name = "..." to start a new study.'
         )
-    return bool(question)
 
 
 def has_work(stored: StudyRecord, definition: Data) -> bool:
     changed = (key for key, _ in _differences(stored.definition, definition))
     return stored.state != "finished" or any(key.startswith(REOPENING) for key in changed)
+
+
+def _changes(stored: StudyRecord, given: Definition, keys: tuple[str, ...]) -> list[str]:
+    found = _differences(stored.definition, given.definition)
+    return [text for key, text in found if key.startswith(keys) and not key.startswith(HARMLESS)]
 
 
 def _differences(before: Any, after: Any, key: str = "") -> Iterator[tuple[str, str]]:

@@ -66,7 +66,7 @@ class Course:
             return False
         # A glance is checked at once. But runs in flight are paid for, so the end waits for them.
         unchecked = self._promising and not self._answer
-        return unchecked or not any(run.active for run in self.runs.values())
+        return unchecked or all(run.state in ("done", "crashed") for run in self.runs.values())
 
     def look(self) -> Step | None:
         """Whether the stop rule seems to be met."""

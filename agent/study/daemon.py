@@ -2,14 +2,13 @@
 
 import traceback
 from contextlib import suppress
-from pathlib import Path
 
 import anyio
 from anyio.to_thread import run_sync
 
 from agent.errors import InputError, WorkError, about
 from agent.study.analysis import find_device
-from agent.study.begin import begin, stored_study
+from agent.study.begin import OutOfReach, begin, stored_study
 from agent.study.control import end_jobs
 from agent.study.definition import Study
 from agent.study.drive import despite_outages, drive
@@ -56,10 +55,6 @@ def _is_free(record: StudyRecord) -> bool:
 async def _attend(site: Site, record: StudyRecord) -> bool:
     """Whether it was dealt with. Nothing that goes wrong here may stop the other studies."""
     try:
-        if not await run_sync(Path(record.folder).is_dir):
-            left = f"Left to another host: its folder {record.folder} is not here."
-            site.tell(Event(record.name, "study_skipped", left))
-            return False
         if record.state == "cancelled":
             await end_jobs(site.store, record, site.tell)
             return False
@@ -80,7 +75,7 @@ async def _drive(site: Site, record: StudyRecord, writer: Writer) -> None:
         if study := await run_sync(_begin, site.store, record, writer):
             site.tell(Event(record.name, "study_started", "Taken up."))
             await drive(site, study, writer)
-    except (DatabaseUnavailable, LeaseLost):
+    except (DatabaseUnavailable, LeaseLost, OutOfReach):  # the last is for another host
         raise
     except Exception as error:
         await run_sync(writer.fail, _explain(cause(error)))

@@ -50,7 +50,8 @@ class Dispatcher:
                 self._tell_end(self._runs[number], end)
             elif flight.unreachable:
                 note(str(end.error))
-                await outage.wait()
+                async with self._base.lend_slot():
+                    await outage.wait()
             else:
                 faults += 1
                 written_off.append(folder)

@@ -83,8 +83,10 @@ async def _sweep(site: Site, sweep: Study, writer: Writer) -> None:
     points, endings = sweep.points(), []
 
     async def one(point: Study) -> None:
-        await run_sync(writer.renew)  # the sweep may have been paused
-        async with releasing(await run_sync(point_lease, site.store, point)) as own:
+        if not (own := await run_sync(point_lease, site.store, point)):
+            return
+        async with releasing(own):
+            await run_sync(writer.renew)  # the sweep may have been paused meanwhile
             if started := await run_sync(begin, site.store, own, point):
                 await _hold(site, started, own, sweep.spec.name)
 
@@ -95,7 +97,7 @@ async def _sweep(site: Site, sweep: Study, writer: Writer) -> None:
             ending = result.error or result.verdict or result.state
             site.tell(Event(result.study, "point_ended", ending, routine=not result.error))
             endings.append(result.state)
-            if endings[:HOPELESS] == ["error"] * HOPELESS:
+            if endings == ["error"] * HOPELESS:
                 raise WorkError(f"Its first {HOPELESS} points all stopped. {result.error}")
 
     async with anyio.create_task_group() as tasks:

@@ -76,6 +76,8 @@ def _advance_sweep(
     for point in sweep.points():
         if count and len(tickets) == count:
             break
+        if find_study(store, point.spec.name).state == "error":
+            continue
         with holding(store, point.spec.name) as own:
             if started := begin(store, own, point):
                 tickets += advance(store, started, own, count - len(tickets))

@@ -5,7 +5,7 @@ Nothing here tells a first submission from a recovery: the farm and the folder s
 
 import errno
 from collections.abc import Awaitable, Callable
-from contextlib import suppress
+from contextlib import AbstractAsyncContextManager, suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import TypeVar
@@ -34,7 +34,7 @@ PASSING = {
 T = TypeVar("T")
 
 
-@dataclass(frozen=True)
+@dataclass
 class Base:
     """What the flights of one study share."""
 
@@ -43,7 +43,9 @@ class Base:
     writer: Writer
     farm: Farm
     watch: Watch
-    turn: anyio.Lock = field(default_factory=anyio.Lock)  # so that only one retries a dead farm
+    lend_slot: Callable[[], AbstractAsyncContextManager[None]]
+    turn: anyio.Lock = field(default_factory=anyio.Lock)  # to submit
+    outage: Backoff = field(default_factory=Backoff)  # so that only one flight tries a dead farm
 
 
 @dataclass
@@ -81,13 +83,20 @@ class Flight:
             words = " ".join(last_lines(self.folder.own("log"), 1))
             raise WorkError(f"The job in {self.folder.path} does not start. {words}")
 
-        async def submit() -> None:
-            await run_sync(prepare, base.study, base.record, self.run, self.folder)
-            await run_sync(base.writer.renew)  # an agent that was frozen and replaced stops here
-            await base.farm.submit(self.folder)
-
-        async with base.turn:
-            await self._patiently(submit)
+        while True:
+            async with base.turn:
+                if base.outage.is_over:
+                    try:
+                        await run_sync(prepare, base.study, base.record, self.run, self.folder)
+                        await run_sync(base.writer.renew)  # a replaced agent stops here
+                        await base.farm.submit(self.folder)
+                        base.outage = Backoff()
+                        return
+                    except (FarmUnavailable, OSError) as error:
+                        self._note_outage(error)
+                        base.outage.begin()
+            async with base.lend_slot():
+                await base.outage.until_over()
 
     async def _shows_life(self) -> bool:
         """Whether, within the grace period, its job beats or its outcome turns up."""
@@ -131,18 +140,20 @@ class Flight:
         return timed(end, outcome)
 
     async def _patiently(self, work: Callable[[], Awaitable[T]]) -> T:
-        """Waits out a farm that is down and a disk that is full or away."""
+        """Waits out a disk that is away."""
         backoff = Backoff()
         while True:
             try:
-                found = await work()
-            except FarmUnavailable as error:
-                self.note(f"the farm does not answer ({error})")
+                return await work()
             except OSError as error:
-                if error.errno not in PASSING:
-                    raise
-                self.note(f"{self.folder.path.parent} cannot be used ({error.strerror})")
-            else:
-                self.note("")
-                return found
+                self._note_outage(error)
             await backoff.wait()
+
+    def _note_outage(self, error: FarmUnavailable | OSError) -> None:
+        """Raises it, unless it may pass."""
+        if isinstance(error, FarmUnavailable):
+            self.note(f"the farm does not answer ({error})")
+        elif error.errno in PASSING:
+            self.note(f"{self.folder.path.parent} cannot be used ({error.strerror})")
+        else:
+            raise error

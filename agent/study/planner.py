@@ -5,7 +5,7 @@ stream derives from the seed and the step. So a resumed study is no special case
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -30,6 +30,7 @@ from agent.surrogate.settings import ModelSettings
 from agent.surrogate.system import System
 
 DESIGN, CHOICE, BOUND, AUDIT, GLANCE, DRIVERS = range(6)  # the random streams
+SYSTEM_VARIATION = 0.03
 CLEARANCE = 1.0  # standard deviations outside the crash zone, once a fifth of the runs crashed
 
 Fits = Sequence[Fit]  # one for each comparison in the failure condition
@@ -117,6 +118,8 @@ class Planner:
         self, evidence: Evidence, fitted: Fits, level: Level, walkers: int | None = None
     ) -> Bound:
         generator = self.generator(BOUND, len(evidence.points))
+        if len(fitted) > 1:  # smooth modes are soon so well known that sampling is most of the gap
+            level = replace(level, variation=min(level.variation, SYSTEM_VARIATION))
         return surrogate_bound(self.system(evidence, fitted), self.law, level, generator, walkers)
 
     def audit(

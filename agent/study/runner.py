@@ -1,5 +1,7 @@
 """Drives one study on a farm: chooses, dispatches and bounds side by side."""
 
+from functools import partial
+
 import anyio
 from anyio.abc import TaskGroup
 from anyio.to_thread import run_sync
@@ -25,7 +27,7 @@ async def run_on_farm(
     course = await run_sync(Course, study, site.store, record)
     attempts = await run_sync(site.store.attempts, record)
     watch = site.watch(study.spec.farm, study.farm)
-    base = Base(study, record, writer, study.farm, watch)
+    base = Base(study, record, writer, study.farm, watch, partial(site.slots.lent, account))
     dispatcher = Dispatcher(base, course.runs, attempts, site.tell)
     await Runner(site, base, course, dispatcher, account).drive()
 

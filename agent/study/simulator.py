@@ -41,7 +41,9 @@ def build_simulator(
     if spec.python is not None:
         return _python(spec.python, spec.interpreter, folder, set(example), here)
     if spec.umbridge is not None:
-        server = UmbridgeSimulator(_url(spec.umbridge), spec.model, spec.output_names or [])
+        server = UmbridgeSimulator(
+            _url(spec.umbridge), spec.model, spec.output_names or [], spec.timeout
+        )
         return Built(server, set(example), [])
     built = _command(spec, folder, example, here)
     if spec.dakota is None or built.simulator is None:

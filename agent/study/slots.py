@@ -2,6 +2,8 @@
 
 import math
 from collections import Counter
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 
 import anyio
 
@@ -34,6 +36,17 @@ class Slots:
     def free(self, study: str) -> None:
         self._held -= Counter([study])
         self._grant()
+
+    @asynccontextmanager
+    async def lent(self, study: str) -> AsyncIterator[None]:
+        """Others may use one of its slots meanwhile."""
+        self.free(study)
+        try:
+            yield
+            await self.take(study)
+        except BaseException:
+            self.occupy(study)  # for its holder to free
+            raise
 
     def _grant(self) -> None:
         while self._waiting and self._held.total() < self._count:

@@ -10,10 +10,12 @@ from storage.store import Store
 from storage.writer import Writer
 
 
-def point_lease(store: Store, point: Study) -> Writer:
-    """One that this process could not give back, during an outage, is its own to take again."""
+def point_lease(store: Store, point: Study) -> Writer | None:
+    """None for one that has stopped on an error, and waits for the user."""
     record = find_study(store, point.spec.name)
-    if record.lease and is_ours(record.lease):
+    if record.state == "error":
+        return None
+    if record.lease and is_ours(record.lease):  # it could not be given back, during an outage
         record = replace(record, lease=replace(record.lease, expired=True))
     return try_lease(store, record) or take_lease(store, point.spec.name)
 

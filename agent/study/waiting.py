@@ -1,5 +1,6 @@
 """Ways to wait."""
 
+import math
 from collections.abc import Awaitable, Callable
 from typing import TypeVar
 
@@ -30,11 +31,22 @@ class Backoff:
     """Pauses that double, for as long as something does not answer."""
 
     def __init__(self) -> None:
-        self.seconds = FIRST_PAUSE
+        self.seconds, self._until = FIRST_PAUSE, -math.inf
+
+    @property
+    def is_over(self) -> bool:
+        return anyio.current_time() >= self._until
+
+    def begin(self) -> None:
+        self._until = anyio.current_time() + self.seconds
+        self.seconds = min(2 * self.seconds, LONGEST_PAUSE)
+
+    async def until_over(self) -> None:
+        await anyio.sleep_until(self._until)
 
     async def wait(self) -> None:
-        await anyio.sleep(self.seconds)
-        self.seconds = min(2 * self.seconds, LONGEST_PAUSE)
+        self.begin()
+        await self.until_over()
 
 
 def blocking(work: Callable[[], Awaitable[T]]) -> T:

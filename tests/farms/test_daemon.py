@@ -9,7 +9,10 @@ import anyio
 import pytest
 
 from agent.study.slots import Slots
+from benchmarks.servers import free_port
 from tests.support import STUDY, running, wait_for
+
+DEAD = f"127.0.0.1:{free_port()}"
 
 
 def submit(project, name, *arguments, parallel=1):
@@ -47,11 +50,16 @@ def test_a_free_slot_goes_to_whoever_holds_fewest():
     assert anyio.run(share) == {"greedy": 1, "modest": 1, "adopted": 1}
 
 
-def test_a_daemon_shares_its_slots_outlives_a_broken_study_and_stops_cleanly(project):
+def test_a_daemon_shares_its_slots_outlives_broken_studies_and_stops_cleanly(project):
     project.write("other.py", "def margin(a, b, reserve): return 1")
     project.write("broken.toml", STUDY.replace("demo", "broken").replace("model.py", "other.py"))
     project.json("submit", "broken.toml")
     project.write("other.py", "def margin(a, b, reserve): return 2 +")
+    for name, table in [
+        ("no server", STUDY.replace('python = "model.py:margin"', f'umbridge = "http://{DEAD}"')),
+        ("no farm", f'{STUDY}[farm]\nkind = "dask"\naddress = "tcp://{DEAD}"'),
+    ]:
+        project.json("submit", str(project.write("dead.toml", table.replace("demo", name))))
     submit(project, "early", parallel=4)
     assert submit(project, "held back", "--paused")["state"] == "paused"
     hold = project.write("hold", "")
@@ -64,16 +72,21 @@ def test_a_daemon_shares_its_slots_outlives_a_broken_study_and_stops_cleanly(pro
     assert (daemon.returncode, json.loads(out)) == (0, {"state": "stopped"})
     assert [running(int(pid)) for *_, pid in project.log()] == [True] * 4
     events = [json.loads(line) for line in err.splitlines()]
-    assert [e["run"] for e in events if e["event"] == "run_started"] == [1, 2, 3, 4]
+    assert [e["run"] for e in events if (e["event"], e["study"]) == ("run_started", "early")] == [
+        1,
+        2,
+        3,
+        4,
+    ]
     assert [e["study"] for e in events if e["event"] == "study_error"] == ["broken"]
     assert states(project)["early"] == "interrupted"
 
     hold.unlink()
     project.start("daemon", "--slots", "4")
     ends = {"broken": "error", "early": "finished", "held back": "paused", "late": "finished"}
-    wait_for(lambda: states(project) == ends)
+    wait_for(lambda: states(project).items() > ends.items())
     assert len(project.calls()) == 16
-    spans = project.sql("SELECT started_at, finished_at FROM run_summary")
+    spans = project.sql("SELECT started_at, finished_at FROM run_summary WHERE state = 'done'")
     assert max(sum(a <= start < b for a, b in spans) for start, _ in spans) == 4
 
 

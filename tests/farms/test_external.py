@@ -75,3 +75,19 @@ def test_tickets_differ_between_databases(external):
 def test_ask_needs_an_external_farm(project):
     project.json("submit", "study.toml")
     assert "has a farm" in project.agent("ask", "demo", status=2).stderr
+
+
+def test_a_cancelled_study_does_not_conclude_without_its_cancelled_runs(external):
+    external.json("submit", "study.toml")
+    rows = ask(external, "-n", "8")
+    external.json("cancel", "demo")
+    assert answer(external, rows[:6])["state"] == "cancelled"
+    external.json("resume", "demo")
+    assert [each["a"] for each in ask(external, "-n", "8")] == [each["a"] for each in rows[6:]]
+
+
+def test_a_sweeps_point_that_stopped_is_not_handed_out_again(external):
+    external.table("sweep", 'values.reserve = [2, 3]\n[simulator]\non_crash = "stop"')
+    external.json("submit", "study.toml")
+    answer(external, ask(external), y="")
+    assert [each["reserve"] for each in ask(external)] == ["3"]

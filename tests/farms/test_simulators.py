@@ -1,5 +1,6 @@
 """Dakota drivers and UM-Bridge servers."""
 
+import socket
 import subprocess
 import sys
 
@@ -105,3 +106,9 @@ def test_what_a_server_gets_wrong_is_named(project, umbridge):
     ]:
         project.edit(old, new)
         assert why in project.agent("check", "study.toml", status=1).stderr
+
+
+def test_a_server_that_hangs_is_no_time_out_of_the_run(project):
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        project.simulator(f'umbridge = "http://127.0.0.1:{silent.getsockname()[1]}"\ntimeout = 3')
+        assert "does not answer" in project.agent("check", "study.toml", status=1).stderr

@@ -13,6 +13,7 @@ from agent.errors import InputError
 from agent.report.export import to_csv
 from agent.study.file import load
 from agent.study.results_file import read_results
+from agent.study.sweep_file import with_rows
 
 CLEAN = [{"a": 1.5, "b": -2e-3, "y": 1234.5}, {"a": -0.25, "b": 1.0, "y": 7.0}]
 SAVED = [
@@ -23,6 +24,7 @@ SAVED = [
     'a,b,note,y\nm,m,,MPa\n1.5,-0.002,"two\nlines","1,234.5"\n# restart\na,b,note,y\n-0.25,1,,7',
     "%eval_id interface   a   b   y \n1 NO_ID 1.5 -0.002 1234.5 \n2 NO_ID -0.25 1 7 \n",
     "| a | b | y |\n|---|---|---|\n| 1.5 | -0.002 | 1234.5 |\n| -0.25 | 1 | 7 |\n",
+    "note,a,b,y\n#2 rerun,1.5,-0.002,1234.5\n!ok,-0.25,1,7\n",
     json.dumps(CLEAN),
 ]
 
@@ -84,6 +86,7 @@ def test_a_workbook_gives_the_same_numbers(read):
         ('a,b,y,note\n1,2,3,"open\n4,5,6,\n', "row 2: unexpected end of data"),
         ("a,b,y,y\n1,2,3,4\n", 'which column is "y"'),
         ("a,bb,y\n1,2,3\n", 'has no column "b". If "bb" is the one'),
+        ("a,b,y\n# 1,2,3\n", "row 2 may be a comment or a run"),
         ("", "is empty"),
         ("[" * 100_000, "nested too deeply"),
         ("\n" * 200_000, "limit of 100000 rows"),
@@ -145,3 +148,12 @@ def test_an_export_comes_back_exactly(project, name):
 def test_text_never_becomes_a_formula():
     written = to_csv(["=x"], [["=1+1"], [" @a"], ["\t-1"], [-1.5], ["a\r=b"]])
     assert written.split("\n") == ["'=x", "'=1+1", "' @a", "'\t-1", "-1.5", "a =b", ""]
+
+
+def test_operating_points_are_read_whole_or_refused(project):
+    project.write("points.csv", "speed,heat\n10,20\n30,40\n")
+    rows = [{"speed": 10, "heat": 20}, {"speed": 30, "heat": 40}]
+    assert with_rows({"file": "points.csv"}, project.folder) == {"rows": rows}
+    project.write("points.csv", "speed,heat\n900,20.5\n1,500,20.5\n")
+    with pytest.raises(InputError, match="row 3 has 3 cells"):
+        with_rows({"file": "points.csv"}, project.folder)

@@ -70,6 +70,9 @@ def test_a_match_is_never_just_the_leading_digits(read, text, regex, value):
         "t,v\ns,MPa\n0,1\n1,-2.5\n",
         "The v\nt v\n0 1\n1 -2.5\n",
         "t,v\n0,1\nt,v\n1,-2.5,\n",
+        "t v\n0 1\n1 -2.5\n\nt w\n0 100\n1 200\n",
+        "# t v\n0 1\n# t w x\n0 100 7\n# t v\n1 -2.5\n# t w\n1 200\n",
+        "t w\n1 -2.5\nt v\n0 1\n1 -2.5\n",
     ],
 )
 def test_tables_as_solvers_write_them(read, text):
@@ -96,6 +99,8 @@ def test_a_table_without_headings_is_read_by_number(read):
         ('{"v": 1', {"key": "v"}, "not JSON"),
         ("t,v\n0,1\n1,\n", {"column": "v"}, "not a finite number"),
         ("v,t\n1,0\n#DIV/0!,1\n", {"column": "v"}, "not a finite number"),
+        ("t v\n0 1\nElapsed 37.5\n", {"column": "v"}, 'line 3 has "Elapsed"'),
+        ("t v\n0 1\nv t\n5 6\n", {"column": "v"}, "line 3 begins another table"),
         ("t,v\n0,1\n1\n", {"column": "v"}, "line 3 has 1 cells"),
         ("t,v\n0,1,5\n", {"column": "v"}, "line 2 has 3 cells"),
         ("t\tv\n0\t1,234\n", {"column": "v"}, "decimals or thousands"),

@@ -175,3 +175,24 @@ def test_a_study_may_move_with_its_database(project, monkeypatch):
     assert "moved" in project.agent("logs", "demo", "1").stdout
     assert project.json("resume", "demo", "--budget", "9")["runs"]["done"] == 9
     assert len(project.calls()) == 9
+
+
+def test_runs_in_flight_are_not_stranded_by_a_change_of_place(project):
+    project.write("hold", "")
+    agent = project.start("run", "study.toml")
+    wait_for(project.calls)
+    agent.kill()
+    agent.wait()
+    runs = project.folder / "runs"
+    away = runs.rename(runs.with_name("unmounted"))
+    assert "runs were in flight there" in project.agent("resume", "demo", status=2).stderr
+    away.rename(runs)
+    project.table("farm", 'kind = "external"')
+    assert "while runs are out" in project.agent("submit", "study.toml", status=2).stderr
+    project.edit('kind = "external"', "")
+    next(runs.glob("demo/*/.job/lock")).unlink()  # as if its farm had lost track of the job
+    project.edit("y < 0", "y < 1")
+    assert "failure.when was" in project.agent("submit", "study.toml", status=2).stderr
+    project.edit("y < 1", "y < 0")
+    (project.folder / "hold").unlink()
+    assert project.run()["runs"]["done"] == len(project.calls()) == 8
