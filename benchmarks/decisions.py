@@ -11,9 +11,9 @@ import numpy as np
 
 from agent.bounds.level import level_for
 from agent.criteria.choice import CriterionSettings
-from agent.study.analysis import bound_record
-from agent.study.stopping import promising, reason_to_stop
-from agent.study.verdict import StopRule
+from agent.study.defining.verdict import StopRule
+from agent.study.learning.analysis import bound_record
+from agent.study.learning.stopping import promising, reason_to_stop
 from benchmarks.harness import planner_for, steps
 from benchmarks.jobs import print_table, run_jobs
 from benchmarks.problems import PROBLEMS

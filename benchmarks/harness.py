@@ -11,8 +11,8 @@ import torch
 from agent.problem.condition import parse_condition
 from agent.problem.distributions import marginal
 from agent.problem.law import InputLaw
-from agent.study.planner import Evidence, Fits, Planner
-from agent.study.question import initial_size
+from agent.study.defining.question import initial_size
+from agent.study.learning.planner import Evidence, Fits, Planner
 from benchmarks.problems import Problem
 
 

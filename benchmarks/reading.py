@@ -10,8 +10,8 @@ import psutil
 
 from adapters.folder import RunFolder
 from adapters.simulators.outputs import Output
-from agent.study.control import submit_study
-from agent.study.file import load
+from agent.study.defining.file import load
+from agent.study.driving.control import submit_study
 from agent.study.lease import holding
 from benchmarks.jobs import print_table
 from benchmarks.operations import STUDY, seconds, workshop

@@ -25,7 +25,7 @@ from storage.records import (
     StudyRecord,
 )
 from storage.runs import cancel_runs, insert_run, open_attempt, requeue, settle, storable
-from storage.store import NO_LEASE, family, family_ids, insert_for
+from storage.store import NO_LEASE, family_ids, insert_for
 from storage.tables import audits, bounds, fits, runs, studies
 
 LEASE_SECONDS = 15.0
@@ -78,21 +78,12 @@ class Writer:
     def start(self, definition: Definition, *, retry_crashed: bool, state: str = "running") -> None:
         with self._transaction() as connection:
             self._set(connection, state=state, **OPEN_AGAIN, **asdict(definition))
-            if retry_crashed or definition.definition != self._study.definition:
+            if changed := retry_crashed or definition.definition != self._study.definition:
                 insert_for(self._study, connection, fits, margins=[])  # the next fit starts afresh
             requeue(connection, family_ids(self._study), crashed_too=retry_crashed)
-            # A point that stopped is tried again only when a user asks, not at each restart.
-            asked = (
-                self._study.state == "error" or definition.fingerprint != self._study.fingerprint
-            )
-            again = ["error"] if asked or definition.definition != self._study.definition else []
-            halted = studies.c.state.in_(["paused", "cancelled", *again])
-            queued = sa.exists().where(runs.c.study_id == studies.c.id, runs.c.state == "queued")
-            points = studies.update().where(family(self._study), studies.c.id != self._study.id)
-            wanted = sa.or_(sa.literal(retry_crashed), studies.c.state != "error")
-            if state != "paused":
-                connection.execute(
-                    points.where(halted | (queued & wanted)).values(state="submitted")
+            if self._study.is_sweep and state != "paused":
+                self._reopen_points(
+                    connection, changed or definition.fingerprint != self._study.fingerprint
                 )
 
     def fail(self, error: str, stop_reason: str | None = None) -> None:
@@ -171,6 +162,17 @@ class Writer:
             if connection.execute(renew.values(_renewal(self._database))).rowcount != 1:
                 raise LeaseLost(f'This agent no longer drives the study "{self._study.name}".')
             yield connection
+
+    def _reopen_points(self, connection: sa.Connection, changed: bool) -> None:
+        """One that stopped on an error is tried again only if something has `changed`, or if the
+        user resumes a sweep with nothing else left: never just because an agent restarts."""
+        mine = studies.c.parent_id == self._study.id
+        states = set(connection.scalars(sa.select(studies.c.state).where(mine)))
+        asked = self._study.state == "error" and states <= {"finished", "error"}
+        stopped = studies.c.state.in_(["paused", "cancelled", *["error"] * (changed or asked)])
+        queued = sa.exists().where(runs.c.study_id == studies.c.id, runs.c.state == "queued")
+        again = stopped | (queued & (studies.c.state == "finished"))
+        connection.execute(studies.update().where(mine, again).values(state="submitted"))
 
     def _set(self, connection: sa.Connection, **values: Any) -> None:
         connection.execute(self._this_study.values(values))

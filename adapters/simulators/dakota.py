@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from adapters.folder import RunFolder
 from adapters.simulators import Crash, Simulator
-from adapters.simulators.outputs import finite, reading
+from adapters.simulators.outputs import named, reading
 from adapters.text import is_numeric, read_text
 
 PARAMETERS, RESULTS = "params.in", "results.out"
@@ -42,10 +42,4 @@ class DakotaSimulator:
         # Gradients, in brackets, follow the values. Words are labels, which Dakota ignores too.
         words = text.partition("[")[0].split()
         numbers = [word for word in words if is_numeric(word) or word[0] in "+-.0123456789*"]
-        if len(numbers) != len(self.responses):
-            raise Crash(
-                f"{RESULTS} has {len(numbers)} numbers, and simulator.responses names "
-                f"{len(self.responses)}"
-            )
-        pairs = zip(self.responses, numbers, strict=True)
-        return {name: finite(number, f'the output "{name}"') for name, number in pairs}
+        return named(self.responses, numbers, RESULTS)

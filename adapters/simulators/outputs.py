@@ -4,7 +4,7 @@ import json
 import math
 import re
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -84,6 +84,16 @@ def finite(found: object, where: str) -> float:
     if number is None or not math.isfinite(number):
         raise Crash(f"{where} is not a finite number: {repr(found)[:80]}")
     return number
+
+
+def named(names: Sequence[str], numbers: Sequence[object], source: str) -> dict[str, float]:
+    """Outputs that are known only by their order."""
+    if len(numbers) != len(names):
+        raise Crash(
+            f"{source} has {len(numbers)} numbers, and simulator.responses has {len(names)}"
+        )
+    pairs = zip(names, numbers, strict=True)
+    return {name: finite(number, f'the output "{name}"') for name, number in pairs}
 
 
 def _matches(file: TextIO, regex: str) -> Iterator[str]:

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from adapters.folder import RunFolder
 from adapters.simulators import Crash, Fault, Unreachable
-from adapters.simulators.outputs import finite, reading
+from adapters.simulators.outputs import named, reading
 
 CALLER = Path(__file__).with_name("umbridge_call.py")
 QUESTION_SECONDS = 60
@@ -38,10 +38,4 @@ class UmbridgeSimulator:
             ((kind, content),) = json.loads(folder.own("returned.json").read_bytes()).items()
         if kind != "outputs":
             raise {"crash": Crash, "fault": Fault, "unreachable": Unreachable}[kind](content)
-        if len(content) != len(self.responses):
-            raise Crash(
-                f"the model gave {len(content)} numbers, and simulator.responses names "
-                f"{len(self.responses)}"
-            )
-        pairs = zip(self.responses, content, strict=True)
-        return {name: finite(number, f'the output "{name}"') for name, number in pairs}
+        return named(self.responses, content, "the server's answer")

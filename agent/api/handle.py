@@ -54,14 +54,14 @@ class Study:
         return blocking(partial(self.resume_async, budget))
 
     async def resume_async(self, budget: int | None = None) -> Result:
-        from agent.study.launch import resume_study
+        from agent.study.driving.launch import resume_study
 
         with opened(self._db) as store:
             return await resume_study(store, self.name, budget, False, Observer())
 
     def ask(self, count: int = 1) -> list[dict[str, Any]]:
         """Up to `count` points to run, each with a `ticket`. The farm must be `external`."""
-        from agent.study.external import ask
+        from agent.study.exchange.external import ask
 
         with opened(self._db) as store:
             return [{"ticket": each.ticket, **each.inputs} for each in ask(store, self.name, count)]
@@ -74,7 +74,7 @@ class Study:
 
         An output that is None or NaN is a crash.
         """
-        from agent.study.importing import import_rows
+        from agent.study.exchange.importing import import_rows
 
         with opened(self._db) as store:
             import_rows(store, self.name, list(results))
@@ -94,8 +94,8 @@ class Study:
         inputs: Mapping[str, Any] | None = None,
     ) -> Result:
         """What `agent bound` does. `inputs` has other distributions, as `[inputs]` would."""
-        from agent.study.objects import plain
-        from agent.study.what_if import what_if
+        from agent.study.defining.objects import plain
+        from agent.study.learning.what_if import what_if
 
         tables = plain({"inputs": inputs}) if inputs else None
         with opened(self._db) as store:
@@ -103,7 +103,7 @@ class Study:
 
     def surrogates(self) -> list[Surrogate]:
         """One for each comparison in the failure condition."""
-        from agent.study.learnt import learnt_from
+        from agent.study.learning.learnt import learnt_from
         from agent.surrogate.model import Kriging
 
         with opened(self._db) as store:

@@ -14,7 +14,7 @@ from agent.study.result import Result
 from agent.study.waiting import blocking
 
 if TYPE_CHECKING:
-    from agent.study import definition
+    from agent.study.defining import definition
 
 Source = str | Path | Mapping[str, Any]  # a study file, or its tables as dicts
 Function = Callable[..., Any]
@@ -33,7 +33,7 @@ async def run_async(
     path: Source, db: Location = None, *, simulator: Function | None = None
 ) -> Result:
     """`run`, on the caller's asyncio loop. Cancelling it leaves the study interrupted."""
-    from agent.study.launch import run_study
+    from agent.study.driving.launch import run_study
 
     study = await run_sync(_define, path, simulator)
     with opened(db) as store:
@@ -42,7 +42,7 @@ async def run_async(
 
 def submit(path: Source, db: Location = None) -> Study:
     """Does what `agent submit` does: creates a study, for a daemon or for `Study.ask`."""
-    from agent.study.control import submit_study
+    from agent.study.driving.control import submit_study
 
     study = _define(path, None)
     with opened(db) as store:
@@ -51,7 +51,7 @@ def submit(path: Source, db: Location = None) -> Study:
 
 
 def _define(source: Source, function: Function | None) -> "definition.Study":
-    from agent.study import file, objects
+    from agent.study.defining import file, objects
 
     if isinstance(source, Mapping):
         return file.from_tables(objects.plain(source), Path.cwd(), "study", function)

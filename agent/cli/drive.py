@@ -40,12 +40,12 @@ def run(options: Options, file: Path) -> None:
     Example:
       agent run bracket/study.toml
     """
-    from agent.study.file import load
+    from agent.study.defining.file import load
 
     study = load(file)
 
     async def work(store: Store, display: Observer) -> Result:
-        from agent.study.launch import run_study
+        from agent.study.driving.launch import run_study
 
         return await run_study(store, study, display)
 
@@ -66,7 +66,7 @@ def resume(options: Options, name: str, budget: int | None, retry_crashed: bool)
     """
 
     async def work(store: Store, display: Observer) -> Result:
-        from agent.study.launch import resume_study
+        from agent.study.driving.launch import resume_study
 
         return await resume_study(store, name, budget, retry_crashed, display)
 
@@ -94,7 +94,7 @@ def bound(options: Options, name: str, **asked: Any) -> None:
       agent bound bracket --method credible --alpha 0.01
       agent bound bracket --when "abs(sag) > 0.01"
     """
-    from agent.study.what_if import what_if
+    from agent.study.learning.what_if import what_if
 
     use_one_thread()
     with options.store() as store:
@@ -120,7 +120,7 @@ def audit(options: Options, name: str, **asked: Any) -> None:
         raise click.UsageError("--beta has no meaning for monte-carlo, whose level is 1 - alpha.")
 
     async def work(store: Store, display: Observer) -> Result:
-        from agent.study.launch import audit_study
+        from agent.study.driving.launch import audit_study
 
         return await audit_study(store, name, observer=display, **asked)
 

@@ -26,7 +26,7 @@ def ask(options: Options, name: str, count: int, again: bool) -> None:
     Example:
       agent ask bracket -n 8 > points.csv
     """
-    from agent.study import external
+    from agent.study.exchange import external
 
     use_one_thread()
     with options.store() as store:
@@ -57,7 +57,7 @@ def import_results(options: Options, name: str, file: Path) -> None:
     Example:
       agent import bracket results.csv
     """
-    from agent.study.importing import import_file
+    from agent.study.exchange.importing import import_file
 
     use_one_thread()
     with options.store() as store:

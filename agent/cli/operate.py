@@ -26,8 +26,8 @@ def submit(options: Options, file: Path, paused: bool) -> None:
     Example:
       agent submit bracket/study.toml
     """
-    from agent.study.control import submit_study
-    from agent.study.file import load
+    from agent.study.defining.file import load
+    from agent.study.driving.control import submit_study
 
     study = load(file)
     with options.store() as store:
@@ -54,7 +54,7 @@ def daemon(options: Options, slots: int | None) -> None:
     log = Log(options.json)
     logging.getLogger().addHandler(log)
     try:
-        from agent.study.daemon import serve
+        from agent.study.driving.daemon import serve
         from agent.study.waiting import blocking
 
         use_one_thread()
@@ -78,7 +78,7 @@ def pause(options: Options, name: str) -> None:
     Example:
       agent pause bracket
     """
-    from agent.study.control import pause_study
+    from agent.study.driving.control import pause_study
 
     with options.store() as store:
         pause_study(store, name)
@@ -95,7 +95,7 @@ def cancel(options: Options, name: str) -> None:
     Example:
       agent cancel bracket
     """
-    from agent.study.control import cancel_study
+    from agent.study.driving.control import cancel_study
     from agent.study.waiting import blocking
 
     with options.store() as store:
@@ -114,7 +114,7 @@ def delete(options: Options, name: str, yes: bool) -> None:
     Example:
       agent delete bracket
     """
-    from agent.study.control import delete_study
+    from agent.study.driving.control import delete_study
     from agent.study.waiting import blocking
 
     with options.store() as store:

@@ -4,7 +4,8 @@ from collections import Counter
 from collections.abc import Callable
 
 from agent.report import text
-from agent.study.result import Result, RunCounts
+from agent.study.limits import MOST_RUNS
+from agent.study.result import OUTSIDE, Result, RunCounts
 
 VERDICTS = {
     "safe": "it is below the limit",
@@ -67,17 +68,17 @@ def qualifications(result: Result) -> list[str]:
 def next_steps(result: Result, command: Callable[..., str]) -> list[str]:
     """`command` spells out a command line from its words."""
     name, lines = result.study, [result.error] if result.error else []
-    if result.waiting:
-        lines.append(f"Waiting: {result.waiting}.")
-    if result.state in ("interrupted", "error", "paused", "cancelled"):
-        lines.append(f"Continue with: {command('resume', name)}")
-    if result.state == "submitted":
-        lines.append(f"A daemon will take it up, or drive it here: {command('resume', name)}")
-    if result.state == "waiting":
+    if result.waiting == OUTSIDE:
         lines.append(f"Get points with: {command('ask', name, '-n', '4')}")
         lines.append(f"Give results with: {command('import', name, 'results.csv')}")
+    elif result.waiting:
+        lines.append(f"Waiting: {result.waiting}.")
+    elif result.state == "submitted":
+        lines.append(f"A daemon will take it up, or drive it here: {command('resume', name)}")
+    elif result.state in ("interrupted", "error", "paused", "cancelled"):
+        lines.append(f"Continue with: {command('resume', name)}")
     if result.state == "finished" and result.verdict == "undecided":
-        more = str(result.runs.budget * 3 // 2)
+        more = str(min(result.runs.budget * 3 // 2, MOST_RUNS))
         lines.append(f"To settle it: {command('resume', name, '--budget', more)}")
     return lines
 

@@ -8,10 +8,10 @@ from agent.bounds.bound import Bound
 from agent.bounds.glance import glance
 from agent.report.figures import Picture, probability, surrogate
 from agent.report.figures.envelope import envelope
-from agent.study.explain import explain
-from agent.study.learnt import Learnt, TooFewRuns, learnt_from
-from agent.study.planner import GLANCE, Evidence
-from agent.study.question import pose
+from agent.study.defining.question import pose
+from agent.study.learning.explain import explain
+from agent.study.learning.learnt import Learnt, TooFewRuns, learnt_from
+from agent.study.learning.planner import GLANCE, Evidence
 from agent.study.result import FailurePoint, Mode, Result
 from agent.study.spec import StudySpec
 from agent.surrogate.diagnostics import Diagnostics

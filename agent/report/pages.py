@@ -10,7 +10,7 @@ import jinja2
 from agent.report import findings, text
 from agent.report.gallery import Gallery, gallery_of
 from agent.report.study_file import study_file
-from agent.study.analysis import versions
+from agent.study.learning.analysis import versions
 from agent.study.result import Result
 from agent.study.spec import StudySpec
 from agent.study.stored import find_study, result_of

@@ -11,7 +11,7 @@ from agent.study.result import Result
 from storage.records import AttemptRecord
 
 if TYPE_CHECKING:
-    from agent.study.check import InputSummary, Trial
+    from agent.study.driving.check import InputSummary, Trial
 
 LOG_LINES = 30
 MOST_SHOWN = 6  # inputs or modes

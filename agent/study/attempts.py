@@ -9,9 +9,9 @@ from datetime import UTC, datetime
 from adapters.folder import Outcome, RunFolder
 from adapters.simulators import Crash, collect
 from agent.errors import WorkError
-from agent.study.definition import Study
-from agent.study.fingerprint import changed_files
-from agent.study.question import Question
+from agent.study.defining.definition import Study
+from agent.study.defining.fingerprint import changed_files
+from agent.study.defining.question import Question
 from storage.records import RunRecord, Settlement, StudyRecord
 
 

@@ -3,6 +3,8 @@
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+OUTSIDE = "for results from outside"  # what an external study is `waiting` for
+
 
 @dataclass(frozen=True)
 class RunCounts:

@@ -9,7 +9,16 @@ from typing import Any
 from adapters.folder import RunFolder
 from agent.errors import InputError, suggest
 from agent.study.lease import abandoned
-from agent.study.result import Audit, Caution, FailurePoint, Figures, Mode, Result, RunCounts
+from agent.study.result import (
+    OUTSIDE,
+    Audit,
+    Caution,
+    FailurePoint,
+    Figures,
+    Mode,
+    Result,
+    RunCounts,
+)
 from agent.study.workdir import workdir_of
 from storage.records import AttemptRecord, BoundRecord, StudyRecord
 from storage.store import Store
@@ -54,7 +63,8 @@ def result_of(store: Store, study: StudyRecord, bound: BoundRecord | None = None
     ]
     whole = result_from(study, sum(counts.values(), Counter()), None)
     runs = replace(whole.runs, budget=sum(each.runs.budget for each in points))
-    waiting = next(filter(None, (each.waiting for each in points)), None)
+    held_up = (each.waiting for each in points if each.state == "running")
+    waiting = whole.waiting or next(filter(None, held_up), None)
     return replace(whole, runs=runs, waiting=waiting, points=points)
 
 
@@ -79,7 +89,7 @@ def result_from(study: StudyRecord, counts: Counter[str], bound: BoundRecord | N
     return Result(
         study=study.name,
         state=state,
-        waiting=study.lease.holder.get("waiting") if study.lease and state == "running" else None,
+        waiting=_waiting(study, state),
         stop_reason=study.stop_reason,
         runs=runs,
         method=bound.method if bound else study.definition["method"]["bound"],
@@ -113,6 +123,12 @@ def attempts_of(
         raise InputError(f'The study "{study.name}" has no run {run}. {known}')
     workdir = workdir_of(study.definition, study.folder)
     return [(a, RunFolder(workdir / a.key)) for a in store.attempts(study) if a.run == run]
+
+
+def _waiting(study: StudyRecord, state: str) -> str | None:
+    if state in ("submitted", "waiting") and study.definition["farm"]["kind"] == "external":
+        return OUTSIDE
+    return study.lease.holder.get("waiting") if study.lease and state == "running" else None
 
 
 def _crashes(study: StudyRecord, runs: RunCounts) -> Caution:

@@ -60,7 +60,12 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--json", action="store_true")
     asked = parser.parse_args()
-    for heavy in ("agent.study.daemon", "agent.study.launch", "distributed", "alembic.command"):
+    for heavy in (
+        "agent.study.driving.daemon",
+        "agent.study.driving.launch",
+        "distributed",
+        "alembic.command",
+    ):
         import_module(heavy)
     one_thread()
     found = {kind: mistreat(kind, asked.rounds, asked.seed) for kind in asked.farm or FARMS}

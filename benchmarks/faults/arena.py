@@ -16,7 +16,7 @@ import sqlalchemy as sa
 
 from adapters.folder import RunFolder
 from agent.cli import agent
-from agent.study import site
+from agent.study.driving import site
 from benchmarks.servers import Postgres, Server, wait_for
 from storage.store import Store
 

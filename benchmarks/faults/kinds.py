@@ -15,8 +15,8 @@ from typing import Any
 
 from adapters.farms.registry import known_farms
 from adapters.folder import RunFolder
-from agent.study import flight
-from agent.study.planner import Planner
+from agent.study.driving import flight
+from agent.study.learning.planner import Planner
 from benchmarks.faults.arena import Arena
 from benchmarks.servers import wait_for
 from storage.writer import Writer

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from adapters.tables.decimals import Decimals
 from agent.errors import InputError
 from agent.report.export import to_csv
-from agent.study.file import load
-from agent.study.results_file import read_results
-from agent.study.sweep_file import with_rows
+from agent.study.defining.file import load
+from agent.study.defining.sweep_file import with_rows
+from agent.study.exchange.results_file import read_results
 
 CLEAN = [{"a": 1.5, "b": -2e-3, "y": 1234.5}, {"a": -0.25, "b": 1.0, "y": 7.0}]
 SAVED = [

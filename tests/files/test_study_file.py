@@ -1,6 +1,6 @@
 import pytest
 
-from agent.study.file import load
+from agent.study.defining.file import load
 from agent.study.spec import StudySpec
 from tests.support import STUDY
 

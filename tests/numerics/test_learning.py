@@ -13,8 +13,8 @@ from agent.bounds.level import level_for
 from agent.criteria import CRITERIA
 from agent.criteria.choice import CriterionSettings
 from agent.problem.condition import parse_condition
-from agent.study.analysis import bound_record
-from agent.study.planner import Evidence
+from agent.study.learning.analysis import bound_record
+from agent.study.learning.planner import Evidence
 from agent.surrogate.model import Kriging
 from benchmarks.harness import learn, planner_for
 from benchmarks.problems import PLANE, PROBLEMS, UNIT, Problem

@@ -16,8 +16,8 @@ from agent.criteria import CRITERIA
 from agent.criteria.choice import CriterionSettings
 from agent.problem.condition import parse_condition
 from agent.problem.law import InputLaw
-from agent.study.explain import explain
-from agent.study.planner import Evidence
+from agent.study.learning.explain import explain
+from agent.study.learning.planner import Evidence
 from agent.surrogate.crash_zone import _truncated
 from agent.surrogate.kernels import KERNELS
 from agent.surrogate.posterior import Posterior, Prior

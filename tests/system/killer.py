@@ -15,8 +15,8 @@ from alembic import op
 from adapters.farms import local
 from adapters.folder import RunFolder
 from agent.cli import agent
-from agent.study import begin
-from agent.study.planner import Planner
+from agent.study.driving import begin
+from agent.study.learning.planner import Planner
 from storage.store import Store
 from storage.writer import Writer
 

@@ -8,7 +8,7 @@ import signal
 import pytest
 from scipy.stats import norm
 
-from tests.support import codes, wait_for
+from tests.support import codes, running, wait_for
 
 SWEEP = "limits = [1e-5, 1e-2]\nvalues.reserve = [1, 3, 6]"
 
@@ -128,3 +128,35 @@ def test_a_sweep_can_be_run_as_tables_of_points(project):
         result = project.json("import", "demo", "results.csv")
     assert result["state"] == "finished"
     assert result["points"][0]["estimate"] > result["points"][1]["estimate"]
+
+
+def test_points_that_stop_do_not_hold_a_sweep_up_for_ever(project):
+    project.table("sweep", "values.reserve = [-3, -2, -1, 3]")
+    project.setting("simulator", "retries = 0")
+    project.model("if reserve < 0 and not (HERE / 'mended').exists(): sys.exit(1)")
+
+    def states(*words, status):
+        return [each["state"] for each in project.json(*words, status=status)["points"]]
+
+    assert states("run", "study.toml", status=1) == ["error"] * 3 + ["submitted"]
+    assert states("resume", "demo", status=1) == ["error"] * 3 + ["finished"]
+    assert len(project.calls()) == 3 * 3 + 8
+    project.write("mended", "")
+    assert states("resume", "demo", status=0) == ["finished"] * 4
+
+
+def test_a_daemon_drives_a_sweep_and_cancel_reaches_its_points(project):
+    project.table("sweep", "values.reserve = [2, 3]")
+    project.json("submit", "study.toml")
+    hold = project.write("hold", "")
+    project.start("daemon")
+    wait_for(project.calls)
+    assert "whole sweep" in project.agent("cancel", "demo@1", status=2).stderr
+    assert {each["state"] for each in project.json("cancel", "demo")["points"]} == {"cancelled"}
+    assert not running(int(project.log()[0][2]))
+    hold.unlink()
+    wait_for(lambda: project.status()["runs"]["active"] == 0)
+    project.json("submit", "study.toml")
+    assert (
+        wait_for(lambda: (r := project.status())["state"] == "finished" and r)["runs"]["done"] == 16
+    )

@@ -23,7 +23,7 @@ from agent.report.figures import (
     panels,
     picture,
 )
-from agent.study.learnt import Learnt
+from agent.study.learning.learnt import Learnt
 from agent.study.result import FailurePoint
 
 BAND = 2.0  # standard deviations

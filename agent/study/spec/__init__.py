@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from agent.bounds.order import MOST_PATHS
 from agent.study.limits import MOST_RUNS, WALKERS
 from agent.study.spec.farm import FarmSpec
 from agent.study.spec.fields import AnyCase, Probability, Table
@@ -80,7 +81,7 @@ class MethodSpec(Table):
     alpha: Probability | None = None
     beta: Probability | None = None
     confidence: float | None = Field(default=None, ge=0.5, lt=1)
-    paths: int | None = Field(default=None, ge=2, le=2000)
+    paths: int | None = Field(default=None, ge=2, le=MOST_PATHS)
     walkers: int | None = Field(default=None, ge=WALKERS[0], le=WALKERS[1])
     device: Annotated[str, AnyCase] = "auto"
 

@@ -1,0 +1,1 @@
+"""Points that go out to people, and results that come in from them."""

@@ -1,0 +1,1 @@
+"""From runs to the next point, and to a bound. Nothing here makes a run."""
