@@ -60,7 +60,7 @@ def plain(value: object) -> float | str:
             return float(value.__float__())
     except (TypeError, ValueError, OverflowError, RuntimeError):
         pass
-    return f"{type(value).__name__} {value!r:.60}; return only numbers"
+    return f"the {type(value).__name__} {value!r:.60}"
 
 
 if __name__ == "__main__":

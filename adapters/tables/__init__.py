@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 SEPARATORS = ("\t", ";", "|", ",", " ")
 COMMENT = re.compile(r"\s*(?!#(N/A|[A-Z0/]+[!?]))[#%!]")  # but not a spreadsheet's error value
+UNIT = re.compile(r"(\[[^][]*\]| \([^()]*\))$")  # but not the argument in v(out)
 
 
 def is_blank(line: str) -> bool:
@@ -30,9 +31,10 @@ def headings(line: str, separator: str) -> list[str]:
 
 
 def places(name: str, row: Sequence[str]) -> list[int]:
-    """The cells that are this name; failing that, but for letter case and spaces."""
+    """The cells that are this name; failing that, but for letter case, spaces and a unit."""
     exact = [i for i, cell in enumerate(row) if cell == name]
-    return exact or [i for i, cell in enumerate(row) if loose(cell) == loose(name)]
+    alike = [i for i, cell in enumerate(row) if loose(cell) == loose(name)]
+    return exact or alike or [i for i, c in enumerate(row) if loose(UNIT.sub("", c)) == loose(name)]
 
 
 def loose(text: str) -> str:

@@ -1,8 +1,10 @@
 """One column of a solver's table, which may lie anywhere in a log of any size."""
 
+import re
 from collections import deque
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from difflib import get_close_matches
 from itertools import chain, islice
 
 from adapters.tables import COMMENT, SEPARATORS, headings, is_blank, loose, places, split
@@ -26,6 +28,7 @@ def read_column(text: Iterable[str], column: str | int) -> Iterator[str]:
     """The cells under a heading, or in the column of that number (from 1)."""
     lines = ((n, line.rstrip("\n")) for n, line in enumerate(text, 1) if not is_blank(line))
     ahead, above = deque(islice(lines, NEARBY)), deque[str](maxlen=NEARBY)
+    words = {word for _, line in ahead for word in re.split(r"[\s,;|#%\"]+", line[:2000])}
     key = loose(column)[:1] if isinstance(column, str) else ""
     while ahead:
         # Most lines of a long log are dismissed by the first test.
@@ -36,10 +39,9 @@ def read_column(text: Iterable[str], column: str | int) -> Iterator[str]:
         ahead.extend(islice(lines, 1))
     if isinstance(column, int):
         raise ValueError("no line is a row of numbers")
-    raise ValueError(
-        f'no table has a column "{column}" with numbers under its headings. Where spaces separate '
-        "the columns and a heading has one too, give the column's number"
-    )
+    near = get_close_matches(column, words - {column}, n=1)
+    fix = f'Did you mean "{near[0]}"?' if near else "Check the heading, or give the column's number"
+    raise ValueError(f'no table has a column "{column}" with numbers under it. {fix}')
 
 
 def _cells(

@@ -99,7 +99,9 @@ def bound(options: Options, name: str, **asked: Any) -> None:
     use_one_thread()
     with options.store() as store:
         result = what_if(store, name, **asked)
-    options.print(result.to_dict(), describe_result(result))
+    changes = [f" and {key} = {asked[key]}" for key in ("when", "inputs") if asked[key]]
+    heading = f"What if, from the stored runs{''.join(changes)}. The study's own result stands."
+    options.print(result.to_dict(), f"{heading}\n{describe_result(result)}")
 
 
 @click.command()

@@ -66,8 +66,8 @@ def import_results(options: Options, name: str, file: Path) -> None:
         if options.json:
             options.print(result.to_dict() | {"imported": asdict(counts)}, "")
         else:
-            taken = f"Imported {counts.done} answers and {counts.crashed} crashes"
-            skipped = f"; {counts.skipped} rows added nothing" if counts.skipped else ""
+            taken = f"Imported: {counts.done} done, {counts.crashed} crashed"
+            skipped = f", {counts.skipped} with nothing new" if counts.skipped else ""
             options.show(store, result, f"{taken}{skipped}.")
 
 

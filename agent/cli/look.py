@@ -66,7 +66,7 @@ def export(options: Options, name: str, output: Path | None) -> None:
         return
     foreign = output.suffix.lower() not in (".csv", ".json")
     if foreign and (output.is_file() or output.suffix.lower() == ".xlsx"):
-        raise InputError(f"{output} would be written over as CSV. Choose a .csv or .json file.")
+        raise InputError(f"{output}: only CSV and JSON can be written. Name a .csv or .json file.")
     as_json = output.suffix.lower() == ".json"
     write_file(output, json.dumps(rows, indent=2) + "\n" if as_json else as_csv())
     options.print({"file": str(output), "runs": len(rows)}, f"Wrote {len(rows)} runs to {output}.")

@@ -69,7 +69,8 @@ def next_steps(result: Result, command: Callable[..., str]) -> list[str]:
     """`command` spells out a command line from its words."""
     name, lines = result.study, [result.error] if result.error else []
     if result.waiting == OUTSIDE:
-        lines.append(f"Get points with: {command('ask', name, '-n', '4')}")
+        wanted = ["--open"] if result.runs.active else ["-n", "4"]
+        lines.append(f"Get points with: {command('ask', name, *wanted)}")
         lines.append(f"Give results with: {command('import', name, 'results.csv')}")
     elif result.waiting:
         lines.append(f"Waiting: {result.waiting}.")
@@ -80,7 +81,17 @@ def next_steps(result: Result, command: Callable[..., str]) -> list[str]:
     if result.state == "finished" and result.verdict == "undecided":
         more = str(min(result.runs.budget * 3 // 2, MOST_RUNS))
         lines.append(f"To settle it: {command('resume', name, '--budget', more)}")
+    if _loose_from_sampling(result):
+        sharper = command("bound", name, "--walkers", "2000")
+        lines.append(f"Few walkers loosen the bound. This needs no more runs: {sharper}")
     return lines
+
+
+def _loose_from_sampling(result: Result) -> bool:
+    """With enough walkers, so loose a bound has a warning."""
+    explained = {each.code for each in result.warnings} & {"not_converged", "truncated"}
+    loose = (result.upper_bound or 0) > 2 * (result.estimate or 0)
+    return result.state == "finished" and result.method == "walks" and loose and not explained
 
 
 def _of_sweep(points: list[Result]) -> str:

@@ -6,7 +6,7 @@ import sys
 from contextlib import suppress
 from datetime import UTC, datetime
 
-from agent.report.findings import conclusion, qualifications
+from agent.report.findings import conclusion, describe_runs, qualifications
 from agent.report.text import harmless
 from agent.study.events import Event, Observer
 from agent.study.result import Result
@@ -32,7 +32,9 @@ class Log(Observer, logging.Handler):
             sys.stderr.flush()
 
     def update(self, result: Result) -> None:
-        words = result.error or " ".join([conclusion(result), *qualifications(result)])
+        words = result.error or " ".join(
+            [f"{describe_runs(result.runs)}.", conclusion(result), *qualifications(result)]
+        )
         words += "".join(f" Warning: {each.code}." for each in result.warnings)
         self.tell(Event(result.study, f"study_{result.state}", words))
 

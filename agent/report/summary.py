@@ -28,7 +28,9 @@ def describe_result(result: Result) -> str:
 
 def _drivers(result: Result) -> Iterator[str]:
     if len(result.modes) > 1:
-        yield f"Modes: {_shares({each.when: each.share for each in result.modes})}."
+        shares = {each.when: each.share for each in result.modes}
+        overlap = " They often fail together." if sum(shares.values()) > 1.05 else ""
+        yield f"Modes: {_shares(shares)}.{overlap}"
     if len(result.importance) > 1:
         yield f"Inputs that matter most: {_shares(result.importance)}."
     if points := result.failure_points:
@@ -81,11 +83,12 @@ def describe_inputs(inputs: Mapping[str, "InputSummary"], constants: Mapping[str
 
 
 def describe_trial(trial: "Trial") -> str:
+    margins = "; ".join(f"{value:.6g} for {when}" for when, value in trial.margins.items())
     verdict = "FAILS" if trial.fails else "does not fail"
     return (
         f"The trial run at the medians took {trial.seconds:.3g} s and gave "
         f"{_assignments(trial.outputs)}.\n"
-        f"The system {verdict} there (margin {trial.margin:.6g})."
+        f"The system {verdict} there. Margins, negative on failure: {margins}."
     )
 
 

@@ -24,4 +24,5 @@ class Observer:
 
     def update(self, result: Result) -> None:
         """The study that was asked for has moved on."""
-        logging.getLogger("agent").debug("%s", result)
+        level = logging.ERROR if result.error else logging.DEBUG
+        logging.getLogger("agent").log(level, "%s: %s", result.study, result.error or result)

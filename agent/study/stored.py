@@ -134,8 +134,7 @@ def _waiting(study: StudyRecord, state: str) -> str | None:
 def _crashes(study: StudyRecord, runs: RunCounts) -> Caution:
     name = shlex.quote(study.name)
     meaning = CRASHES_MEAN[study.definition["simulator"]["on_crash"] if runs.done else "stop"]
-    return Caution(
-        "crashes",
-        f"{runs.crashed} of {runs.crashed + runs.done} runs crashed. Crashes {meaning}. "
-        f"The report says why. If the cause has passed: agent resume {name} --retry-crashed",
-    )
+    on_a_farm = study.definition["farm"]["kind"] != "external"
+    retry = f" If the cause has passed: agent resume {name} --retry-crashed" if on_a_farm else ""
+    counted = f"{runs.crashed} of {runs.crashed + runs.done} runs crashed."
+    return Caution("crashes", f"{counted} Crashes {meaning}. The report says why.{retry}")

@@ -25,6 +25,7 @@ SAVED = [
     "%eval_id interface   a   b   y \n1 NO_ID 1.5 -0.002 1234.5 \n2 NO_ID -0.25 1 7 \n",
     "| a | b | y |\n|---|---|---|\n| 1.5 | -0.002 | 1234.5 |\n| -0.25 | 1 | 7 |\n",
     "note,a,b,y\n#2 rerun,1.5,-0.002,1234.5\n!ok,-0.25,1,7\n",
+    "a [m],B (m),y [MPa]\n1.5,-0.002,1234.5\n-0.25,1,7\n",
     json.dumps(CLEAN),
 ]
 
@@ -157,3 +158,12 @@ def test_operating_points_are_read_whole_or_refused(project):
     project.write("points.csv", "speed,heat\n900,20.5\n1,500,20.5\n")
     with pytest.raises(InputError, match="row 3 has 3 cells"):
         with_rows({"file": "points.csv"}, project.folder)
+
+
+def test_a_column_in_smaller_units_is_refused(project):
+    project.edit("mean = 0, std = 1", "mean = 40e3, std = 6e3")
+    project.json("submit", "study.toml")
+    project.write("old.csv", "a,b,y\n29,0,1\n96,1,-1\n")
+    assert "Check the units" in project.agent("import", "demo", "old.csv", status=2).stderr
+    project.write("old.csv", "a,b,y\n29,0,1\n96000,1,-1\n")
+    assert project.json("import", "demo", "old.csv")["runs"]["done"] == 2

@@ -101,6 +101,7 @@ def test_a_table_without_headings_is_read_by_number(read):
         ("v,t\n1,0\n#DIV/0!,1\n", {"column": "v"}, "not a finite number"),
         ("t v\n0 1\nElapsed 37.5\n", {"column": "v"}, 'line 3 has "Elapsed"'),
         ("t v\n0 1\nv t\n5 6\n", {"column": "v"}, "line 3 begins another table"),
+        ("t disp\n0 1\n", {"column": "displ"}, 'Did you mean "disp"'),
         ("t,v\n0,1\n1\n", {"column": "v"}, "line 3 has 1 cells"),
         ("t,v\n0,1,5\n", {"column": "v"}, "line 2 has 3 cells"),
         ("t\tv\n0\t1,234\n", {"column": "v"}, "decimals or thousands"),

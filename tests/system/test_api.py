@@ -118,3 +118,8 @@ def test_a_bound_from_arrays_needs_no_database(project):
 def test_bad_input_is_named(project, call, why):
     with pytest.raises(agent.InputError, match=why):
         call()
+
+
+def test_a_callable_that_never_works_is_not_passed_over_in_silence(project, caplog):
+    assert agent.run(STUDY, simulator=lambda a, b: a.b).state == "error"
+    assert [r.levelname for r in caplog.records if "AttributeError" in r.message] == ["ERROR"]

@@ -61,6 +61,8 @@ def from_tables(
         if isinstance(data.get("sweep"), dict):
             with about("sweep"):
                 data["sweep"] = with_rows(data["sweep"], folder)
+        if callable(data.get("simulator")):
+            raise InputError("simulator: give a callable as agent.run(..., simulator=function).")
         if function and isinstance(data.setdefault("farm", {}), dict):
             data["farm"].setdefault("kind", "external")
         study = define(validated(data), folder, source, function)
@@ -89,7 +91,9 @@ def read_toml(path: Path) -> dict[str, Any]:
         text = read_text(path)
         data = tomllib.loads(text)
     except FileNotFoundError:
-        raise InputError("no such file. To start a study: agent init FOLDER") from None
+        raise InputError(
+            "no such file. To start a study: agent init FOLDER. To go on by name: agent resume NAME"
+        ) from None
     except OSError as error:
         raise InputError(f"cannot be read: {error.strerror}.") from None
     except tomllib.TOMLDecodeError as error:

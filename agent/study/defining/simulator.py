@@ -110,6 +110,11 @@ def _command(spec: SimulatorSpec, folder: Path, example: Mapping[str, float], he
         for word in arguments
         if not word.startswith("/") and is_file(folder / word) and not _copied(word, copies)
     ]
+    notes += [
+        f"{name} has {{{{names}}}} of inputs, but is copied unchanged. Move it to templates."
+        for name, path in zip(spec.files, files, strict=False)
+        if path.is_file() and known.keys() & dict(placeholders(read_text(path, last=1 << 16)))
+    ]
     outputs = [Output(name, **each.model_dump()) for name, each in spec.outputs.items()]
     simulator = CommandSimulator(argv, folder, spec.templates, spec.files, outputs or [Output("y")])
     return Built(simulator, uses, texts, files, notes)

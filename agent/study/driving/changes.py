@@ -52,7 +52,8 @@ def check_changes(stored: StudyRecord, given: Definition, runs: Mapping[str, int
         raise InputError(
             f'the study "{stored.name}" was started with another definition: '
             f"{'; '.join(design + question)}. Its runs are kept. Undo the change to "
-            'continue it, or set name = "..." to start a new study.'
+            'continue it, or set name = "..." to start a new study. For another threshold or '
+            "other distributions, agent bound with --when or --inputs needs no new runs."
         )
 
 

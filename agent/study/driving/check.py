@@ -37,6 +37,7 @@ class InputSummary:
 class Trial:
     outputs: dict[str, float]
     margin: float
+    margins: dict[str, float]  # of each comparison
     fails: bool
     seconds: float
 
@@ -63,14 +64,16 @@ def try_medians(study: Study, tell: Callable[[str], None]) -> Trial:
         raise WorkError(f"The farm did not take the trial run: {error}") from None
     except (Crash, Fault) as crash:
         words = last_lines(folder.own("stderr"), 10) or last_lines(folder.own("stdout"), 10)
-        lines = [f"The trial run crashed: {crash}.", f"Its folder is {folder.path}", *words]
+        made = ", ".join(sorted(p.name for p in folder.path.glob("[!.]*"))[:20]) or "no files"
+        why = str(crash) + ("" if str(crash).endswith("?") else ".")
+        lines = [f"The trial run crashed: {why}", f"Its folder {folder.path} has {made}", *words]
         raise WorkError("\n".join(lines)) from None
     shutil.rmtree(parent, ignore_errors=True)
     margins = study.margins(point, outputs)
     margin = min(study.condition.logic.by_cut(margins, max))
-    return Trial(
-        outputs, margin, study.condition.fails(margins), outcome.finished - outcome.started
-    )
+    each = {mode.text: value for mode, value in zip(study.condition.modes, margins, strict=True)}
+    seconds = outcome.finished - outcome.started
+    return Trial(outputs, margin, each, study.condition.fails(margins), seconds)
 
 
 async def _run(farm: Farm, folder: RunFolder, tell: Callable[[str], None]) -> None:

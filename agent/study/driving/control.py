@@ -50,6 +50,9 @@ async def cancel_study(store: Store, name: str, tell: Tell) -> None:
     record = await run_sync(_haltable, store, name, "cancel")
     await run_sync(store.halt, record, "cancelled")
     await end_jobs(store, record, tell)
+    with anyio.move_on_after(STOPPING_SECONDS):  # a driver may have got there first
+        while "running" in await run_sync(store.count_runs, record):
+            await anyio.sleep(0.1)
 
 
 async def delete_study(store: Store, name: str, tell: Tell) -> Path:

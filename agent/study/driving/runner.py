@@ -97,8 +97,8 @@ class Runner:
 
     async def _conclude(self) -> None:
         record = self._base.record
-        message = "Computing the bound."
-        self._site.tell(Event(record.name, "bounding", message, routine=bool(record.parent_id)))
+        message, routine = "Computing the bound.", bool(record.parent_id) or self._course.answered
+        self._site.tell(Event(record.name, "bounding", message, routine=routine))
         step = await compute(self._course.conclude, self._site.bounding)
         await run_sync(step, self._base.writer)
 

@@ -120,6 +120,7 @@ def _is_unfinished(line: Line) -> bool:
 def _results(store: Store, intake: Intake) -> Results:
     """The budget never falls below the runs that there are."""
     spec, total, record = intake.question.spec, len(intake.runs), intake.record
+    intake.check_units()
     if total > MOST_RUNS:
         raise InputError(f"it would make {total} runs, and a study has at most {MOST_RUNS}.")
     if intake.new and committed(store, record) > total - len(intake.new):

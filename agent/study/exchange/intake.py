@@ -15,6 +15,7 @@ from agent.study.defining.question import Question
 from storage.records import AttemptRecord, RunRecord, Settlement, StudyRecord
 
 FARTHEST = 200  # spreads from an input's median; a value beyond is in other units
+OTHER_UNITS = 5  # times under an input's least likely values, if all of a column is
 SHOWN = 5e-3  # a spreadsheet may have cut a ticket's inputs to three digits
 
 
@@ -48,6 +49,17 @@ class Intake:
             end = end if awaited or end.outputs else replace(end, run="crashed")
             self.ends[run.number] = end
             self.runs[run.number] = replace(run, state=end.run, outputs=end.outputs)
+
+    def check_units(self) -> None:
+        """Values that are too small by far still lie only a few spreads from the median."""
+        for name, marginal in self.question.marginals.items() if self.new else []:
+            low, high = np.sort(np.abs(ends := marginal.value([-4.5, 4.5])))
+            largest = max(abs(inputs[name]) for inputs in self.new.values())
+            if ends.prod() > 0 and 0 < largest < low / OTHER_UNITS:
+                raise InputError(
+                    f'column "{name}": no value exceeds {largest:g} in size, and its distribution '
+                    f"spans {low:g} to {high:g}. Check the units."
+                )
 
     def other_constants(self, line: Line) -> list[str]:
         """The constants to which the row gives another value."""

@@ -33,6 +33,7 @@ def bound_of(tables: dict[str, Any], rows: Sequence[Mapping[str, Any]]) -> Resul
         for line in read_rows(rows, question, []):
             with about(line.place):
                 intake.take(line)
+        intake.check_units()
     planner, evidence = planner_for(question), evidence_from(question, intake.runs.values())
     if len(evidence.answered.points) < planner.fewest_runs:
         raise InputError(f"runs: {planner.fewest_runs} different ones must have every output.")

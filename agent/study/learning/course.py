@@ -68,6 +68,11 @@ class Course:
         unchecked = self._promising and not self._answer
         return unchecked or all(run.state in ("done", "crashed") for run in self._snapshot)
 
+    @property
+    def answered(self) -> bool:
+        """Whether a bound has met the stop rule."""
+        return self._answer is not None
+
     def look(self) -> Step | None:
         """Whether the stop rule seems to be met."""
         evidence, rule = self._evidence(), self._question.rule
