@@ -16,6 +16,8 @@ from storage.records import Data, Lease, StorageError, StudyRecord
 from storage.store import Store
 from storage.writer import Writer
 
+TURN_SECONDS = 60
+
 
 @contextmanager
 def holding(store: Store, name: str) -> Iterator[Writer]:
@@ -52,11 +54,16 @@ def take_lease(store: Store, name: str) -> Writer:
     """A holder on this machine is asked of the system. One elsewhere is watched until it either
     renews its lease or lets it run out, which takes seconds."""
     watched: Lease | None = None
+    until = time.monotonic() + TURN_SECONDS
     while study := store.find(name):
         lease = study.lease
         if lease is None or abandoned(lease):
             if writer := try_lease(store, study):
                 return writer
+        elif (
+            study.definition.get("farm", {}).get("kind") == "external" and time.monotonic() < until
+        ):
+            time.sleep(0.1)  # workers that ask and tell at once take turns
         elif lease.holder["machine"] == _machine() or (watched and lease != watched):
             raise WorkError(
                 f'The study "{name}" is already being run by process {lease.holder["pid"]} on '

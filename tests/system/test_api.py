@@ -2,6 +2,7 @@
 
 import asyncio
 import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -123,3 +124,15 @@ def test_bad_input_is_named(project, call, why):
 def test_a_callable_that_never_works_is_not_passed_over_in_silence(project, caplog):
     assert agent.run(STUDY, simulator=lambda a, b: a.b).state == "error"
     assert [r.levelname for r in caplog.records if "AttributeError" in r.message] == ["ERROR"]
+
+
+def test_workers_may_ask_and_tell_at_once(project):
+    study = agent.submit(STUDY | {"farm": {"kind": "external"}})
+
+    def work(_):
+        while points := study.ask():
+            study.tell([each | {"y": margin(each["a"], each["b"])} for each in points])
+
+    with ThreadPoolExecutor(3) as pool:
+        list(pool.map(work, range(3)))
+    assert (study.result().state, len(study.runs())) == ("finished", 8)

@@ -81,10 +81,8 @@ async def _end_jobs(store: Store, name: str, tell: Tell) -> None:
     record = await run_sync(store.find, name)
     if not record or record.state != "cancelled":
         return
-    spec, folders = (
-        StudySpec.from_data(record.definition),
-        await run_sync(open_folders, store, record),
-    )
+    spec = StudySpec.from_data(record.definition)
+    folders = await run_sync(open_folders, store, record)
     if spec.farm.kind != "external" and not workdir_of(record.definition, record.folder).is_dir():
         tell(Event(name, "note", "Its jobs are out of reach from here. Its driver will end them."))
         return

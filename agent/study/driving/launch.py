@@ -1,4 +1,4 @@
-"""Running, resuming, auditing and submitting one study: every check, the lease, and the drive."""
+"""Running, resuming and auditing one study: every check, the lease, and the drive."""
 
 import shlex
 from contextlib import suppress
