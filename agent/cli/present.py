@@ -46,7 +46,6 @@ def dashboard(options: Options, port: int, host: str) -> None:
     Example:
       agent dashboard --port 8080
     """
-    os.nice(10)
     from agent.report.dashboard import Dashboard
 
     use_one_thread()
@@ -60,6 +59,7 @@ def dashboard(options: Options, port: int, host: str) -> None:
             ) from None
         with server:
             options.print({"url": server.url}, f"Open {server.url} in a browser. Ctrl-C ends it.")
+            os.nice(10)
             server.serve_forever()
 
 

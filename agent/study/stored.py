@@ -137,4 +137,4 @@ def _crashes(study: StudyRecord, runs: RunCounts) -> Caution:
     on_a_farm = study.definition["farm"]["kind"] != "external"
     retry = f" If the cause has passed: agent resume {name} --retry-crashed" if on_a_farm else ""
     counted = f"{runs.crashed} of {runs.crashed + runs.done} runs crashed."
-    return Caution("crashes", f"{counted} Crashes {meaning}. The report says why.{retry}")
+    return Caution("crashes", f"{counted} Crashes {meaning}. A report lists their errors.{retry}")

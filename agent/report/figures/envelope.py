@@ -54,6 +54,7 @@ def envelope(points: Sequence[Result], limits: Sequence[float]) -> tuple[Figure,
         axes.set(xlabel=axes_names[0], ylabel=axes_names[1])
         axes.set_title(", ".join(f"{name} = {value:g}" for name, value in held))
         axes.margins(0.12)
+        axes.tick_params(labelbottom=True, labelleft=True)
         for axis, name in zip((axes.xaxis, axes.yaxis), axes_names, strict=True):
             if len(ticks := {each[name] for each in values}) <= 6:
                 axis.set_ticks(sorted(ticks))
