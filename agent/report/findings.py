@@ -31,7 +31,8 @@ def conclusion(result: Result) -> str:
             return "There is no bound, because no run has given an answer."
         return "There is no bound yet."
     opening = "The" if result.state == "finished" else "So far, the"
-    event = "probability of failure or a crash" if result.without_crashes else "failure probability"
+    crashes = any(each.when == "crash" for each in result.modes)
+    event = "probability of failure or a crash" if crashes else "failure probability"
     assumption = {
         "monte-carlo": "on the audit's runs alone",
         "importance": "if the surrogate has missed no failure outside the audited region",

@@ -136,3 +136,23 @@ def test_workers_may_ask_and_tell_at_once(project):
     with ThreadPoolExecutor(3) as pool:
         list(pool.map(work, range(3)))
     assert (study.result().state, len(study.runs())) == ("finished", 8)
+
+
+def test_a_new_question_is_fitted_afresh(project):
+    def outputs(a, b):
+        return {"y": 3 - a, "z": 2 - b - 0.1 * a}
+
+    study = agent.submit(STUDY | {"farm": {"kind": "external"}})
+    points = np.random.default_rng(0).uniform(-4, 4, (25, 2))
+    study.tell([{"a": a, "b": b, **outputs(a, b)} for a, b in points])
+    result = study.bound(when="z < 0", walkers=500)
+    assert (result.q2 > 0.999, result.warnings) == (True, [])
+    assert result.estimate == pytest.approx(stats.norm.sf(2 / 1.01**0.5), rel=0.06)
+
+
+@pytest.mark.parametrize("when", ["y < 0 and 0.7 < mach < 0.9 and flag > 0", "y < 0 or mach > 0.9"])
+def test_what_cannot_vary_adds_no_doubt(when):
+    a, b = np.random.default_rng(0).uniform(-4, 4, (2, 20))
+    runs = {"a": a, "b": b, "y": margin(a, b), "flag": np.ones(20)}
+    result = agent.bound(runs, inputs=INPUTS | {"mach": 0.8}, when=when, method={"walkers": 500})
+    assert result.estimate == pytest.approx(stats.norm.sf(3), rel=0.08)

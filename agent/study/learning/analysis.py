@@ -13,6 +13,7 @@ from agent.bounds.bound import Bound
 from agent.bounds.level import Level
 from agent.criteria.choice import CriterionSettings
 from agent.errors import InputError
+from agent.problem.condition import spelling
 from agent.problem.law import SMALLEST, InputLaw
 from agent.problem.marginal import Marginal
 from agent.study.defining.question import Question
@@ -57,7 +58,9 @@ def planner_for(question: Question, frame: Mapping[str, Marginal] | None = None)
         include={"quadrature", "pruning", "window", "kappa"}, exclude_none=True
     )
     criterion = CriterionSettings(method.criterion, limits=question.rule.limits, **given)
-    return Planner(law, question.condition, seed, initial, criterion, question.surrogate)
+    constants = set(map(spelling, question.constants))
+    fixed = [k for k, mode in enumerate(question.condition.modes) if mode.names <= constants]
+    return Planner(law, question.condition, seed, initial, criterion, question.surrogate, fixed)
 
 
 def stored_fit(store: Store, record: StudyRecord) -> Fits | None:

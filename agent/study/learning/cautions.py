@@ -27,8 +27,8 @@ def about_surrogate(planner: Planner, evidence: Evidence, checks: Checks) -> Ite
             "No run has met the failure condition, so the bound rests on the surrogate's "
             "extrapolation. Check failure.when and its units, or add runs.",
         )
-    for mode, check in zip(planner.condition.modes, checks, strict=True):
-        for each in _about_fit(check):
+    for k, (mode, check) in enumerate(zip(planner.condition.modes, checks, strict=True)):
+        for each in [] if k in planner.fixed else _about_fit(check):
             yield Caution(each.code, f"{mode.text}: {each.message}") if len(checks) > 1 else each
 
 

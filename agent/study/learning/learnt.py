@@ -65,4 +65,7 @@ def learnt_from(store: Store, record: StudyRecord, other: Question | None = None
         evidence = evidence_from(question, runs)
     except Crash as gap:
         raise InputError(f"The stored runs cannot answer that: {gap}.") from None
-    return Learnt(question, planner, evidence, planner.fit(evidence, stored_fit(store, record)))
+    # Another margin may vary along inputs that the stored length scales ignore.
+    same = question.spec.failure == own.spec.failure
+    previous = stored_fit(store, record) if same else None
+    return Learnt(question, planner, evidence, planner.fit(evidence, previous))

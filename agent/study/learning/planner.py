@@ -4,7 +4,7 @@ Every answer is a function of the study, the evidence and the previous fit, and 
 stream derives from the seed and the step. So a resumed study is no special case.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -77,6 +77,7 @@ class Planner:
     initial: int
     criterion: CriterionSettings = CriterionSettings()
     surrogate: ModelSettings = ModelSettings()
+    fixed: Collection[int] = ()  # the comparisons that have only constants
 
     @property
     def fewest_runs(self) -> int:
@@ -104,6 +105,11 @@ class Planner:
         """A mode for each comparison, and a last one for the crash zone if there is any."""
         x, margins = self._training_data(evidence)
         modes = [each.posterior(x, y) for each, y in zip(fitted, margins, strict=True)]
+        for k, mode in enumerate(modes):
+            # Doubt about a flag that was set in every run would only lower the bound.
+            flag = len(modes) > 1 and not fitted[k].searched_at and bool((mode.y < 0).all())
+            if flag or k in self.fixed:
+                modes[k] = mode.widened(1e-6)
         if not evidence.crashes:
             return System(modes, self.condition.logic)
         crashed = x.new_tensor(evidence.table[:, 0]).isnan()

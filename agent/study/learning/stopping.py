@@ -26,7 +26,8 @@ def promising(
         return False
     generator = planner.generator(GLANCE, len(evidence.points))
     learnt = max(0, len(evidence.points) - planner.initial)
-    wary = max(WARY_LATER[system.has_failed], WARY_AT_FIRST / (1 + learnt / 2))
+    failed = any(map(planner.condition.fails, evidence.answered.table))
+    wary = max(WARY_LATER[failed], WARY_AT_FIRST / (1 + learnt / 2))
     lower, upper, looseness = 0.0, 1.0, math.inf
     if rule.limits and system.has_failed and learnt >= TRIED and level.method != "markov":
         # More doubt would only add failure here, so count what fails despite the doubt.
@@ -47,4 +48,6 @@ def promising(
 
 
 def reason_to_stop(rule: StopRule, bound: BoundRecord) -> str | None:
+    if any(each["code"] == "surrogate_rejected" for each in bound.warnings):
+        return None  # runs that came in since the glance speak against it
     return rule.reason(bound.lower_bound, bound.upper_bound, bound.upper_bound / bound.estimate)

@@ -4,8 +4,6 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from agent.bounds.level import Level, level_for
 from agent.errors import InputError, about, suggest
 from agent.study.defining.file import read_toml, validated
@@ -99,12 +97,13 @@ def _unexplored(
     """The runs were placed for another question. Says how this one leaves them behind."""
     points = [each for each in bound.details["failure_points"] if each["share"] >= MATTERS]
     for name, marginal in question.marginals.items():
-        seen = [point[name] for point in evidence.points]
+        seen = [point[name] for point in evidence.answered.points]
         usual = marginal.value([-2, 2]).tolist()
         changed = question.spec.inputs[name] != own.spec.inputs[name]
-        slack = SLACK * np.ptp(seen)
+        coordinate = own.marginals[name].coordinate  # which knows of inputs that span decades
+        low, high = coordinate([min(seen), max(seen)])
         for value in [*(each["inputs"][name] for each in points), *(usual if changed else [])]:
-            if not min(seen) - slack <= value <= max(seen) + slack:
+            if abs(coordinate(value) - (low + high) / 2) > (0.5 + SLACK) * (high - low):
                 span = f"{min(seen):g} to {max(seen):g}"
                 yield f"It takes {name} to {value:g}, and the runs span {span}"
     if len(set(map(question.condition.fails, evidence.answered.table))) == 1:
