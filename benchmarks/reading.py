@@ -12,27 +12,32 @@ from adapters.folder import RunFolder
 from adapters.simulators.outputs import Output
 from agent.study.defining.file import load
 from agent.study.driving.control import submit_study
-from agent.study.lease import holding
 from benchmarks.jobs import print_table
 from benchmarks.operations import STUDY, seconds, workshop
-from storage.records import Results, Settlement
 from storage.store import Store
+from storage.tables import quantities, runs
 
 STUDIES, RUNS = 50, 2000
 
 
 def fill(folder: Path) -> None:
-
-    points = {n: {"a": n / 7, "b": -n / 3} for n in range(1, RUNS + 1)}
-    ends = dict.fromkeys(points, Settlement("done", "done", {"y": 1 / 3}))
+    numbers = range(1, RUNS + 1)
+    alike = {"state": "done", "origin": "imported", "attempts": 0, "crashes": 0}
+    kinds = {"a": "input", "b": "input", "y": "output"}
     with Store(folder / "agent.db") as store:
-        for name in (f"s{number}" for number in range(STUDIES)):
-            path = folder / f"{name}.toml"
+        for study in range(STUDIES):
+            path = folder / f"s{study}.toml"
             path.write_text(STUDY.format(least=0, most=0, runs=RUNS, parallel=1))
             submit_study(store, load(path))
-            with holding(store, name) as writer:
-                record = store.find(name)
-                writer.add_results([Results(record, points, ends, record.definition, "paused")])
+            rows = [{"id": study * RUNS + n, "study_id": study + 1, "number": n} for n in numbers]
+            values = [
+                {"run_id": row["id"], "name": name, "kind": kind, "value": row["id"] / 7}
+                for row in rows
+                for name, kind in kinds.items()
+            ]
+            with store.database.transaction(write=True) as connection:
+                connection.execute(runs.insert().values(alike), rows)
+                connection.execute(quantities.insert().values(position=0), values)
 
 
 def commands() -> list[list[str]]:
@@ -43,7 +48,7 @@ def commands() -> list[list[str]]:
     with workshop() as folder:
         fill(folder)
         rounds = [
-            [seconds(sys.executable, *w, cwd=folder) for w in lines.values()] for _ in range(5)
+            [seconds(sys.executable, *w, cwd=folder) for w in lines.values()] for _ in range(3)
         ]
     times = list(map(median, zip(*rounds, strict=True)))
     return [

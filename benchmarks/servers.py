@@ -15,6 +15,7 @@ import time
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
@@ -113,7 +114,8 @@ class Postgres(Server):
 class Slurm(Server):
     """One node with 8 processors. Its commands need `conf` in SLURM_CONF."""
 
-    def __init__(self) -> None:
+    def __init__(self, patience: int = 20) -> None:
+        """Its commands give up on the controller after `patience` seconds."""
         super().__init__()
         here, host = self.folder, socket.gethostname()
         assert socket.gethostbyname(host).startswith("127."), "Slurm would listen beyond loopback"
@@ -136,7 +138,7 @@ class Slurm(Server):
             "SelectTypeParameters": "CR_CPU",
             "SlurmdParameters": "config_overrides",
             "SchedulerParameters": "batch_sched_delay=0,sched_interval=1",
-            "MessageTimeout": 2,
+            "MessageTimeout": patience,
             "ReturnToService": 2,
             "MailProg": shutil.which("true"),
             "NodeName": f"{node} NodeAddr=127.0.0.1 CPUs=8 RealMemory=1000",
@@ -160,11 +162,16 @@ class Slurm(Server):
         wait_for((self.folder / "munge").exists)
         for daemon in ("slurmctld", "slurmd"):
             self.spawn(daemon, daemon, "-D", env=self._variables)
-        wait_for(lambda: self.call("sinfo", "--noheader", "-o", "%t") in ("idle", "mix", "alloc"))
+        state = partial(self.call, "sinfo", "--noheader", "-o", "%t")
+        wait_for(lambda: state() in ("idle", "mix", "alloc") or self.mend())
 
     def stop(self) -> None:
         """The controller."""
         self.end("slurmctld")
+
+    def mend(self) -> None:
+        """On a busy machine, a restart of the controller can leave the node drained."""
+        self.call("scontrol", "update", "NodeName=ALL", "State=RESUME")
 
     def call(self, *words: str) -> str:
         done = subprocess.run(words, env=self._variables, capture_output=True, text=True)

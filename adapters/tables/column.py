@@ -29,10 +29,11 @@ def read_column(text: Iterable[str], column: str | int) -> Iterator[str]:
     lines = ((n, line.rstrip("\n")) for n, line in enumerate(text, 1) if not is_blank(line))
     ahead, above = deque(islice(lines, NEARBY)), deque[str](maxlen=NEARBY)
     words = {word for _, line in ahead for word in re.split(r"[\s,;|#%\"]+", line[:2000])}
-    key = loose(column)[:1] if isinstance(column, str) else ""
+    letters = loose(column) if isinstance(column, str) and column.isascii() else ""
+    maybe = re.compile(r"[\s_]*".join(map(re.escape, letters)))
     while ahead:
         # Most lines of a long log are dismissed by the first test.
-        if (not key.isascii() or key in ahead[0][1].lower()) and (found := _layout(ahead, column)):
+        if maybe.search(ahead[0][1].lower()) and (found := _layout(ahead, column)):
             above.extend(ahead.popleft()[1] for _ in range(found.skipped))
             return _cells(chain(ahead, lines), found, set(above), column)
         above.append(ahead.popleft()[1])

@@ -6,6 +6,7 @@ import os
 import tempfile
 from collections import Counter
 from contextlib import ExitStack
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from random import Random
@@ -16,7 +17,7 @@ from benchmarks.harness import one_thread
 from benchmarks.jobs import print_table
 from benchmarks.servers import Dask, Postgres, Slurm
 
-FARMS = {"local": None, "slurm": Slurm, "dask": Dask, "external": None}
+FARMS = {"local": None, "slurm": partial(Slurm, patience=3), "dask": Dask, "external": None}
 DAMAGE = ["lost", "repeated", "crashed", "unfinished"]
 
 

@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+import time
 import traceback
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -90,6 +91,17 @@ class Arena:
         finally:
             os._exit(3)
 
+    def until(self, condition: Callable[[], Any]) -> Any:
+        """Meanwhile it puts a drained node back, as Slurm's administrator would."""
+        for _ in range(20 if self.kind == "slurm" else 0):
+            deadline = time.monotonic() + 4
+            while time.monotonic() < deadline:
+                if found := condition():
+                    return found
+                time.sleep(0.02)
+            self.farm.mend()
+        return wait_for(condition)
+
     def status(self) -> int | None:
         """None while the agent lives."""
         pid, status = os.waitpid(self.pid, os.WNOHANG)
@@ -97,7 +109,7 @@ class Arena:
         return os.waitstatus_to_exitcode(status) if pid else None
 
     def join(self) -> int:
-        return wait_for(lambda: (status := self.status()) is not None and [status])[0]
+        return self.until(lambda: (status := self.status()) is not None and [status])[0]
 
     def command(self, *words: str, patch: Callable[[], None] = lambda: None) -> int:
         self.start(*words, patch=patch)
@@ -125,7 +137,7 @@ class Arena:
             assert self.status() is None, "the agent gave up"
             return self.done() > before
 
-        wait_for(moved_on)
+        self.until(moved_on)
 
     def in_flight(self) -> list[RunFolder]:
         keys = self.sql("SELECT key FROM attempts WHERE state = 'open' ORDER BY key")
@@ -148,7 +160,7 @@ class Arena:
             marks = [(each, each.path / "held") for each in self.in_flight()]
             return [f for f, mark in marks if mark.exists() and mark.stat().st_mtime_ns > held]
 
-        return wait_for(waiting)[0]
+        return self.until(waiting)[0]
 
     def audit(self) -> dict[str, int]:
         """Finishes the study, and compares the database with the simulator's log."""

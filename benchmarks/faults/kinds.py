@@ -18,7 +18,6 @@ from adapters.folder import RunFolder
 from agent.study.driving import flight
 from agent.study.learning.planner import Planner
 from benchmarks.faults.arena import Arena
-from benchmarks.servers import wait_for
 from storage.writer import Writer
 
 Fault = Callable[[Arena], None]
@@ -69,7 +68,7 @@ def job_killed(arena: Arena) -> None:
             arena.farm.call("scancel", f"--name={folder.key}")
         else:
             os.kill(folder.pid, how)
-        wait_for(lambda: folder not in arena.in_flight())
+        arena.until(lambda: folder not in arena.in_flight())
 
 
 def worker_killed(arena: Arena) -> None:
@@ -97,7 +96,7 @@ def submitted_twice(arena: Arena) -> None:
     with arena.holding():
         folder = arena.held()
         subprocess.run(folder.job_command, check=True)
-    wait_for(folder.outcome)
+    arena.until(folder.outcome)
     subprocess.run(folder.job_command, check=True)
 
 
@@ -105,17 +104,17 @@ def outcome_half_written(arena: Arena, late: bool = False) -> None:
     with arena.holding():
         folder = arena.held()
         arena.kill()
-    wait_for(folder.outcome)
+    arena.until(folder.outcome)
     path = folder.own("outcome.json")
     whole = path.read_bytes()
     path.write_bytes(b"" if late else whole[: len(whole) // 2])
     with arena.holding():
         arena.start()
-        wait_for(lambda: not late or folder not in arena.in_flight())
+        arena.until(lambda: not late or folder not in arena.in_flight())
         time.sleep(0.7)
         path.write_bytes(whole)
         state = f"SELECT state FROM run_summary WHERE run = {int(folder.key[:4])}"
-        wait_for(lambda: arena.sql(state)[0][0] == "done")
+        arena.until(lambda: arena.sql(state)[0][0] == "done")
         time.sleep(1.2)  # for a second attempt to see that it is cancelled
 
 

@@ -52,7 +52,7 @@ def test_a_bound_is_its_direct_value_with_a_little_allowance(unsure, draws, meth
     assert direct < bound.upper < 1.2 * direct
     assert bound.estimate == pytest.approx(exact.mean(), rel=0.05)
     assert bound.lower is None if method == "markov" else bound.lower < np.quantile(exact, 0.1)
-    plugged = MASSES[unsure.mean(torch.tensor(GRID)[:, None]).numpy() < 0].sum()
+    plugged = MASSES[unsure.modes[0].mean(torch.tensor(GRID)[:, None]).numpy() < 0].sum()
     assert bound.details["plug_in_estimate"] == pytest.approx(plugged, rel=0.1)
 
 

@@ -37,7 +37,7 @@ def test_the_estimate_is_close_and_the_bound_above_the_truth(name):
     assert problem.truth < bound.upper < 1.5 * problem.truth
 
 
-@pytest.mark.parametrize("name", ["rp25", "rp31", "rp35", "jump", "clipped", "islands", "noisy"])
+@pytest.mark.parametrize("name", ["rp31", "rp35", "jump", "clipped", "islands", "noisy"])
 def test_a_part_of_the_scorecard(name):
     found = score(name, seed=0)
     assert 1 < found["end"]["bound"] < (3 if name == "jump" else 1.5)

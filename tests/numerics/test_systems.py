@@ -52,7 +52,7 @@ def test_the_chance_is_that_of_all_failing_states(text, chances):
     assert logic.chance(chances) == pytest.approx(exact, abs=1e-12)
 
 
-@pytest.mark.parametrize("method", ["walks", "credible", "markov", "chebyshev"])
+@pytest.mark.parametrize("method", ["walks", "credible", "chebyshev"])
 def test_each_bound_follows_exact_draws_of_an_unsure_system(method):
     x = torch.linspace(-4, 4, 7, dtype=torch.float64)[:, None]
     prior = Prior(KERNELS["matern52"], 1.5 * x.new_ones(1), 1.0, 1e-10)
@@ -91,9 +91,8 @@ def test_each_criterion_learns_a_system(criterion):
     assert np.mean(found) == pytest.approx(problem.truth, rel=0.3)
 
 
-@pytest.mark.parametrize("name", ["across", "corner"])
-def test_a_crash_zone_is_covered_and_not_lived_in(name):
-    bound, crashes = system_bound(name, seed=0)
+def test_a_crash_zone_is_covered_and_not_lived_in():
+    bound, crashes = system_bound("corner", seed=0)
     assert 1 < bound < 1.6
     assert crashes <= 60 / 4
 

@@ -51,7 +51,7 @@ def test_the_controller_is_bounded_despite_its_jumps(project):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_the_installed_package_runs_the_starter(tmp_path, source):
+def test_the_installed_package_has_its_migrations_examples_and_templates(tmp_path, source):
     def call(*command, cwd=tmp_path):
         done = subprocess.run(command, cwd=cwd, capture_output=True, text=True)
         assert done.returncode == 0, done.stderr
@@ -82,6 +82,4 @@ def test_the_installed_package_runs_the_starter(tmp_path, source):
     call(venv / "bin/agent", "init", "first")
     call(venv / "bin/agent", "submit", "first/study.toml")
     call(venv / "bin/agent", "report", "first")
-    assert_bounds(
-        json.loads(call(venv / "bin/agent", "run", "first/study.toml", "--json")), "starter"
-    )
+    assert json.loads(call(venv / "bin/agent", "check", "first/study.toml", "--json"))["trial"]

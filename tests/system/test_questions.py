@@ -51,10 +51,10 @@ def test_tightness_ends_the_study_and_correlation_counts(roomy):
 def test_new_questions_cost_no_run_and_warn_beyond_the_runs(roomy):
     own = roomy.run()
 
-    def asked(*words, inputs=None):
+    def asked(*words, inputs=None, walkers="500"):
         if inputs:
             words = (*words, "--inputs", str(roomy.write("other.toml", inputs)))
-        return roomy.json("bound", "demo", "--walkers", "500", *words)
+        return roomy.json("bound", "demo", "--walkers", walkers, *words)
 
     wider = '[inputs]\na = { distribution = "normal", mean = %s, std = 1.2 }'
     for result, truth in [
@@ -64,8 +64,8 @@ def test_new_questions_cost_no_run_and_warn_beyond_the_runs(roomy):
     ]:
         assert result["estimate"] == pytest.approx(truth, rel=0.1)
         assert (result["upper_bound"] > truth, result["warnings"]) == (True, [])
-    assert "extrapolation" in codes(asked("--when", "y < -4"))
-    assert "extrapolation" in codes(asked(inputs=wider % 6))
+    assert "extrapolation" in codes(asked("--when", "y < -4", walkers="20"))
+    assert "extrapolation" in codes(asked(inputs=wider % 6, walkers="20"))
     assert '"z"' in roomy.agent("bound", "demo", "--when", "z < 0", status=2).stderr
     roomy.write("other.toml", "[inputs]\nreserve = 4")
     assert "constant" in roomy.agent("bound", "demo", "--inputs", "other.toml", status=2).stderr

@@ -11,7 +11,7 @@ import tarfile
 import pytest
 
 from storage.database import REVISIONS
-from tests.support import ROOT
+from tests.support import ROOT, codes
 
 
 @pytest.mark.parametrize("revision", REVISIONS)
@@ -26,7 +26,10 @@ def test_an_old_database_opens_and_resumes(project, request, kind, revision):
     for name in ("audited", "unfinished"):
         then = json.loads((old / f"{name}.json").read_text())
         then |= {"state": "interrupted"} if name == "unfinished" else {}
-        assert then.items() <= project.status(name, "--db", db).items()
+        now = project.status(name, "--db", db)
+        assert codes(now) == codes(then)
+        del then["warnings"]  # their wording may change
+        assert {key: now[key] for key in then} == then
         assert project.agent("export", name, "--db", db).stdout == (old / f"{name}.csv").read_text()
     audited = project.status("audited", "--db", db)
     assert project.json("run", "old/audited.toml", "--db", db) == audited

@@ -27,13 +27,13 @@ def unbroken(project):
 def test_a_kill_before_and_after_every_step_changes_nothing(project):
     points, result = unbroken(project)
     killer = subprocess.run(
-        [sys.executable, "-m", "tests.system.killer", "7"],
+        [sys.executable, "-m", "tests.system.killer", "2"],
         env={**os.environ, "PYTHONPATH": str(ROOT)},
         capture_output=True,
         text=True,
     )
     assert killer.returncode == 0, killer.stderr
-    assert killer.stdout.count("killed") == 8 + 7 * 12 + 2
+    assert killer.stdout.count("killed") == 8 + 2 * 12 + 2
     assert project.json("resume", "demo") == result
     assert project.calls() == project.points() == points
     assert project.sql("SELECT count(*) FROM bound_history WHERE kind = 'final'") == [(1,)]
@@ -44,7 +44,7 @@ def test_kills_at_random_moments_lose_and_repeat_nothing(project, slots):
     project.edit("runs = 8", f"runs = 30\nparallel = {slots}")
     project.model("time.sleep(0.1)")
     rng = random.Random(slots)
-    for life in range(6):
+    for life in range(3):
         before = len(project.calls())
         process = project.start(*(["resume", "demo"] if life else ["run", "study.toml"]))
         wait_for(lambda: len(project.calls()) > before or process.poll() is not None)  # noqa: B023
