@@ -30,6 +30,7 @@ class Outcome:
     status: int | None = None  # negative for a signal
     timed_out: bool = False
     fault: str | None = None  # the farm's doing, not the simulator's
+    disk_error: str | None = None  # that held up the outcome, and may have met the solver too
 
 
 @dataclass(frozen=True)

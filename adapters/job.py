@@ -146,8 +146,7 @@ def publish(folder: str, outcome: dict[str, object]) -> None:
         except OSError as error:
             if isinstance(error, FileNotFoundError) or not tries_left:
                 raise
-            if outcome.get("status"):  # the solver will have met the same disk
-                outcome = {**outcome, "fault": f"its folder failed ({error.strerror})"}
+            outcome = {**outcome, "disk_error": error.strerror}
             time.sleep(5)
     return None
 

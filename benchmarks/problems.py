@@ -227,6 +227,12 @@ def four_outputs(a: float, b: float) -> list[float]:
     return [bowl - along, 1e6 * (bowl + along), 1e-6 * (6 / sqrt(2) + across), 6 / sqrt(2) - across]
 
 
+def twins(a: float, b: float) -> list[float]:
+    """Two members that fail together, and whose surrogates are wrong together."""
+    margin = PROBLEMS["four-branch"].margin(a, b)
+    return [margin, margin * (1 + 0.05 * np.tanh(a))]
+
+
 def system(margin: Callable[..., Any], truth: float, runs: int, when: str, d: int = 2) -> Problem:
     return Problem("ours", [STANDARD] * d, margin, truth, runs, when=when)
 
@@ -242,6 +248,7 @@ SYSTEMS = {
     "two-of-three": system(
         lambda *x: 2.5 - np.array(x), ndtr(-2.5) ** 2 * (3 - 2 * ndtr(-2.5)), 30, TWO_OF_THREE, 3
     ),
+    "twins": system(twins, PROBLEMS["four-branch"].truth, 25, "p < 0 and q < 0"),
     "cliff-apart": system(
         lambda a, b: [0.65 - 0.1 * a, 5.5 - b], AWKWARD["cliff"].truth, 30, "p < 0 or q < 0"
     ),

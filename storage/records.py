@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 Data = dict[str, Any]  # plain JSON
 
+UNENDED = ("submitted", "running", "interrupted")  # the states of a study that wants a driver
 AttemptEnd = Literal["done", "crashed", "lost"]
 
 
@@ -42,6 +43,11 @@ class Definition:
     definition: Data
     folder: str  # of the study file
     fingerprint: dict[str, str]  # a digest of each of the simulator's files
+
+    @property
+    def is_external(self) -> bool:
+        """Whether its results come from outside, and from no farm."""
+        return bool(self.definition.get("farm", {}).get("kind") == "external")
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from sqlalchemy.exc import IntegrityError
 from storage import tables
 from storage.database import Database
 from storage.records import (
+    UNENDED,
     AttemptRecord,
     AuditRecord,
     BoundRecord,
@@ -81,7 +82,7 @@ class Store:
     def with_work(self, besides: Collection[str]) -> list[StudyRecord]:
         """Those that want driving, and the cancelled ones whose jobs are still to be ended."""
         under_way = sa.exists().where(runs.c.study_id == studies.c.id, runs.c.state == "running")
-        wanted = studies.c.state.in_(["submitted", "running", "interrupted"])
+        wanted = studies.c.state.in_(UNENDED)
         return self._studies(
             studies.c.name.not_in(besides)
             & sa.or_(

@@ -2,10 +2,13 @@
 
 import signal
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Protocol
 
 from adapters.folder import Outcome, RunFolder
 from adapters.text import last_lines
+
+BLOCK = 512  # bytes: every file system's blocks are multiples of it
 
 
 class Crash(Exception):
@@ -36,6 +39,17 @@ def collect(simulator: Simulator, folder: RunFolder, outcome: Outcome) -> dict[s
     """The outputs of an attempt that ran, or a `Crash` or a `Fault`."""
     if outcome.fault:
         raise Fault(outcome.fault)
+    if not outcome.disk_error:
+        return _outputs(simulator, folder, outcome)
+    # Many solvers ignore a failed write. It leaves a file empty, or cut at the end of a block.
+    sizes = (path.stat().st_size for path in folder.path.rglob("*") if path.is_file())
+    if all(size % BLOCK for size in sizes if size):
+        with suppress(Crash):
+            return _outputs(simulator, folder, outcome)
+    raise Fault(f"its folder failed ({outcome.disk_error})")
+
+
+def _outputs(simulator: Simulator, folder: RunFolder, outcome: Outcome) -> dict[str, float]:
     if outcome.timed_out:
         raise Crash(f"timed out after {outcome.finished - outcome.started:.1f} s")
     if outcome.status:

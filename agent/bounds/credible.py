@@ -51,9 +51,11 @@ def drawn_failures(system: System, x: Tensor, count: int, generator: Generator) 
     It is a probability, rather than 0 or 1, as far as the margins scatter.
     """
     draws = [joint_draws(mode, x, count, generator) for mode in system.modes]
+    z = torch.div(*system.predict_modes(x))
     for blocks in zip(*draws, strict=True):
         pairs = zip(blocks, system.modes, strict=True)
-        yield system.logic.chance([normal_cdf(-y / mode.scatter**0.5) for y, mode in pairs])
+        chances = [normal_cdf(-y / mode.scatter**0.5) for y, mode in pairs]
+        yield system.chance(z, torch.stack(chances, 1))
 
 
 def joint_draws(

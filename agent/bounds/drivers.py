@@ -28,13 +28,10 @@ class Region:
 
 def mode_shares(system: System, population: Population) -> list[float]:
     """The probability that each mode has failed, given that the system has."""
-    chances = list(normal_cdf(-torch.div(*system.predict_modes(population.x))))
-    shares = []
-    for k, chance in enumerate(chances):
-        given = system.logic.chance([*chances[:k], torch.ones_like(chance), *chances[k + 1 :]])
-        shares.append(float(population.weights @ (chance * given)))
-    whole = float(population.weights @ system.logic.chance(chances))
-    return [min(share / whole, 1.0) if whole else 0.0 for share in shares]
+    z = torch.div(*system.predict_modes(population.x))
+    failing = system.chance(z, chances := normal_cdf(-z))
+    both, whole = chances.minimum(failing) @ population.weights, failing @ population.weights
+    return (both / whole.clamp(min=1e-300)).clamp(max=1).tolist()
 
 
 def regions(
@@ -65,7 +62,7 @@ def regions(
     return sorted((Region(*pair) for pair in pairs if pair[1] >= MINOR), key=lambda r: -r.share)
 
 
-def importance(law: InputLaw, found: list[Region]) -> Array | None:
+def importance(law: InputLaw, found: list[Region]) -> list[float]:
     """The squared direction cosines of the first-order method, averaged over the regions.
 
     They are taken along the inputs' own scores, so an input gains nothing from its correlations.
@@ -75,7 +72,7 @@ def importance(law: InputLaw, found: list[Region]) -> Array | None:
         slope = region.u if law.mixing is None else np.linalg.solve(law.mixing, region.u)
         if slope @ slope > STEP:  # there is no direction if the medians fail
             total += region.share * slope**2 / (slope @ slope)
-    return total / total.sum() if total.any() else None
+    return list(map(float, total / total.sum())) if total.any() else []
 
 
 def _joined(system: System, law: InputLaw, u: Tensor, start: Tensor) -> Tensor:

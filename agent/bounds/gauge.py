@@ -39,15 +39,15 @@ class Gauge:
     system: System
     scales: Sequence[Scale] = ()  # a single cut needs none
 
-    def __call__(self, margins: Sequence[Tensor]) -> Tensor:
-        """From each mode's margins."""
-        cuts = self.system.logic.by_cut(margins, torch.maximum)
+    def __call__(self, cuts: Sequence[Tensor]) -> Tensor:
+        """From each cut's margins."""
         if not self.scales:
             return cuts[0]
         return reduce(torch.minimum, (s(cut) for s, cut in zip(self.scales, cuts, strict=True)))
 
     def mean(self, x: Tensor) -> Tensor:
-        return self([each.mean(x) for each in self.system.modes])
+        means = [each.mean(x) for each in self.system.modes]
+        return self(self.system.logic.by_cut(means, torch.maximum))
 
 
 def calibrate(system: System, law: InputLaw, generator: Generator) -> Gauge:

@@ -99,7 +99,7 @@ def _count(
             margins = [each(batch[rows], x) for each in paths]
             for k in range(extra):
                 margins[k] += scatters[k] * u[..., law.dimension + k]
-            values = gauge(margins)
+            values = gauge(gauge.system.cut_margins(x, margins))
             return values.where(gauge.mean(x) < trunk.level, math.inf) if trunk else values
 
         shape = len(batch), walkers

@@ -10,12 +10,12 @@ from scipy.spatial.distance import cdist, pdist
 from scipy.stats import qmc
 
 from agent.problem.law import InputLaw
-from agent.problem.marginal import SCORES, Array
+from agent.problem.marginal import RANGE, SCORES, Array
 
 
 def reach(dimension: int) -> float:
     """The box's half-width in scores. It narrows as inputs are added, or all would be corner."""
-    return float(np.clip(9 / np.sqrt(dimension), 2.0, 4.5))
+    return float(np.clip(9 / np.sqrt(dimension), 2.0, RANGE))
 
 
 def initial_design(law: InputLaw, size: int, rng: np.random.Generator) -> Array:

@@ -15,6 +15,7 @@ Array = NDArray[np.float64]
 
 DIGITS = 12  # CalculiX silently cuts numbers at 20 characters
 REACH = 9.0  # scores beyond this have a probability of 1e-19
+RANGE = 4.5  # scores; what is shown of an input, and the widest that an initial design spans
 SCORES = np.linspace(-REACH, REACH, 4097)
 
 
@@ -102,7 +103,7 @@ class Marginal:
     @cached_property
     def _heavy(self) -> bool:
         median, spread = self._centre
-        return bool(np.abs(self.value([-4.5, 4.5]) - median).max() > 40 * spread)
+        return bool(np.abs(self.value([-RANGE, RANGE]) - median).max() > 40 * spread)
 
 
 def rounded(value: float) -> float:

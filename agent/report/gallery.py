@@ -8,12 +8,11 @@ from agent.bounds.bound import Bound
 from agent.bounds.glance import glance
 from agent.report.figures import Picture, probability, surrogate
 from agent.report.figures.envelope import envelope
-from agent.study.defining.question import pose
+from agent.study.defining.question import question_of
 from agent.study.learning.explain import explain
 from agent.study.learning.learnt import Learnt, TooFewRuns, learnt_from
 from agent.study.learning.planner import GLANCE, Evidence
 from agent.study.result import FailurePoint, Mode, Result
-from agent.study.spec import StudySpec
 from agent.surrogate.diagnostics import Diagnostics
 from storage.records import StudyRecord
 from storage.store import Store
@@ -36,7 +35,7 @@ class Gallery:
 
 def gallery_of(store: Store, record: StudyRecord, result: Result) -> Gallery:
     if result.points:
-        limits = pose(StudySpec.from_data(record.definition)).rule.limits
+        limits = question_of(record).rule.limits
         return Gallery({"envelope": [envelope(result.points, limits)]})
     try:
         learnt = learnt_from(store, record)

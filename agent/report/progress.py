@@ -93,8 +93,6 @@ def _ended(result: Result) -> int:
 
 def _progress(result: Result) -> tuple[int, int]:
     """A sweep's is in points, since most stop far short of their budget."""
-    if result.points:
-        return sum(each.state in ("finished", "error") for each in result.points), len(
-            result.points
-        )
+    if points := result.points:
+        return sum(each.state in ("finished", "error") for each in points), len(points)
     return result.runs.done + result.runs.crashed, result.runs.budget

@@ -46,8 +46,7 @@ def let_go(writer: Writer) -> None:
 def try_lease(store: Store, study: StudyRecord) -> Writer | None:
     """If nobody holds it, and the study is still as it was read."""
     writer = Writer(store.database, study)
-    free = study.lease is None or abandoned(study.lease)
-    return writer if free and writer.acquire(_this_process()) else None
+    return writer if is_free(study) and writer.acquire(_this_process()) else None
 
 
 def take_lease(store: Store, name: str) -> Writer:
@@ -57,12 +56,10 @@ def take_lease(store: Store, name: str) -> Writer:
     until = time.monotonic() + TURN_SECONDS
     while study := store.find(name):
         lease = study.lease
-        if lease is None or abandoned(lease):
+        if lease is None or is_free(study):
             if writer := try_lease(store, study):
                 return writer
-        elif (
-            study.definition.get("farm", {}).get("kind") == "external" and time.monotonic() < until
-        ):
+        elif study.is_external and time.monotonic() < until:
             time.sleep(0.1)  # workers that ask and tell at once take turns
         elif lease.holder["machine"] == _machine() or (watched and lease != watched):
             raise WorkError(
@@ -75,7 +72,10 @@ def take_lease(store: Store, name: str) -> Writer:
     raise WorkError(f'The study "{name}" is no longer in the database.')
 
 
-def abandoned(lease: Lease) -> bool:
+def is_free(study: StudyRecord) -> bool:
+    """Whether it has no lease, or one whose holder is gone."""
+    if not (lease := study.lease):
+        return True
     if lease.expired or lease.holder["machine"] != _machine():
         return lease.expired
     try:

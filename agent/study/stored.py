@@ -8,7 +8,7 @@ from typing import Any
 
 from adapters.folder import RunFolder
 from agent.errors import InputError, suggest
-from agent.study.lease import abandoned
+from agent.study.lease import is_free
 from agent.study.result import (
     OUTSIDE,
     Audit,
@@ -44,8 +44,7 @@ def current_result(store: Store, name: str) -> Result:
 
 
 def state_of(study: StudyRecord) -> str:
-    driverless = study.state == "running" and (study.lease is None or abandoned(study.lease))
-    return "interrupted" if driverless else study.state
+    return "interrupted" if study.state == "running" and is_free(study) else study.state
 
 
 def result_of(store: Store, study: StudyRecord, bound: BoundRecord | None = None) -> Result:
@@ -85,7 +84,7 @@ def result_from(study: StudyRecord, counts: Counter[str], bound: BoundRecord | N
     figures: dict[str, Any] = {name: getattr(bound, name, None) for name in numbers}
     warnings = [Caution(**each) for each in bound.warnings] if bound else []
     state, what_if = state_of(study), bound and bound.kind == "what-if"
-    bare = details.get("without_crashes")
+    bare, estimate = details.get("without_crashes"), figures["estimate"] or 0
     return Result(
         study=study.name,
         state=state,
@@ -101,9 +100,7 @@ def result_from(study: StudyRecord, counts: Counter[str], bound: BoundRecord | N
         q2=details.get("q2"),
         fallbacks=details.get("fallbacks", []),
         audit=Audit(**details["audit"]) if "audit" in details else None,
-        reliability_index=-NormalDist().inv_cdf(p)
-        if 0 < (p := figures["estimate"] or 0) < 1
-        else None,
+        reliability_index=-NormalDist().inv_cdf(estimate) if 0 < estimate < 1 else None,
         modes=[Mode(**each) for each in details.get("modes", [])],
         failure_points=[FailurePoint(**each) for each in details.get("failure_points", [])],
         importance=details.get("importance", {}),
@@ -126,7 +123,7 @@ def attempts_of(
 
 
 def _waiting(study: StudyRecord, state: str) -> str | None:
-    if state in ("submitted", "waiting") and study.definition["farm"]["kind"] == "external":
+    if state in ("submitted", "waiting") and study.is_external:
         return OUTSIDE
     return study.lease.holder.get("waiting") if study.lease and state == "running" else None
 
@@ -134,7 +131,7 @@ def _waiting(study: StudyRecord, state: str) -> str | None:
 def _crashes(study: StudyRecord, runs: RunCounts) -> Caution:
     name = shlex.quote(study.name)
     meaning = CRASHES_MEAN[study.definition["simulator"]["on_crash"] if runs.done else "stop"]
-    on_a_farm = study.definition["farm"]["kind"] != "external"
-    retry = f" If the cause has passed: agent resume {name} --retry-crashed" if on_a_farm else ""
+    retry = f" If the cause has passed: agent resume {name} --retry-crashed"
     counted = f"{runs.crashed} of {runs.crashed + runs.done} runs crashed."
-    return Caution("crashes", f"{counted} Crashes {meaning}. A report lists their errors.{retry}")
+    message = f"{counted} Crashes {meaning}. A report lists their errors."
+    return Caution("crashes", message if study.is_external else message + retry)

@@ -1,4 +1,8 @@
-"""The surrogate of a system: one independent process for each mode, and the logic that joins them.
+"""The surrogate of a system: one process for each mode, and the logic that joins them.
+
+The modes of a cut share their causes, so their processes may be wrong together. Taking them as
+independent would make the bound too low. So at each point a cut fails as soon as its safest mode
+does, which covers every dependence within it.
 
 At any point one mode decides: the nearest to changing the system's state. To a criterion the
 system looks like a single process, patched together from the deciding modes.
@@ -43,12 +47,12 @@ class System:
 
     def predict(self, x: Tensor) -> tuple[Tensor, Tensor]:
         """The deciding mode's standard deviation at (k, d), and a mean such that the two give the
-        system's exact chance of failing."""
+        system's chance of failing."""
         if len(self.modes) == 1:
             return self.modes[0].predict(x)
         means, stds = self.predict_modes(x)
         z, deciding = means / stds, self._deciding(means / stds)[None]
-        chance = self.logic.chance(list(normal_cdf(-z))).clamp(1e-300, 1 - 1e-16)
+        chance = self.chance(z, normal_cdf(-z)).clamp(1e-300, 1 - 1e-16)
         rough, std = z.gather(0, deciding)[0], stds.gather(0, deciding)[0]
         resolved = (rough > -7) & (rough < 30)  # in float64
         return torch.where(resolved, -torch.special.ndtri(chance), rough) * std, std
@@ -57,6 +61,32 @@ class System:
         """Means and standard deviations, each (modes, k)."""
         means, stds = zip(*(each.predict(x) for each in self.modes), strict=True)
         return torch.stack(means), torch.stack(stds)
+
+    def chance(self, z: Tensor, chances: Tensor) -> Tensor:
+        """Of failing, from each mode's (..., modes, k), where their means over their standard
+        deviations are `z`, (modes, k)."""
+        if len(self.modes) == 1:
+            return chances[..., 0, :]
+        counted = torch.zeros_like(z, dtype=torch.bool)
+        for cut in self.logic.cuts:
+            counted.scatter_(0, _safest(z, cut), True)
+        return -chances.where(counted, 0).neg().log1p().sum(-2).expm1()
+
+    def cut_margins(self, x: Tensor, drawn: Sequence[Tensor]) -> list[Tensor]:
+        """Each cut's margin at (..., d), from a draw of each mode there.
+
+        All modes of a cut err like its safest, so the margin hardly jumps where that changes.
+        """
+        if all(len(cut) == 1 for cut in self.logic.cuts):
+            return [drawn[k] for (k,) in self.logic.cuts]
+        means, stds = (
+            each.view(-1, *x.shape[:-1]) for each in self.predict_modes(x.flatten(0, -2))
+        )
+        z, errors = means / stds, (torch.stack(list(drawn)) - means) / stds
+        return [
+            (means[[*cut]] + stds[[*cut]] * errors.gather(0, _safest(z, cut))).amax(0)
+            for cut in self.logic.cuts
+        ]
 
     def deciding(self, x: Tensor) -> Tensor:
         """The mode's number at each of (k, d)."""
@@ -106,3 +136,9 @@ class System:
     def _deciding(self, z: Tensor) -> Tensor:
         system = torch.stack(self.logic.by_cut(list(z), torch.maximum)).amin(0)
         return (z - system).abs().argmin(0)
+
+
+def _safest(z: Tensor, cut: Sequence[int]) -> Tensor:
+    """The number of that mode of the cut, from (modes, ...) to (1, ...)."""
+    numbers = torch.as_tensor(cut, device=z.device)
+    return numbers[z[numbers].argmax(0, keepdim=True)]

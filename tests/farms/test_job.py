@@ -5,13 +5,18 @@ import signal
 import subprocess
 import sys
 import uuid
+from types import SimpleNamespace
 
 import anyio
 import psutil
 import pytest
 
+from adapters import job
 from adapters.farms.local import LocalFarm
 from adapters.folder import RunFolder
+from adapters.simulators import Fault, collect
+from adapters.simulators.command import CommandSimulator
+from adapters.simulators.outputs import Output
 from tests.support import running, wait_for
 
 ESCAPING = """
@@ -45,7 +50,7 @@ def alive(folder):
 def test_a_job_started_many_times_runs_once(tmp_path):
     folder = folder_for(tmp_path, "print(1, file=open('ran', 'a'))")
     jobs = [subprocess.Popen(folder.job_command) for _ in range(8)]
-    assert [job.wait() for job in jobs] == [0] * 8
+    assert [each.wait() for each in jobs] == [0] * 8
     subprocess.run(folder.job_command, check=True)
     assert (folder.path / "ran").read_text() == "1\n"
     assert folder.outcome().status == 0
@@ -86,3 +91,27 @@ def test_a_job_that_was_cancelled_in_the_queue_does_no_work(tmp_path):
     folder.cancel()
     subprocess.run(folder.job_command, check=True)
     assert (folder.outcome().fault, (folder.path / "ran").exists()) == ("it was cancelled", False)
+
+
+@pytest.mark.parametrize(
+    ("code", "whole"),
+    [
+        ("print(1.25e-5)", True),
+        ("print(end=(' ' * 4092 + '1.25e-5')[:4096])", False),
+        ("pass", False),
+        ("exit(1)", False),
+    ],
+)
+def test_a_full_disk_costs_no_whole_answer_and_gives_no_cut_one(tmp_path, monkeypatch, code, whole):
+    folder = folder_for(tmp_path, code)
+    with folder.own("stdout").open("w") as stdout:
+        status = subprocess.call([sys.executable, "-c", code], stdout=stdout)
+    (full := folder.own("outcome.tmp")).symlink_to("/dev/full")
+    monkeypatch.setattr(job, "time", SimpleNamespace(sleep=lambda _: full.unlink()))
+    job.publish(str(folder.path), {"status": status, "started": 0, "finished": 1})
+    simulator = CommandSimulator([], tmp_path, [], [], [Output("y")])
+    if whole:
+        assert collect(simulator, folder, folder.outcome()) == {"y": 1.25e-5}
+    else:
+        with pytest.raises(Fault, match="No space left"):
+            collect(simulator, folder, folder.outcome())

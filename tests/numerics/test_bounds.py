@@ -69,7 +69,7 @@ def test_a_bound_is_never_zero():
 
 @pytest.mark.parametrize("method", ["walks", "credible", "markov", "chebyshev"])
 def test_scatter_counts_as_one_more_input(method):
-    x = torch.linspace(-5, 5, 200, dtype=torch.float64)[:, None]
+    x = torch.linspace(-5, 5, 50, dtype=torch.float64)[:, None]
     # A known trend, no process to speak of, and a scatter of 0.5.
     prior = Prior(KERNELS["matern52"], x.new_ones(1), 1e-6, 0.25e6, degree=1, rough=True)
     system = System([Posterior(prior, x, 3 - x[:, 0])])
@@ -77,9 +77,8 @@ def test_scatter_counts_as_one_more_input(method):
     expected = MASSES @ stats.norm.cdf((GRID - 3) / std.numpy())
     assert expected > 2.5 * stats.norm.sf(3)
     bound = surrogate_bound(system, LAW, level_for(method), seeded(), None)
-    assert bound.estimate == pytest.approx(
-        expected, rel=0.1
-    )  # the paths' spread over root 45 is 3%
+    error = np.std(bound.details["path_estimates"]) / 45**0.5 if method == "walks" else 0
+    assert bound.estimate == pytest.approx(expected, abs=max(3 * error, 0.05 * expected))
 
 
 def test_a_cliff_behind_a_gentle_slope_is_not_missed():

@@ -43,13 +43,35 @@ def test_a_condition_means_what_python_means(text, numbers):
 
 
 @given(CONDITIONS, st.lists(st.floats(0, 1), min_size=5, max_size=5))
-def test_the_chance_is_that_of_all_failing_states(text, chances):
+def test_the_chance_covers_modes_that_fail_apart_and_together(text, chances):
     logic = parse_condition(text).logic
     failing = filter(logic.fails, product([False, True], repeat=5))
-    exact = sum(
+    apart = sum(
         math.prod(p if on else 1 - p for p, on in zip(chances, s, strict=True)) for s in failing
     )
-    assert logic.chance(chances) == pytest.approx(exact, abs=1e-12)
+    together = max(min(chances[k] for k in cut) for cut in logic.cuts)
+    column = torch.tensor(chances, dtype=torch.float64)[:, None]
+    found = float(System([None] * 5, logic).chance(-column, column))
+    assert max(apart, together) - 1e-12 <= found <= 1
+    if len(logic.cuts) == 1:
+        assert found == pytest.approx(together, abs=1e-12)
+    if max(map(len, logic.cuts)) == 1:
+        assert found == pytest.approx(apart, abs=1e-12)
+
+
+@pytest.mark.parametrize("method", ["walks", "credible", "markov"])
+def test_saying_one_thing_twice_does_not_lower_the_probability(method):
+    x = torch.linspace(-4, 4, 7, dtype=torch.float64)[:, None]
+    mode = Posterior(Prior(KERNELS["matern52"], 1.5 * x.new_ones(1), 1.0, 1e-10), x, 2 - x[:, 0])
+    grid = torch.linspace(-6, 6, 1201, dtype=torch.float64)[:, None]
+    mean, std = mode.predict(grid)
+    exact = stats.norm.cdf(-mean / std) @ stats.norm.pdf(grid[:, 0]) * 0.01
+    twice = System([mode, mode], parse_condition("p < 0 and q < 0").logic)
+    level = level_for(method, paths=200 if method == "walks" else None)
+    bound = surrogate_bound(twice, law_of([STANDARD]), level, seeded(), None)
+    paths = bound.details.get("path_estimates", [])
+    error = np.std(paths) / 200**0.5 if method == "walks" else 0.01 * exact
+    assert bound.estimate == pytest.approx(exact, abs=4 * error)
 
 
 @pytest.mark.parametrize("method", ["walks", "credible", "chebyshev"])
@@ -64,7 +86,10 @@ def test_each_bound_follows_exact_draws_of_an_unsure_system(method):
         )
         for m in modes
     ]
-    exact = (sum(each < 0 for each in draws) >= 2) @ stats.norm.pdf(grid[:, 0]) * 0.02
+    # Of each pair the safer one counts, which leaves out only the likeliest to fail.
+    likeliest = np.argmin([np.divide(*map(np.asarray, m.predict(grid))) for m in modes], axis=0)
+    failed = np.any([(each < 0) & (likeliest != k) for k, each in enumerate(draws)], axis=0)
+    exact = failed @ stats.norm.pdf(grid[:, 0]) * 0.02
     system = System(modes, parse_condition(TWO_OF_THREE).logic)
     level = level_for(method, paths=200 if method == "walks" else None)
     bound = surrogate_bound(system, law_of([STANDARD]), level, seeded(), None)

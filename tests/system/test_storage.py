@@ -15,9 +15,17 @@ from alembic.script import ScriptDirectory
 
 from agent.errors import WorkError
 from agent.study.lease import take_lease
+from storage import engines
 from storage import writer as writer_module
 from storage.database import REVISIONS, VERSION_TABLE, migrations_folder
-from storage.records import BoundRecord, Definition, LeaseLost, Settlement, UnusableDatabase
+from storage.records import (
+    BoundRecord,
+    DatabaseUnavailable,
+    Definition,
+    LeaseLost,
+    Settlement,
+    UnusableDatabase,
+)
 from storage.store import Store
 from storage.tables import metadata
 from storage.writer import Writer, renew_leases
@@ -138,6 +146,22 @@ def test_a_live_holder_on_another_host_is_named(store, monkeypatch):
     )
     with pytest.raises(WorkError, match="process 42 on node7"):
         take_lease(store, NAME)
+
+
+def test_a_driver_frozen_within_a_write_blocks_postgres_only_briefly(postgres, monkeypatch):
+    url = postgres.new_database()
+    monkeypatch.setattr(engines, "FROZEN_SECONDS", 1)
+    with Store(url) as frozen, Store(url) as other:
+        frozen.create(NAME, DEFINITION, {})
+
+        def freeze():
+            with take_lease(frozen, NAME)._transaction() as connection:
+                connection.execute(sa.text("UPDATE studies SET error = 'stale'"))
+                other.halt(other.find(NAME), "paused")  # waits for the row that is locked
+
+        with pytest.raises(DatabaseUnavailable):
+            freeze()
+        assert (other.find(NAME).state, other.find(NAME).error) == ("paused", None)
 
 
 def test_a_reused_process_id_is_not_the_holder(store, writer):

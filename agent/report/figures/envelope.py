@@ -80,7 +80,6 @@ def _along(points: Sequence[Result], name: str, limits: Sequence[float]) -> tupl
 def _by_kind(points: Sequence[Result]) -> list[tuple[str, list[Result]]]:
     groups: dict[str, list[Result]] = {kind: [] for kind in MARKS}
     for each in sorted(points, key=lambda each: each.upper_bound or 0):
-        groups[each.verdict or ("bounded" if each.state == "finished" else "not finished")].append(
-            each
-        )
+        unjudged = "bounded" if each.state == "finished" else "not finished"
+        groups[each.verdict or unjudged].append(each)
     return [(kind, group) for kind, group in groups.items() if group]

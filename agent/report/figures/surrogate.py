@@ -49,9 +49,8 @@ def curves(
         axes.plot(line, middle, color=INK, lw=1.2, label="surrogate")
         axes.axhline(0, color=RED, lw=0.8)
         if alone:
-            _runs(
-                axes, learnt, _column(learnt, name), np.nan_to_num(learnt.evidence.table[:, mode])
-            )
+            margins = np.nan_to_num(learnt.evidence.table[:, mode])
+            _runs(axes, learnt, _column(learnt, name), margins)
         else:
             axes.axvline(through[name], color=FAINT, lw=0.8, ls=":")
         axes.set_ylim(_room(np.concatenate([middle, [0]])))
@@ -85,13 +84,7 @@ def maps(
             axes.contour(*grid, z, [0], colors=INK, linewidths=1)
         if whole:
             _rings(axes, learnt)
-        _runs(
-            axes,
-            learnt,
-            _column(learnt, pair[0]),
-            _column(learnt, pair[1]),
-            size=26 if whole else 11,
-        )
+        _runs(axes, learnt, *(_column(learnt, name) for name in pair), size=26 if whole else 11)
         stars = np.array([[each.inputs[name] for name in pair] for each in points]).reshape(-1, 2)
         if len(stars):
             axes.plot(*stars.T, "*", ms=13, c="white", mec=INK, label="failure point")
@@ -137,7 +130,7 @@ def leave_one_out(learnt: Learnt, modes: Sequence[int]) -> tuple[Figure, str]:
     )
 
 
-def _runs(axes: Any, learnt: Learnt, x: Array, y: Array, size: float = 22) -> None:
+def _runs(axes: Any, learnt: Learnt, x: Array, y: Array, *, size: float = 22) -> None:
     table = learnt.evidence.table
     crashed = np.isnan(table[:, 0])
     failed = np.array([learnt.question.condition.fails(row) for row in table])

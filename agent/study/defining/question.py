@@ -16,6 +16,7 @@ from agent.study.defining.verdict import StopRule
 from agent.study.limits import MOST_INPUTS
 from agent.study.spec import BudgetSpec, CorrelationSpec, MethodSpec, StopSpec, StudySpec
 from agent.surrogate.settings import ModelSettings
+from storage.records import Definition
 
 RESERVED = ("run", "ticket", "state", "study_dir")
 
@@ -92,6 +93,10 @@ def pose(spec: StudySpec) -> Question:
     if stop.tightness:  # or sampling alone would keep the bound too far above the estimate
         level = replace(level, variation=min(level.variation, math.log(stop.tightness) / 4))
     return Question(spec, marginals, constants, correlations, condition, rule, surrogate, level)
+
+
+def question_of(stored: Definition) -> Question:
+    return pose(StudySpec.from_data(stored.definition))
 
 
 def audit_level(method: MethodSpec) -> Level:

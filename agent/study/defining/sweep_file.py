@@ -24,9 +24,8 @@ def with_rows(sweep: dict[str, Any], folder: Path) -> dict[str, Any]:
     if not name:
         return sweep
     with about(f"file: {name}"):
-        return {key: sweep[key] for key in sweep.keys() & {"limits"}} | {
-            "rows": _rows(folder / str(name))
-        }
+        rows = _rows(folder / str(name))
+    return {key: sweep[key] for key in sweep.keys() & {"limits"}} | {"rows": rows}
 
 
 def _rows(path: Path) -> list[dict[str, float]]:

@@ -42,8 +42,7 @@ def check_changes(stored: StudyRecord, given: Definition, runs: Mapping[str, int
     """The question may change only while no run has given an answer or may yet give one: the
     first crashes must be mendable. `runs` are counts by state."""
     design, question = _changes(stored, given, DESIGN), question_changes(stored, given)
-    kinds = {each.definition["farm"]["kind"] for each in (stored, given)}
-    if "running" in runs and "external" in kinds and len(kinds) > 1:
+    if "running" in runs and stored.is_external != given.is_external:
         raise InputError(
             "farm.kind: cannot change to or from external while runs are out, or they would be "
             f"made twice. Let them end, or first: agent cancel {shlex.quote(stored.name)}"

@@ -16,12 +16,10 @@ from adapters.folder import RunFolder
 from adapters.simulators import Crash, Fault
 from adapters.text import last_lines
 from agent.errors import WorkError
-from agent.problem.marginal import Marginal, rounded
+from agent.problem.marginal import RANGE, Marginal, rounded
 from agent.study.attempts import read_outputs
 from agent.study.defining.definition import Study
 from agent.study.waiting import blocking
-
-RANGE = 4.5  # scores; the widest that an initial design spans
 
 
 @dataclass(frozen=True)

@@ -83,7 +83,7 @@ async def _end_jobs(store: Store, name: str, tell: Tell) -> None:
         return
     spec = StudySpec.from_data(record.definition)
     folders = await run_sync(open_folders, store, record)
-    if spec.farm.kind != "external" and not workdir_of(record.definition, record.folder).is_dir():
+    if not record.is_external and not workdir_of(record.definition, record.folder).is_dir():
         tell(Event(name, "note", "Its jobs are out of reach from here. Its driver will end them."))
         return
     for folder in folders.values():

@@ -14,10 +14,10 @@ from agent.study.driving.drive import despite_outages, drive
 from agent.study.driving.site import Site, open_site
 from agent.study.events import Event, Observer
 from agent.study.learning.analysis import find_device
-from agent.study.lease import abandoned, releasing, try_lease
+from agent.study.lease import is_free, releasing, try_lease
 from agent.study.stored import current_result
 from agent.study.waiting import cause
-from storage.records import DatabaseUnavailable, LeaseLost, StorageError, StudyRecord
+from storage.records import UNENDED, DatabaseUnavailable, LeaseLost, StorageError, StudyRecord
 from storage.store import Store
 from storage.writer import Writer
 
@@ -41,15 +41,10 @@ async def serve(store: Store, observer: Observer, slots: int | None) -> None:
         site.tell(Event(None, "daemon_started", f"Watching {store.database.label} for studies."))
         while True:
             for record in await despite_outages(site, None, scan):
-                if _is_free(record):
+                if not record.is_external and is_free(record):
                     busy.add(record.name)
                     tasks.start_soon(attend, record)
             await anyio.sleep(SCAN_SECONDS)
-
-
-def _is_free(record: StudyRecord) -> bool:
-    on_a_farm = record.definition["farm"]["kind"] != "external"
-    return on_a_farm and (record.lease is None or abandoned(record.lease))
 
 
 async def _attend(site: Site, record: StudyRecord) -> bool:
@@ -57,7 +52,7 @@ async def _attend(site: Site, record: StudyRecord) -> bool:
     try:
         if record.state == "cancelled":
             await end_jobs(site.store, record, site.tell)
-            return False
+            return "running" not in await run_sync(site.store.count_runs, record)
         if writer := await run_sync(try_lease, site.store, record):
             async with releasing(writer):
                 await _drive(site, record, writer)
@@ -97,7 +92,7 @@ def _explain(error: BaseException) -> str:
 def _tell_end(store: Store, name: str, observer: Observer) -> None:
     with suppress(InputError):  # it was deleted
         result = current_result(store, name)
-        if result.state in ("running", "interrupted", "submitted"):
+        if result.state in UNENDED:
             observer.tell(Event(name, "study_lost", "Another agent has taken it over."))
         else:
             observer.update(result)

@@ -16,7 +16,7 @@ from agent.study.driving.runner import run_on_farm
 from agent.study.driving.site import Site
 from agent.study.driving.sweep import close_sweep, point_lease
 from agent.study.events import Event
-from agent.study.learning.course import HOPELESS, StoppedByCrashes
+from agent.study.learning.course import HOPELESS, stop_on
 from agent.study.lease import releasing
 from agent.study.stored import current_result
 from agent.study.waiting import Backoff, cause
@@ -74,8 +74,7 @@ async def _go_on(site: Site, study: Study, writer: Writer, account: str) -> None
         error = cause(group)
         if not isinstance(error, InputError | WorkError | FarmRefusal | OSError):
             raise error from error.__cause__
-        reason = "crashes" if isinstance(error, StoppedByCrashes) else None
-        await run_sync(writer.fail, str(error), reason)
+        await run_sync(stop_on, error, writer)
 
 
 async def _sweep(site: Site, sweep: Study, writer: Writer) -> None:

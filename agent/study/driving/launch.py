@@ -25,7 +25,7 @@ from agent.study.result import Result
 from agent.study.spec import StudySpec
 from agent.study.stored import current_result, find_study
 from agent.study.workdir import check_workdir, own_workdir
-from storage.records import StorageError
+from storage.records import UNENDED, StorageError
 from storage.store import Store
 from storage.writer import Writer
 
@@ -148,7 +148,7 @@ async def _attend(store: Store, study: Study, writer: Writer, observer: Observer
             tasks.cancel_scope.cancel()
         result = await despite_outages(site, name, read)
     observer.update(result)
-    if result.state in ("running", "interrupted", "submitted"):
+    if result.state in UNENDED:
         raise WorkError(f'Another agent has taken over the study "{name}".')
     return result
 

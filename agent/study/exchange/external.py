@@ -8,7 +8,7 @@ from agent.study.attempts import attempt_key
 from agent.study.defining.definition import Study
 from agent.study.driving.begin import begin, stored_study
 from agent.study.driving.sweep import close_sweep
-from agent.study.learning.course import Course, StoppedByCrashes
+from agent.study.learning.course import Course, stop_on
 from agent.study.lease import holding
 from agent.study.stored import find_study
 from storage.records import StudyRecord
@@ -27,7 +27,7 @@ class Ticket:
 def ask(store: Store, name: str, count: int) -> list[Ticket]:
     """Fewer if the budget, or a batch that is still out, allows no more."""
     record = find_study(store, name)
-    if record.definition["farm"]["kind"] != "external":
+    if not record.is_external:
         raise InputError(
             f'"{name}" has a farm that makes its runs. To make them yourself, set '
             'kind = "external" under [farm], and submit it again.'
@@ -100,7 +100,7 @@ def conclude(course: Course, writer: Writer, count: int, progress: bool) -> list
             else:
                 break
     except WorkError as error:
-        writer.fail(str(error), "crashes" if isinstance(error, StoppedByCrashes) else None)
+        stop_on(error, writer)
         return []
     if progress and not course.finished and (bound := course.progress()):
         writer.add_progress(bound)

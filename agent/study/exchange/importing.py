@@ -10,7 +10,7 @@ from typing import Any
 
 from adapters.tables.values import Line
 from agent.errors import InputError
-from agent.study.defining.question import Question, pose
+from agent.study.defining.question import question_of
 from agent.study.driving.begin import committed
 from agent.study.driving.sweep import close_sweep
 from agent.study.exchange.external import conclude
@@ -36,7 +36,7 @@ class Imported:
 
 def import_file(store: Store, name: str, path: Path) -> Imported:
     record = find_study(store, name)
-    lines = read_results(path, _question(record), store.output_names(record))
+    lines = read_results(path, question_of(record), store.output_names(record))
     try:
         return import_lines(store, name, lines)
     except InputError as error:
@@ -45,12 +45,14 @@ def import_file(store: Store, name: str, path: Path) -> Imported:
 
 def import_rows(store: Store, name: str, rows: Sequence[Mapping[str, Any]]) -> Imported:
     record = find_study(store, name)
-    return import_lines(store, name, read_rows(rows, _question(record), store.output_names(record)))
+    return import_lines(
+        store, name, read_rows(rows, question_of(record), store.output_names(record))
+    )
 
 
 def import_lines(store: Store, name: str, lines: Sequence[Line]) -> Imported:
     record = find_study(store, name)
-    if state_of(record) == "running" and record.definition["farm"]["kind"] != "external":
+    if state_of(record) == "running" and not record.is_external:
         raise InputError(f'"{name}" is running. First: agent pause {shlex.quote(name)}.')
     with holding(store, name) as writer:
         record = find_study(store, name)
@@ -70,7 +72,7 @@ def import_lines(store: Store, name: str, lines: Sequence[Line]) -> Imported:
             alone = each.record == record
             with nullcontext(writer) if alone else holding(store, each.record.name) as own:
                 now = find_study(store, each.record.name)
-                conclude(Course(_question(now), store, now), own, 0, progress=alone)
+                conclude(Course(question_of(now), store, now), own, 0, progress=alone)
         if len(batches) > len(changed):
             close_sweep(store, record, writer)
     ends = [end for each in changed for end in each.ends.values()]
@@ -78,13 +80,9 @@ def import_lines(store: Store, name: str, lines: Sequence[Line]) -> Imported:
     return Imported(done, len(ends) - done, len(lines) - len(ends))
 
 
-def _question(record: StudyRecord) -> Question:
-    return pose(StudySpec.from_data(record.definition))
-
-
 def _intakes(store: Store, record: StudyRecord) -> list[Intake]:
     """The study's, or one for each point of a sweep."""
-    whole, intakes = _question(record), []
+    whole, intakes = question_of(record), []
     for each, values in zip(
         store.points(record) or [record], whole.spec.points or [{}], strict=True
     ):
@@ -132,4 +130,4 @@ def _results(store: Store, intake: Intake) -> Results:
 def _state_after(record: StudyRecord) -> str:
     if record.state in ("submitted", "paused", "cancelled"):
         return record.state
-    return "waiting" if record.definition["farm"]["kind"] == "external" else "interrupted"
+    return "waiting" if record.is_external else "interrupted"

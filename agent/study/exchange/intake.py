@@ -9,7 +9,7 @@ import numpy as np
 from adapters.simulators import Crash
 from adapters.tables.values import Line
 from agent.errors import InputError
-from agent.problem.marginal import rounded
+from agent.problem.marginal import RANGE, rounded
 from agent.study.attempts import answered, crashed
 from agent.study.defining.question import Question
 from storage.records import AttemptRecord, RunRecord, Settlement, StudyRecord
@@ -53,7 +53,7 @@ class Intake:
     def check_units(self) -> None:
         """Values that are too small by far still lie only a few spreads from the median."""
         for name, marginal in self.question.marginals.items() if self.new else []:
-            low, high = np.sort(np.abs(ends := marginal.value([-4.5, 4.5])))
+            low, high = np.sort(np.abs(ends := marginal.value([-RANGE, RANGE])))
             largest = max(abs(inputs[name]) for inputs in self.new.values())
             if ends.prod() > 0 and 0 < largest < low / OTHER_UNITS:
                 raise InputError(

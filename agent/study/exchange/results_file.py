@@ -19,10 +19,7 @@ def read_results(path: Path, question: Question, seen: Sequence[str]) -> list[Li
     """`seen` are the outputs that the study's runs have had so far."""
     with about(str(path)), _explained():
         sheet = read_sheet(path, [*_names(question, seen), "ticket"])
-        ours = sheet.headings[:2] == [
-            "run",
-            "state",
-        ]  # an export, in which all the rest are outputs
+        ours = sheet.headings[:2] == ["run", "state"]  # an export: all the rest are outputs
         return _lines(sheet, question, seen, all_outputs=ours)
 
 

@@ -39,6 +39,10 @@ class StoppedByCrashes(WorkError):
     pass
 
 
+def stop_on(error: BaseException, writer: Writer) -> None:
+    writer.fail(str(error), "crashes" if isinstance(error, StoppedByCrashes) else None)
+
+
 class Course:
     def __init__(self, question: Question, store: Store, record: StudyRecord) -> None:
         self._question, self._name, self._budget = question, record.name, question.spec.budget

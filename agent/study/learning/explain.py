@@ -30,7 +30,5 @@ def explain(planner: Planner, evidence: Evidence, fitted: Fits) -> Data:
             }
             for each in found
         ],
-        "importance": {}
-        if parts is None
-        else dict(zip(law.marginals, parts.tolist(), strict=True)),
+        "importance": dict(zip(law.marginals, parts, strict=False)),
     }

@@ -10,10 +10,9 @@ from torch import Tensor
 
 from adapters.simulators import Crash
 from agent.errors import InputError
-from agent.study.defining.question import Question, pose
+from agent.study.defining.question import Question, question_of
 from agent.study.learning.analysis import evidence_from, planner_for, stored_fit
 from agent.study.learning.planner import Evidence, Fits, Planner
-from agent.study.spec import StudySpec
 from agent.surrogate.system import System
 from storage.records import StudyRecord
 from storage.store import Store
@@ -47,7 +46,7 @@ def own_question(record: StudyRecord) -> Question:
         raise InputError(
             f"Each point of a sweep has its own surrogate. Name one, as in {record.name}@1."
         )
-    return pose(StudySpec.from_data(record.definition))
+    return question_of(record)
 
 
 def learnt_from(store: Store, record: StudyRecord, other: Question | None = None) -> Learnt:

@@ -8,11 +8,7 @@ from agent.bounds.level import Level, level_for
 from agent.errors import InputError, about, suggest
 from agent.study.defining.file import read_toml, validated
 from agent.study.defining.question import Question, pose
-from agent.study.learning.analysis import (
-    bound_record,
-    with_verdict,
-    with_warning,
-)
+from agent.study.learning.analysis import bound_record, with_verdict, with_warning
 from agent.study.learning.learnt import learnt_from, own_question
 from agent.study.learning.planner import Evidence
 from agent.study.result import Caution, Result
