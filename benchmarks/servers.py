@@ -20,11 +20,11 @@ from pathlib import Path
 from typing import Any, Self
 
 
-def wait_for(condition: Callable[[], Any], seconds: float = 90) -> Any:
+def wait_for(condition: Callable[[], Any], seconds: float = 90, pause: float = 0.03) -> Any:
     deadline = time.monotonic() + seconds
     while not (found := condition()):
         assert time.monotonic() < deadline, "gave up waiting"
-        time.sleep(0.02)
+        time.sleep(pause)
     return found
 
 
@@ -189,7 +189,8 @@ class Dask(Server):
         private = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
         self.spawn("scheduler", *dask, "scheduler", "--port", self.port, *private)
         worker = ["--nthreads", 8, "--no-nanny", "--local-directory", self.folder]
-        self.spawn("worker", *dask, "worker", self.address, *worker, *private)
+        quiet = os.environ | {"DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "False"}
+        self.spawn("worker", *dask, "worker", self.address, *worker, *private, env=quiet)
         wait_for(lambda: listening(self.port))
 
     def stop(self) -> None:

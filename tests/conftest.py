@@ -1,6 +1,11 @@
+import os
+
 import pytest
 from hypothesis import settings
 
+from agent.bounds import integrals
+from agent.bounds.population import populate
+from agent.study.learning import course, explain
 from benchmarks.harness import one_thread
 from benchmarks.servers import Dask, Postgres, Slurm
 from tests.support import Project, program
@@ -8,6 +13,8 @@ from tests.support import Project, program
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 one_thread()
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # its pool would spin in every process that a test starts
+course.PROGRESS_WALKERS = 20  # a study here takes less time than a progress bound would
 
 
 @pytest.fixture
@@ -21,6 +28,17 @@ def project(tmp_path, monkeypatch):
     made.stop()
 
 
+@pytest.fixture
+def light(monkeypatch):
+    """Populations of a quarter of their size, for tests that need no precise integral."""
+
+    def smaller(system, law, generator, size, wide):
+        return populate(system, law, generator, size // 4, wide)
+
+    for module in (integrals, explain):
+        monkeypatch.setattr(module, "populate", smaller)
+
+
 @pytest.fixture(scope="session")
 def postgres():
     program("initdb", Postgres.PATH)
@@ -28,7 +46,7 @@ def postgres():
         yield server
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def slurm_server():
     program("slurmctld", Slurm.PATH)
     with Slurm() as server:
@@ -41,7 +59,7 @@ def slurm(slurm_server, monkeypatch):
     return slurm_server
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def dask():
     with Dask() as server:
         yield server

@@ -18,6 +18,7 @@ import sqlalchemy as sa
 from adapters.folder import RunFolder
 from agent.cli import agent
 from agent.study.driving import site
+from agent.study.learning import course
 from benchmarks.servers import Postgres, Server, wait_for
 from storage.store import Store
 
@@ -80,7 +81,7 @@ class Arena:
             os.chdir(self.folder)
             os.dup2(os.open("agent.out", os.O_WRONLY | os.O_CREAT | os.O_TRUNC), 1)
             os.dup2(os.open("agent.log", os.O_WRONLY | os.O_CREAT | os.O_APPEND), 2)
-            site.LOCKED_SECONDS = 0.3
+            site.LOCKED_SECONDS, course.PROGRESS_WALKERS = 0.3, 20
             patch()
             agent([*words, "--db", self.db])
         except SystemExit as end:
@@ -98,9 +99,9 @@ class Arena:
             while time.monotonic() < deadline:
                 if found := condition():
                     return found
-                time.sleep(0.02)
+                time.sleep(0.1)
             self.farm.mend()
-        return wait_for(condition)
+        return wait_for(condition, pause=0.1)
 
     def status(self) -> int | None:
         """None while the agent lives."""

@@ -62,7 +62,7 @@ def test_a_bound_reaches_far_tails(method):
     assert 1e-9 < bound.upper < 2.6e-9
 
 
-def test_a_bound_is_never_zero():
+def test_a_bound_is_never_zero(light):
     bound = surrogate_bound(*plane(1e-40), level_for("markov"), seeded(), None)
     assert (bound.upper, bound.truncated) == (1e-15, True)
 

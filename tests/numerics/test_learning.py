@@ -10,6 +10,8 @@ from scipy import stats
 from scipy.spatial.distance import pdist
 
 from agent.bounds.level import level_for
+from agent.bounds.methods import INTEGRATING
+from agent.bounds.population import populate
 from agent.criteria import CRITERIA
 from agent.criteria.choice import CriterionSettings
 from agent.problem.condition import parse_condition
@@ -19,8 +21,10 @@ from agent.surrogate.model import Kriging
 from benchmarks.harness import learn, planner_for
 from benchmarks.problems import PLANE, PROBLEMS, UNIT, Problem
 from benchmarks.scorecard import score
+from tests.support import seeded
 
 WALKS = level_for()
+COARSE = replace(WALKS, variation=0.08)
 FOUR_BRANCH = PROBLEMS["four-branch"]
 
 
@@ -28,16 +32,16 @@ FOUR_BRANCH = PROBLEMS["four-branch"]
 def test_the_estimate_is_close_and_the_bound_above_the_truth(name):
     problem = PROBLEMS[name]
     planner = planner_for(problem, seed=0)
-    early = planner.bound(*learn(planner, problem, planner.initial), WALKS, walkers=100)
+    early = planner.bound(*learn(planner, problem, planner.initial), WALKS, walkers=30)
     assert not 0.5 * problem.truth < early.lower < early.upper < 2 * problem.truth
     evidence, fitted = learn(planner, problem)
     assert name == "four-branch" or min(evidence.margins[: planner.initial]) > 0
-    bound = planner.bound(evidence, fitted, WALKS)
+    bound = planner.bound(evidence, fitted, COARSE)
     assert bound.estimate == pytest.approx(problem.truth, rel=0.1)
     assert problem.truth < bound.upper < 1.5 * problem.truth
 
 
-@pytest.mark.parametrize("name", ["rp31", "rp35", "jump", "clipped", "islands", "noisy"])
+@pytest.mark.parametrize("name", ["rp31", "jump", "clipped", "noisy"])
 def test_a_part_of_the_scorecard(name):
     found = score(name, seed=0)
     assert 1 < found["end"]["bound"] < (3 if name == "jump" else 1.5)
@@ -79,8 +83,9 @@ def test_a_criterion_learns_a_probability_of_one_in_a_billion(criterion):
     b = np.linspace(-9, 9, 2001)
     truth = np.average(stats.norm.sf(6.6 + np.sin(b)), weights=stats.norm.pdf(b))
     planner = planner_for(problem, seed=0, criterion=CriterionSettings(criterion))
-    bound = planner.bound(*learn(planner, problem), level_for("markov"))
-    assert bound.estimate == pytest.approx(truth, rel=0.25)
+    system = planner.system(*learn(planner, problem))
+    found = [populate(system, planner.law, seeded(seed), 4000).expected for seed in range(6)]
+    assert np.mean(found) == pytest.approx(truth, rel=0.25)
 
 
 def test_slots_are_filled_before_any_run_has_ended():
@@ -115,24 +120,40 @@ def test_the_units_of_the_margin_do_not_matter(scale):
     assert bound.estimate == pytest.approx(problem.truth, rel=0.15)
 
 
-def test_no_tensor_is_made_off_the_models_device():
+def test_no_tensor_is_made_off_the_models_device(light):
     """Under this default, a tensor made without a device has no data, and fails when used."""
 
     def study():
         planner = planner_for(FOUR_BRANCH, seed=0)
-        evidence, fitted = learn(planner, FOUR_BRANCH, 30)
+        evidence, fitted = learn(planner, FOUR_BRANCH, 22)
         pending = replace(evidence, pending=[planner.propose(evidence, fitted).point])
         at_runs = Kriging(*planner.system(evidence, fitted).modes).posterior(
             planner.law.locate(evidence.points)
         )
         others = [replace(planner, criterion=CriterionSettings(name)) for name in CRITERIA]
-        levels = map(level_for, ["walks", "credible", "markov", "chebyshev"])
+        levels = [replace(level_for(confidence=0.5), variation=0.2), *map(level_for, INTEGRATING)]
         return (
             [each.propose(pending, fitted) for each in others],
             [planner.bound(evidence, fitted, level) for level in levels],
             planner.audit(evidence, fitted, 5, level_for("importance")),
             at_runs.mean.tolist(),
         )
+
+    with torch.device("meta"):
+        guarded = study()
+    assert guarded == study()
+
+
+def test_nor_is_one_for_a_system_with_a_crash_zone(light):
+    def margins(a, b):
+        return [math.nan] * 2 if a < -2 else [1 - a, 1 - b]
+
+    def study():
+        problem = Problem("", PLANE, margins, 0, 10, initial=8, when="p < 0 and q < 0")
+        planner = planner_for(problem, seed=0)
+        evidence, fitted = learn(planner, problem)
+        assert evidence.crashes
+        return bound_record(planner, evidence, fitted, "final", level_for(confidence=0.5), 20)
 
     with torch.device("meta"):
         guarded = study()

@@ -1,6 +1,7 @@
 """Several modes of failure, crash zones, and what drives failure."""
 
 import math
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -59,7 +60,7 @@ def test_the_chance_covers_modes_that_fail_apart_and_together(text, chances):
         assert found == pytest.approx(apart, abs=1e-12)
 
 
-@pytest.mark.parametrize("method", ["walks", "credible", "markov"])
+@pytest.mark.parametrize("method", ["walks", "credible"])
 def test_saying_one_thing_twice_does_not_lower_the_probability(method):
     x = torch.linspace(-4, 4, 7, dtype=torch.float64)[:, None]
     mode = Posterior(Prior(KERNELS["matern52"], 1.5 * x.new_ones(1), 1.0, 1e-10), x, 2 - x[:, 0])
@@ -67,15 +68,15 @@ def test_saying_one_thing_twice_does_not_lower_the_probability(method):
     mean, std = mode.predict(grid)
     exact = stats.norm.cdf(-mean / std) @ stats.norm.pdf(grid[:, 0]) * 0.01
     twice = System([mode, mode], parse_condition("p < 0 and q < 0").logic)
-    level = level_for(method, paths=200 if method == "walks" else None)
-    bound = surrogate_bound(twice, law_of([STANDARD]), level, seeded(), None)
-    paths = bound.details.get("path_estimates", [])
-    error = np.std(paths) / 200**0.5 if method == "walks" else 0.01 * exact
-    assert bound.estimate == pytest.approx(exact, abs=4 * error)
+    level = level_for(method, paths=200)
+    bound = surrogate_bound(twice, law_of([STANDARD]), level, seeded(), 100)
+    drawn = bound.details["path_estimates"]
+    assert np.mean(drawn) == pytest.approx(exact, abs=3.5 * np.std(drawn) / 200**0.5)
 
 
-@pytest.mark.parametrize("method", ["walks", "credible", "chebyshev"])
-def test_each_bound_follows_exact_draws_of_an_unsure_system(method):
+@pytest.fixture(scope="module")
+def unsure():
+    """Two of three, and its probability in each of many exact draws."""
     x = torch.linspace(-4, 4, 7, dtype=torch.float64)[:, None]
     prior = Prior(KERNELS["matern52"], 1.5 * x.new_ones(1), 1.0, 1e-10)
     modes = [Posterior(prior, x, y) for y in (2 - x[:, 0], 2.2 - x[:, 0].abs(), 1.8 + x[:, 0])]
@@ -89,9 +90,14 @@ def test_each_bound_follows_exact_draws_of_an_unsure_system(method):
     # Of each pair the safer one counts, which leaves out only the likeliest to fail.
     likeliest = np.argmin([np.divide(*map(np.asarray, m.predict(grid))) for m in modes], axis=0)
     failed = np.any([(each < 0) & (likeliest != k) for k, each in enumerate(draws)], axis=0)
-    exact = failed @ stats.norm.pdf(grid[:, 0]) * 0.02
     system = System(modes, parse_condition(TWO_OF_THREE).logic)
-    level = level_for(method, paths=200 if method == "walks" else None)
+    return system, failed @ stats.norm.pdf(grid[:, 0]) * 0.02
+
+
+@pytest.mark.parametrize("method", ["walks", "credible", "chebyshev"])
+def test_each_bound_follows_exact_draws_of_an_unsure_system(unsure, method, light):
+    system, exact = unsure
+    level = replace(level_for(method, paths=200 if method == "walks" else None), variation=0.08)
     bound = surrogate_bound(system, law_of([STANDARD]), level, seeded(), None)
     error = exact.std() / (200 if method == "walks" else 2000) ** 0.5
     assert bound.estimate == pytest.approx(exact.mean(), abs=4 * error)

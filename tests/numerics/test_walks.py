@@ -167,6 +167,7 @@ def test_path_estimates_follow_the_law_of_exact_joint_draws():
     values, vectors = torch.linalg.eigh(posterior.covariance(grid))
     draws = posterior.mean(grid) + start(5000, 1201) @ (vectors * values.clamp(min=0).sqrt()).T
     exact = (draws < 0).numpy() @ stats.norm.pdf(grid[:, 0]) * 0.01
-    bound = walks_bound(System([posterior]), law_of([STANDARD]), for_risks(0.1, 0.1, 200), seeded())
+    order = for_risks(0.1, 0.1, 200)
+    bound = walks_bound(System([posterior]), law_of([STANDARD]), order, seeded(), variation=0.08)
     assert stats.ks_2samp(bound.details["path_estimates"], exact).pvalue > 0.001
     assert np.mean(exact < bound.upper) > 0.9

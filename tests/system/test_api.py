@@ -13,6 +13,8 @@ from scipy import stats
 
 import agent
 
+pytestmark = pytest.mark.usefixtures("light")
+
 INPUTS = {
     "a": stats.norm(0, scale=1),
     "b": {"distribution": "normal", "mean": np.int64(0), "std": 1},

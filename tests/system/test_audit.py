@@ -8,6 +8,8 @@ from scipy import stats
 
 from tests.support import codes, wait_for
 
+pytestmark = pytest.mark.usefixtures("light")
+
 TRUTH = stats.norm.sf(3)
 
 

@@ -3,6 +3,8 @@ import pytest
 
 from tests.support import codes, wait_for
 
+pytestmark = pytest.mark.usefixtures("light")
+
 
 def test_a_crash_is_retried_at_the_same_point(project):
     project.model("if calls == 2: sys.exit(3)")
@@ -100,7 +102,7 @@ def test_a_program_that_cannot_start_is_not_a_failure_of_the_system(project):
     ],
 )
 def test_a_study_that_learns_nothing_still_gives_a_bound_and_a_warning(project, body, warning):
-    project.edit("walkers = 50", "")
+    project.edit("walkers = 50", "confidence = 0.7")
     project.model(body)
     result = project.run()
     assert 0 < result["upper_bound"] <= 1

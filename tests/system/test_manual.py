@@ -23,6 +23,7 @@ def blocks(page, language):
 
 def call(*command):
     variables = {**os.environ, "PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
+    variables["OMP_NUM_THREADS"] = "1"  # other tests share the cores
     done = subprocess.run(command, env=variables, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     return done.stdout

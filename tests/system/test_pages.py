@@ -12,6 +12,8 @@ import agent
 from agent.report import text
 from tests.support import program
 
+pytestmark = pytest.mark.usefixtures("light")
+
 HOSTILE = "<img src=x onerror=alert(1)> & '$x^$' #?%20"
 ALWAYS = ["The problem", "To repeat this study"]
 LEARNT = ["Estimate and bound against runs", "The surrogate and the runs", "Leave-one-out check"]

@@ -10,6 +10,8 @@ from scipy.stats import norm
 
 from tests.support import codes, running, wait_for
 
+pytestmark = pytest.mark.usefixtures("light")
+
 SWEEP = "limits = [1e-5, 1e-2]\nvalues.reserve = [1, 3, 6]"
 
 
