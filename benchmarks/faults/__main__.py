@@ -1,6 +1,7 @@
 """Every fault on every farm and both databases, in a seeded order. Exits with 1 on any damage."""
 
 import argparse
+import gc
 import json
 import os
 import tempfile
@@ -19,6 +20,11 @@ from benchmarks.servers import Dask, Postgres, Slurm
 
 FARMS = {"local": None, "slurm": partial(Slurm, patience=3), "dask": Dask, "external": None}
 DAMAGE = ["lost", "repeated", "crashed", "unfinished"]
+PRELOADED = [  # once, and not in every fork
+    *("agent.study.driving.daemon", "agent.study.driving.launch", "agent.study.defining.file"),
+    *("agent.study.exchange.importing", "agent.report.progress", "alembic.command"),
+    *("distributed", "psycopg", "sqlalchemy.dialects.postgresql", "sqlalchemy.dialects.sqlite"),
+]
 
 
 def mistreat(kind: str, rounds: int, seed: int) -> Counter[str]:
@@ -61,14 +67,10 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--json", action="store_true")
     asked = parser.parse_args()
-    for heavy in (
-        "agent.study.driving.daemon",
-        "agent.study.driving.launch",
-        "distributed",
-        "alembic.command",
-    ):
+    for heavy in PRELOADED:
         import_module(heavy)
     one_thread()
+    gc.freeze()  # or each fork would copy all of that to collect it
     found = {kind: mistreat(kind, asked.rounds, asked.seed) for kind in asked.farm or FARMS}
     if asked.json:
         print(json.dumps(found))

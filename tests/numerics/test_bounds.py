@@ -76,7 +76,7 @@ def test_scatter_counts_as_one_more_input(method):
     _, std = system.predict(torch.tensor(GRID)[:, None])
     expected = MASSES @ stats.norm.cdf((GRID - 3) / std.numpy())
     assert expected > 2.5 * stats.norm.sf(3)
-    bound = surrogate_bound(system, LAW, level_for(method), seeded(), None)
+    bound = surrogate_bound(system, LAW, level_for(method), seeded(), 200)
     error = np.std(bound.details["path_estimates"]) / 45**0.5 if method == "walks" else 0
     assert bound.estimate == pytest.approx(expected, abs=max(3 * error, 0.05 * expected))
 

@@ -1,13 +1,14 @@
 """Runs the study in this folder again and again, each time to a SIGKILL at another step.
 
-    python -m tests.system.killer ROUNDS
+    python -m tests.system.killer
 
 Each life is a fork, so that torch is imported once. Prints the steps at which it died.
 """
 
+import gc
 import os
 import signal
-import sys
+from importlib import import_module
 from itertools import product
 
 from alembic import op
@@ -55,6 +56,9 @@ def life(owner, name, after):
 
 
 def main():
+    import_module("agent.study.driving.launch")
+    gc.freeze()
+
     def kill_at(steps):
         for (owner, name), after in product(steps, [False, True]):
             if not life(owner, name, after):
@@ -63,8 +67,7 @@ def main():
         return True
 
     kill_at(SET_UP)
-    for _ in range(int(sys.argv[1])):
-        kill_at(EACH_RUN)
+    kill_at(EACH_RUN)
     kill_at([(Writer, "finish")])
 
 

@@ -83,8 +83,8 @@ def test_the_bound_is_shown_with_and_without_the_crash_zone(roomy):
     assert [each["when"] for each in result["modes"]] == ["y < 0", "crash"]
 
 
-def test_a_sweep_classifies_and_resumes(roomy, location):
-    db = "--db", location
+def test_a_sweep_classifies_and_resumes(roomy, postgres):
+    db = "--db", postgres.new_database()
     roomy.table("sweep", SWEEP)
     roomy.edit("runs = 30", "runs = 30\nparallel = 2")
     agent = roomy.start("run", "study.toml", *db)

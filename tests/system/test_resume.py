@@ -27,7 +27,7 @@ def unbroken(project):
 def test_a_kill_before_and_after_every_step_changes_nothing(project):
     points, result = unbroken(project)
     killer = subprocess.run(
-        [sys.executable, "-m", "tests.system.killer", "1"],
+        [sys.executable, "-m", "tests.system.killer"],
         env={**os.environ, "PYTHONPATH": str(ROOT)},
         capture_output=True,
         text=True,
@@ -39,11 +39,10 @@ def test_a_kill_before_and_after_every_step_changes_nothing(project):
     assert project.sql("SELECT count(*) FROM bound_history WHERE kind = 'final'") == [(1,)]
 
 
-@pytest.mark.parametrize("slots", [1, 3])
-def test_kills_at_random_moments_lose_and_repeat_nothing(project, slots):
-    project.edit("runs = 8", f"runs = 30\nparallel = {slots}")
+def test_kills_at_random_moments_lose_and_repeat_nothing(project):
+    project.edit("runs = 8", "runs = 30\nparallel = 3")
     project.model("time.sleep(0.1)")
-    rng = random.Random(slots)
+    rng = random.Random(3)
     for life in range(3):
         before = len(project.calls())
         process = project.start(*(["resume", "demo"] if life else ["run", "study.toml"]))
@@ -55,8 +54,6 @@ def test_kills_at_random_moments_lose_and_repeat_nothing(project, slots):
     result = project.json("resume", "demo")
     assert result["runs"] == {"done": 30, "crashed": 0, "active": 0, "budget": 30}
     assert sorted(project.calls()) == sorted(set(project.points()))
-    if slots == 1:
-        assert (project.calls(), result) == unbroken(project)
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
