@@ -95,12 +95,11 @@ def unsure():
 
 
 @pytest.mark.parametrize("method", ["walks", "credible", "chebyshev"])
-def test_each_bound_follows_exact_draws_of_an_unsure_system(unsure, method, light):
+def test_each_bound_follows_exact_draws_of_an_unsure_system(unsure, method):
     system, exact = unsure
-    # The draws share a sampling error, which a test on thousands of them would take for a fault.
-    level = replace(level_for(method, paths=200), variation=0.08)
+    level = replace(level_for(method, paths=200 if method == "walks" else None), variation=0.08)
     bound = surrogate_bound(system, law_of([STANDARD]), level, seeded(), None)
-    error = exact.std() / 200**0.5
+    error = exact.std() / (200 if method == "walks" else 2000) ** 0.5
     assert bound.estimate == pytest.approx(exact.mean(), abs=4 * error)
     assert np.mean(exact < bound.upper) > 0.89
     if "path_estimates" in bound.details:
