@@ -19,6 +19,7 @@ from agent.cli import agent
 from benchmarks.jobs import print_table, run_agent
 from benchmarks.servers import wait_for
 
+STEP = 120  # seconds between looks at the daemon
 STUDY = """
 seed = 1
 [inputs]
@@ -74,7 +75,7 @@ def slots() -> None:
 
 
 def daemon() -> None:
-    """Runs of 30 to 90 s keep it turning over, and then runs of an hour leave it idle."""
+    """Runs of 1 to 3 minutes keep it turning over, and then runs of an hour leave it idle."""
 
     def command(*words: str) -> None:
         result = CliRunner().invoke(agent, [*words, "--db", str(folder / "agent.db")])
@@ -82,8 +83,8 @@ def daemon() -> None:
 
     def measure(stage: str) -> list[object]:
         before = sum(process.cpu_times()[:2])
-        time.sleep(45)
-        load = (sum(process.cpu_times()[:2]) - before) / 45
+        time.sleep(STEP)
+        load = (sum(process.cpu_times()[:2]) - before) / STEP
         ((flying, done),) = sql(
             folder, "SELECT sum(state = 'running'), sum(state = 'done') FROM runs"
         )
@@ -100,7 +101,7 @@ def daemon() -> None:
         try:
             wait_for((folder / "log").read_text)
             rows = []
-            for stage, least, most, looks in [("busy", 30, 90, 6), ("asleep", 3600, 3600, 1)]:
+            for stage, least, most, looks in [("busy", 60, 180, 8), ("asleep", 3600, 3600, 1)]:
                 names = [f"{stage}{number}" for number in range(50)]
                 for name in names:
                     study = STUDY.format(least=least, most=most, runs=100, parallel=10)
@@ -122,7 +123,7 @@ def daemon() -> None:
             for name in names:
                 command("cancel", name)
     headings = ["50 studies", "In flight", "Done", "Memory", "Of a core", "`agent list`"]
-    print_table("One daemon, every 45 s", headings, rows)
+    print_table(f"One daemon, every {STEP} s", headings, rows)
 
 
 def wrapper() -> None:
