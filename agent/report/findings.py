@@ -8,10 +8,10 @@ from agent.study.limits import MOST_RUNS
 from agent.study.result import OUTSIDE, Result, RunCounts
 
 VERDICTS = {
-    "safe": "it is below the limit",
-    "marginal": "it lies between the limits",
-    "unsafe": "it is above the limit",
-    "undecided": "the runs do not settle on which side of the limit it lies",
+    "safe": "it is below the limit of {low}",
+    "marginal": "it lies between the limits of {low} and {high}",
+    "unsafe": "it is above the limit of {high}",
+    "undecided": "the runs do not settle on which side of {either} it lies",
 }
 
 
@@ -47,10 +47,11 @@ def conclusion(result: Result) -> str:
 def qualifications(result: Result) -> list[str]:
     """What belongs beside the conclusion."""
     lines = []
-    if result.verdict:
-        least = f" (over {text.lower(result.lower_bound)})" if result.lower_bound else ""
-        why = VERDICTS[result.verdict] + ("" if result.verdict == "safe" else least)
-        lines.append(f"Verdict: {result.verdict}, as {why}.")
+    if result.verdict and (limits := [text.exact(each) for each in result.limits]):
+        named = {"low": limits[0], "high": limits[-1], "either": " or ".join(limits)}
+        lines.append(f"Verdict: {result.verdict}, as {VERDICTS[result.verdict].format(**named)}.")
+        if result.lower_bound and result.verdict != "safe":
+            lines[-1] += f" Its lower bound is {text.lower(result.lower_bound)}."
     if bare := result.without_crashes:
         lines.append(
             f"Without the zone where runs crash, it is about {text.estimate(bare.estimate)}, and "

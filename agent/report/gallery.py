@@ -8,7 +8,6 @@ from agent.bounds.bound import Bound
 from agent.bounds.glance import glance
 from agent.report.figures import Picture, probability, surrogate
 from agent.report.figures.envelope import envelope
-from agent.study.defining.question import question_of
 from agent.study.learning.explain import explain
 from agent.study.learning.learnt import Learnt, TooFewRuns, learnt_from
 from agent.study.learning.planner import GLANCE, Evidence
@@ -35,8 +34,7 @@ class Gallery:
 
 def gallery_of(store: Store, record: StudyRecord, result: Result) -> Gallery:
     if result.points:
-        limits = question_of(record).rule.limits
-        return Gallery({"envelope": [envelope(result.points, limits)]})
+        return Gallery({"envelope": [envelope(result.points, result.limits)]})
     try:
         learnt = learnt_from(store, record)
     except TooFewRuns:
@@ -49,8 +47,7 @@ def gallery_of(store: Store, record: StudyRecord, result: Result) -> Gallery:
     gallery.checks = [(mode.text, fit.kernel, check) for mode, fit, check in checks]
     bounds, replayed = store.bounds(record), _replay(learnt)
     if bounds or replayed:
-        limits = learnt.question.rule.limits
-        gallery.pictures["history"] = [probability.history(bounds, replayed, limits)]
+        gallery.pictures["history"] = [probability.history(bounds, replayed, result.limits)]
     if bounds and "path_estimates" in bounds[-1].details:
         gallery.pictures["spread"] = [probability.spread(bounds[-1])]
     gallery.pictures["surrogate"] = _surrogate(learnt, gallery, modes)

@@ -29,6 +29,10 @@ def lower(value: float) -> str:
     return _scientific(value, ROUND_FLOOR)
 
 
+def exact(value: float) -> str:
+    return f"{Decimal(repr(value)).normalize():e}"
+
+
 def duration(seconds: float) -> str:
     """Roughly, as a forecast deserves."""
     for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):

@@ -73,6 +73,7 @@ class Result:
     q2: float | None
     fallbacks: list[str]
     audit: Audit | None
+    limits: list[float] = field(default_factory=list)  # that the verdict is about
     waiting: str | None = None
     reliability_index: float | None = None
     modes: list[Mode] = field(default_factory=list)

@@ -8,6 +8,7 @@ from typing import Any
 
 from adapters.folder import RunFolder
 from agent.errors import InputError, suggest
+from agent.study.defining.verdict import limits_of
 from agent.study.lease import is_free
 from agent.study.result import (
     OUTSIDE,
@@ -94,6 +95,7 @@ def result_from(study: StudyRecord, counts: Counter[str], bound: BoundRecord | N
         method=bound.method if bound else study.definition["method"]["bound"],
         # Runs that came after a verdict reopen the question.
         verdict=details.get("verdict") if state == "finished" or what_if else None,
+        limits=limits_of(study.definition),
         warnings=[*([_crashes(study, runs)] if runs.crashed else []), *warnings],
         error=study.error,
         plug_in_estimate=details.get("plug_in_estimate"),

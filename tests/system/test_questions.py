@@ -30,7 +30,9 @@ def test_a_limit_ends_the_study_once_it_is_settled(roomy, limit, verdict):
     assert (result["stop_reason"], result["verdict"]) == ("limit", verdict)
     assert result["runs"]["done"] == len(roomy.calls()) < 18
     assert roomy.sql("SELECT verdict FROM study_summary") == [(verdict,)]
-    assert roomy.run() == result
+    assert (roomy.run(), result["limits"]) == (result, [limit])
+    side = "below the limit of 1e-2." if verdict == "safe" else "above the limit of 1e-4."
+    assert side in roomy.agent("status", "demo").stdout
 
 
 def test_a_limit_at_the_truth_is_left_undecided(project):

@@ -12,7 +12,7 @@ from agent.problem.condition import Condition, is_name, parse_condition, spellin
 from agent.problem.copula import Correlations, from_pearson, from_spearman, mixing
 from agent.problem.distributions import is_number, marginal
 from agent.problem.marginal import Marginal
-from agent.study.defining.verdict import StopRule
+from agent.study.defining.verdict import StopRule, limits_of
 from agent.study.limits import MOST_INPUTS
 from agent.study.spec import BudgetSpec, CorrelationSpec, MethodSpec, StopSpec, StudySpec
 from agent.surrogate.settings import ModelSettings
@@ -88,7 +88,7 @@ def pose(spec: StudySpec) -> Question:
     surrogate = ModelSettings(method.kernel, method.trend, method.plain, method.variance_factor)
     _check_budget(spec.budget, surrogate, len(marginals))
     stop = spec.stop or StopSpec()
-    limits = (spec.sweep and spec.sweep.limits) or ([stop.limit] if stop.limit else [])
+    limits = limits_of(spec.model_dump(exclude_none=True))
     rule = StopRule(tuple(limits), stop.tightness, two_stage=bool(spec.budget.audit))
     if stop.tightness:  # or sampling alone would keep the bound too far above the estimate
         level = replace(level, variation=min(level.variation, math.log(stop.tightness) / 4))

@@ -1,8 +1,16 @@
 """What a bound says about a study's limits, and whether that ends the study."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 CLEAR = ("safe", "unsafe")
+
+
+def limits_of(tables: Mapping[str, Any]) -> list[float]:
+    """A sweep's two, the study's one, or none."""
+    limit = tables.get("stop", {}).get("limit")
+    return list(tables.get("sweep", {}).get("limits") or ([limit] if limit else []))
 
 
 @dataclass(frozen=True)
