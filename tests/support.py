@@ -63,6 +63,11 @@ def margin(a, b, reserve):
 """
 
 
+def slow(*values):
+    """A case that runs only with `-m slow`."""
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
 def seeded(seed=0, device="cpu"):
     return torch.Generator(device).manual_seed(seed)
 

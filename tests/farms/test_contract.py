@@ -14,6 +14,8 @@ from benchmarks.servers import free_port
 from tests.farms.test_job import ESCAPING, folder_for, pids
 from tests.support import ROOT, program, running, wait_for
 
+pytestmark = pytest.mark.usefixtures("light")
+
 HELD = "import os, time\nprint(1, file=open('ran', 'a'), flush=True)\n" + (
     "while not os.path.exists('go'): time.sleep(0.02)"
 )

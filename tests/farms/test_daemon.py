@@ -12,6 +12,8 @@ from agent.study.driving.slots import Slots
 from benchmarks.servers import free_port
 from tests.support import STUDY, running, wait_for
 
+pytestmark = pytest.mark.usefixtures("light")
+
 DEAD = f"127.0.0.1:{free_port()}"
 
 

@@ -5,6 +5,8 @@ import io
 
 import pytest
 
+pytestmark = pytest.mark.usefixtures("light")
+
 
 @pytest.fixture
 def external(project):

@@ -9,6 +9,8 @@ import pytest
 from benchmarks.servers import free_port, listening
 from tests.support import wait_for
 
+pytestmark = pytest.mark.usefixtures("light")
+
 # By position and by tag, as drivers do.
 DRIVER = """#!/bin/sh
 awk 'NR == 2 {r = $1} $2 == "a" {a = $1} $2 == "b" {b = $1} $2 == "eval_id" {n = $1}

@@ -15,6 +15,8 @@ from agent.study.defining.file import load
 from agent.study.defining.sweep_file import with_rows
 from agent.study.exchange.results_file import read_results
 
+pytestmark = pytest.mark.usefixtures("light")
+
 CLEAN = [{"a": 1.5, "b": -2e-3, "y": 1234.5}, {"a": -0.25, "b": 1.0, "y": 7.0}]
 SAVED = [
     "a,b,y\n1.5,-0.002,1234.5\n-0.25,1,7\n",

@@ -18,7 +18,7 @@ from agent.surrogate.system import System
 from benchmarks.harness import law_of
 from benchmarks.problems import STANDARD
 from tests.numerics.test_walks import plane
-from tests.support import seeded
+from tests.support import seeded, slow
 
 LAW = law_of([STANDARD])
 GRID = np.linspace(-6, 6, 1201)
@@ -56,7 +56,7 @@ def test_a_bound_is_its_direct_value_with_a_little_allowance(unsure, draws, meth
     assert bound.details["plug_in_estimate"] == pytest.approx(plugged, rel=0.1)
 
 
-@pytest.mark.parametrize("method", ["credible", "markov", "chebyshev"])
+@pytest.mark.parametrize("method", ["credible", slow("markov"), slow("chebyshev")])
 def test_a_bound_reaches_far_tails(method):
     bound = surrogate_bound(*plane(1e-9), level_for(method, 0.5, 0.001), seeded(), None)
     assert 1e-9 < bound.upper < 2.6e-9
@@ -81,6 +81,7 @@ def test_scatter_counts_as_one_more_input(method):
     assert bound.estimate == pytest.approx(expected, abs=max(3 * error, 0.05 * expected))
 
 
+@pytest.mark.slow
 def test_a_cliff_behind_a_gentle_slope_is_not_missed():
     """Going downhill leads to the slope's end, which holds a 500th of the probability."""
     axis = torch.linspace(-8, 8, 9, dtype=torch.float64)

@@ -21,14 +21,16 @@ from agent.surrogate.model import Kriging
 from benchmarks.harness import learn, planner_for
 from benchmarks.problems import PLANE, PROBLEMS, UNIT, Problem
 from benchmarks.scorecard import score
-from tests.support import seeded
+from tests.support import seeded, slow
 
 WALKS = level_for()
 COARSE = replace(WALKS, variation=0.08)
 FOUR_BRANCH = PROBLEMS["four-branch"]
 
 
-@pytest.mark.parametrize("name", ["oscillating", "branin", "four-branch", "four-branch-rare"])
+@pytest.mark.parametrize(
+    "name", ["oscillating", slow("branin"), slow("four-branch"), "four-branch-rare"]
+)
 def test_the_estimate_is_close_and_the_bound_above_the_truth(name):
     problem = PROBLEMS[name]
     planner = planner_for(problem, seed=0)
@@ -41,7 +43,7 @@ def test_the_estimate_is_close_and_the_bound_above_the_truth(name):
     assert problem.truth < bound.upper < 1.5 * problem.truth
 
 
-@pytest.mark.parametrize("name", ["rp31", "jump", "clipped", "noisy"])
+@pytest.mark.parametrize("name", ["rp31", slow("jump"), "clipped", "noisy"])
 def test_a_part_of_the_scorecard(name):
     found = score(name, seed=0)
     assert 1 < found["end"]["bound"] < (3 if name == "jump" else 1.5)
@@ -102,7 +104,7 @@ def test_no_point_is_proposed_twice_when_the_search_ends_in_a_corner():
 
 
 @pytest.mark.parametrize(
-    ("when", "beyond"), [("y <= 0", 0.0), ("y < 0", math.nan)], ids=["ties", "crashes"]
+    ("when", "beyond"), [("y <= 0", 0.0), slow("y < 0", math.nan)], ids=["ties", "crashes"]
 )
 def test_a_region_that_only_shows_its_side_is_counted_as_failed(when, beyond):
     problem = Problem(
@@ -144,6 +146,7 @@ def test_no_tensor_is_made_off_the_models_device(light):
     assert guarded == study()
 
 
+@pytest.mark.slow
 def test_nor_is_one_for_a_system_with_a_crash_zone(light):
     def margins(a, b):
         return [math.nan] * 2 if a < -2 else [1 - a, 1 - b]

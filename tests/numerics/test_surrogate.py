@@ -22,7 +22,7 @@ from agent.surrogate.posterior import Posterior, Prior
 from agent.surrogate.settings import ModelSettings
 from agent.surrogate.trends import basis
 from benchmarks.problems import branin
-from tests.support import seeded
+from tests.support import seeded, slow
 
 
 def uniform(count, dimension, seed):
@@ -249,7 +249,7 @@ def test_every_map_keeps_sign_and_order_and_knows_its_slope(shift):
         lambda: posterior_of("matern32", runs=150),
         lambda: posterior_of("gaussian", runs=40, degree=2),
         lambda: posterior_of(runs=60, dimension=1, length=0.3),
-        lambda: posterior_of(runs=80, dimension=10, length=20.0),
+        slow(lambda: posterior_of(runs=80, dimension=10, length=20.0)),
     ],
     ids=["branin", "rough", "smooth with a trend", "one input", "ten inputs"],
 )

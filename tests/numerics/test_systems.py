@@ -26,7 +26,7 @@ from agent.surrogate.system import System
 from benchmarks.harness import law_of, learn, planner_for
 from benchmarks.problems import PROBLEMS, STANDARD, SYSTEMS, TWO_OF_THREE, Problem, normal
 from benchmarks.systems import system_bound
-from tests.support import seeded
+from tests.support import seeded, slow
 
 CONDITIONS = st.recursive(
     st.sampled_from(["a < 0", "0 > a", "b <= 0", "c > 0", "-1 < d < 0"]),
@@ -94,7 +94,7 @@ def unsure():
     return system, failed @ stats.norm.pdf(grid[:, 0]) * 0.02
 
 
-@pytest.mark.parametrize("method", ["walks", "credible", "chebyshev"])
+@pytest.mark.parametrize("method", ["walks", slow("credible"), slow("chebyshev")])
 def test_each_bound_follows_exact_draws_of_an_unsure_system(unsure, method):
     system, exact = unsure
     level = replace(level_for(method, paths=200 if method == "walks" else None), variation=0.08)
@@ -108,7 +108,7 @@ def test_each_bound_follows_exact_draws_of_an_unsure_system(unsure, method):
         assert bound.details["std"] == pytest.approx(exact.std(), rel=0.1)
 
 
-@pytest.mark.parametrize(("name", "most"), [("four-outputs", 1.15), ("parallel", 1.3)])
+@pytest.mark.parametrize(("name", "most"), [("four-outputs", 1.15), slow("parallel", 1.3)])
 def test_a_system_is_bounded_tightly_in_few_runs(name, most):
     assert 1 < system_bound(name, seed=0)[0] < most
 
@@ -122,6 +122,7 @@ def test_each_criterion_learns_a_system(criterion):
     assert np.mean(found) == pytest.approx(problem.truth, rel=0.3)
 
 
+@pytest.mark.slow
 def test_a_crash_zone_is_covered_and_not_lived_in():
     bound, crashes = system_bound("corner", seed=0)
     assert 1 < bound < 1.6

@@ -12,6 +12,7 @@ from botorch.models.model import Model
 from scipy import stats
 
 import agent
+from tests.support import slow
 
 pytestmark = pytest.mark.usefixtures("light")
 
@@ -152,7 +153,9 @@ def test_a_new_question_is_fitted_afresh(project):
     assert result.estimate == pytest.approx(stats.norm.sf(2 / 1.01**0.5), rel=0.06)
 
 
-@pytest.mark.parametrize("when", ["y < 0 and 0.7 < mach < 0.9 and flag > 0", "y < 0 or mach > 0.9"])
+@pytest.mark.parametrize(
+    "when", [slow("y < 0 and 0.7 < mach < 0.9 and flag > 0"), "y < 0 or mach > 0.9"]
+)
 def test_what_cannot_vary_adds_no_doubt(when):
     a, b = np.random.default_rng(0).uniform(-4, 4, (2, 20))
     runs = {"a": a, "b": b, "y": margin(a, b), "flag": np.ones(20)}

@@ -102,6 +102,7 @@ def test_an_audit_is_frozen_before_its_first_run_and_resumes(project):
     assert all(repr(a) in frozen for a, _ in project.calls()[12:])
 
 
+@pytest.mark.slow
 def test_a_region_too_small_spends_no_audit_run(project):
     project.edit("reserve = 3", "reserve = 6")
     project.edit("runs = 8", "runs = 17\naudit = 3")

@@ -15,6 +15,8 @@ from agent.cli import agent as cli
 from agent.report import text
 from agent.report.progress import Pace
 
+pytestmark = pytest.mark.usefixtures("light")
+
 SOLVER = """\
 import json, sys
 a, b = float(sys.argv[1]), float(open("deck/input.txt", "rb").read().split(b"=")[1])

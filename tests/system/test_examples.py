@@ -9,7 +9,7 @@ import sysconfig
 import pytest
 
 from tests import references
-from tests.support import ROOT, program
+from tests.support import ROOT, program, slow
 
 
 def assert_bounds(result, example):
@@ -31,7 +31,8 @@ def test_the_stated_references_are_right(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("example", "solver"), [("calculix", "ccx"), ("ngspice", "ngspice"), ("vessel", "python3")]
+    ("example", "solver"),
+    [("calculix", "ccx"), ("ngspice", "ngspice"), slow("vessel", "python3")],
 )
 def test_a_real_solver_is_bounded(project, example, solver):
     program(solver)
@@ -42,6 +43,7 @@ def test_a_real_solver_is_bounded(project, example, solver):
     assert_bounds(project.json("run", str(study)), example)
 
 
+@pytest.mark.slow
 def test_the_controller_is_bounded_despite_its_jumps(project):
     project.agent("init", "plant", "--example", "compartments")
     nominal = project.json("check", "plant/study.toml")["trial"]["outputs"]["settling"]
@@ -50,7 +52,7 @@ def test_the_controller_is_bounded_despite_its_jumps(project):
     assert truth < project.json("run", "plant/study.toml")["upper_bound"] < 2 * truth
 
 
-@pytest.mark.parametrize("source", ["wheel", "git"])
+@pytest.mark.parametrize("source", ["wheel", slow("git")])
 def test_the_installed_package_has_its_migrations_examples_and_templates(tmp_path, source):
     def call(*command, cwd=tmp_path):
         done = subprocess.run(command, cwd=cwd, capture_output=True, text=True)

@@ -10,7 +10,7 @@ from playwright.sync_api import expect, sync_playwright
 
 import agent
 from agent.report import text
-from tests.support import program
+from tests.support import program, slow
 
 pytestmark = pytest.mark.usefixtures("light")
 
@@ -75,7 +75,7 @@ def test_a_report_has_the_conclusion_and_every_part(project, page, inputs, pictu
     assert page.get_by_text(HOSTILE).count() == result.runs.crashed
 
 
-@pytest.mark.parametrize("values", [{"level": [1, 6]}, {"level": [1, 6], "p": [0, 1]}])
+@pytest.mark.parametrize("values", [{"level": [1, 6]}, slow({"level": [1, 6], "p": [0, 1]})])
 def test_a_sweep_has_its_envelope(project, page, values):
     agent.run(tables(1, sweep={"limits": [1e-5, 1e-2], "values": values}), simulator=plane)
     assert shown(project, page, "shown") == {*ALWAYS, "The envelope"}

@@ -105,6 +105,7 @@ def test_a_sweep_classifies_and_resumes(roomy, postgres):
     assert "sweep.values.reserve was" in roomy.agent("run", "study.toml", *db, status=2).stderr
 
 
+@pytest.mark.slow
 def test_only_points_that_are_not_clear_reach_the_second_stage(roomy):
     roomy.write("points.csv", "Envelope\nreserve;unused;Remark\n1;0,5;low\n3;0,5;\n6;0,5;\n")
     roomy.write("model.py", "def margin(a, b, reserve, unused): return reserve - (a + b) / 2**0.5")

@@ -39,7 +39,7 @@ def test_a_kill_before_and_after_every_step_changes_nothing(project):
     assert project.sql("SELECT count(*) FROM bound_history WHERE kind = 'final'") == [(1,)]
 
 
-def test_kills_at_random_moments_lose_and_repeat_nothing(project):
+def test_kills_at_random_moments_lose_and_repeat_nothing(project, light):
     project.edit("runs = 8", "runs = 30\nparallel = 3")
     project.model("time.sleep(0.1)")
     rng = random.Random(3)
@@ -57,7 +57,7 @@ def test_kills_at_random_moments_lose_and_repeat_nothing(project):
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
-def test_a_run_outlives_the_agent_and_is_adopted(project, how):
+def test_a_run_outlives_the_agent_and_is_adopted(project, light, how):
     hold = project.write("hold", "")
     first = project.start("run", "study.toml", "--json")
     wait_for(project.calls)
@@ -78,7 +78,7 @@ def test_a_run_outlives_the_agent_and_is_adopted(project, how):
     assert project.sql("SELECT max(attempts) FROM run_summary") == [(1,)]
 
 
-def test_a_restored_backup_finds_the_runs_that_it_forgot(project):
+def test_a_restored_backup_finds_the_runs_that_it_forgot(project, light):
     project.model('if calls == 3: os.system(f\'cp "{HERE}"/agent.db* "{HERE}"/backup\')')
     (project.folder / "backup").mkdir()
     result = project.run()
@@ -90,7 +90,7 @@ def test_a_restored_backup_finds_the_runs_that_it_forgot(project):
     assert len(project.calls()) == 8
 
 
-def test_a_finished_study_runs_nothing_until_its_budget_grows(project):
+def test_a_finished_study_runs_nothing_until_its_budget_grows(project, light):
     result = project.run()
     assert project.run() == project.json("resume", "demo") == result
     assert "between 8 and" in project.agent("resume", "demo", "--budget", "5", status=2).stderr
@@ -100,7 +100,7 @@ def test_a_finished_study_runs_nothing_until_its_budget_grows(project):
     assert project.calls() == project.points()
 
 
-def test_a_seed_is_drawn_once(project):
+def test_a_seed_is_drawn_once(project, light):
     project.edit("seed = 7", "")
     assert project.run() == project.run()
     assert len(project.calls()) == 8
@@ -117,7 +117,7 @@ def test_a_seed_is_drawn_once(project):
         (lambda p: p.write("helper.py", "x = 2"), "the file helper.py has changed"),
     ],
 )
-def test_another_problem_is_refused_and_the_runs_are_kept(project, change, named):
+def test_another_problem_is_refused_and_the_runs_are_kept(project, light, change, named):
     project.write("helper.py", "x = 1")
     project.model("import helper")
     result = project.run()
@@ -128,7 +128,7 @@ def test_another_problem_is_refused_and_the_runs_are_kept(project, change, named
     assert len(project.calls()) == 8
 
 
-def test_settings_and_spelling_may_change(project):
+def test_settings_and_spelling_may_change(project, light):
     project.run()
     project.edit("walkers = 50", "walkers = 50\nconfidence = 0.9")
     project.edit('a = { distribution = "normal", mean = 0, std = 1 }\n', "")
@@ -140,7 +140,7 @@ def test_settings_and_spelling_may_change(project):
     assert len(project.calls()) == 8
 
 
-def test_a_simulator_edited_in_mid_study_stops_it(project):
+def test_a_simulator_edited_in_mid_study_stops_it(project, light):
     project.model("if calls == 2: print('#', file=open(__file__, 'a'))")
     original = (project.folder / "model.py").read_text()
     assert "model.py changed while" in project.run(status=1)["error"]
@@ -149,7 +149,7 @@ def test_a_simulator_edited_in_mid_study_stops_it(project):
     assert project.json("resume", "demo")["runs"]["done"] == len(project.calls()) == 8
 
 
-def test_another_database_is_refused_and_told_which_one_has_the_runs(project, monkeypatch):
+def test_another_database_is_refused_and_told_which_one_has_the_runs(project, light, monkeypatch):
     project.run()
     (project.folder / "elsewhere").mkdir()
     monkeypatch.chdir("elsewhere")
@@ -158,13 +158,13 @@ def test_another_database_is_refused_and_told_which_one_has_the_runs(project, mo
     assert not list((project.folder / "elsewhere").iterdir())
 
 
-def test_a_copy_of_its_folder_does_not_take_a_study_over(project):
+def test_a_copy_of_its_folder_does_not_take_a_study_over(project, light):
     project.run()
     copy = shutil.copytree(project.folder, project.folder.with_name("copy"))
     assert "keeps its runs in" in project.agent("run", str(copy / "study.toml"), status=2).stderr
 
 
-def test_a_study_may_move_with_its_database(project, monkeypatch):
+def test_a_study_may_move_with_its_database(project, light, monkeypatch):
     project.run()
     project.folder = project.folder.rename(project.folder.with_name("moved"))
     monkeypatch.chdir(project.folder)
@@ -174,7 +174,7 @@ def test_a_study_may_move_with_its_database(project, monkeypatch):
     assert len(project.calls()) == 9
 
 
-def test_runs_in_flight_are_not_stranded_by_a_change_of_place(project):
+def test_runs_in_flight_are_not_stranded_by_a_change_of_place(project, light):
     project.write("hold", "")
     agent = project.start("run", "study.toml")
     wait_for(project.calls)
