@@ -21,7 +21,7 @@ from storage.records import UNENDED, DatabaseUnavailable, LeaseLost, StorageErro
 from storage.store import Store
 from storage.writer import Writer
 
-SCAN_SECONDS = 1.0
+SCAN_SECONDS = 2.0  # scanning is most of what an idle daemon costs
 RETRY_SECONDS = 60.0  # before another look at a study that could not be dealt with
 
 
