@@ -12,3 +12,4 @@ class Found(NamedTuple):
     flaw: str = ""  # why the value cannot be trusted, which matters only if it is used
     doubt: str = ""  # why it may be none of the values, which matters only if it is the one chosen
     unit: str = ""  # the word after it, where that may be one
+    lead: str = ""  # the first cell of its row, in a table

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from functools import partial
 from itertools import chain, islice
 from pathlib import Path
+from typing import NamedTuple
 
 from adapters.binary import HDF5, NUMPY, OTHER, ZIP, binary_kind
 from adapters.folder import RunFolder
@@ -22,6 +23,7 @@ from adapters.numbers.units import why_unlike
 from adapters.simulators import Crash, Missing
 from adapters.simulators.keyed import read_hdf5, read_json, read_numpy
 from adapters.simulators.matches import read_matches
+from adapters.simulators.provenance import Provenance, Tally
 from adapters.tables.column import read_column
 from adapters.tables.fixed import read_fixed
 from adapters.text import NUMBER, open_text, parse_number, read_text
@@ -31,6 +33,12 @@ TAIL = 1 << 16  # bytes in which the last line is looked for
 
 # Of all the values, the one is taken for which this is largest.
 RANKS: dict[str, Callable[[float], float]] = {"min": float.__neg__, "max": float, "absmax": abs}
+
+
+class Reading(NamedTuple):
+    value: Value
+    found: Found  # the value as it was written; for an array, its first entry
+    provenance: Provenance
 
 
 @dataclass(frozen=True)
@@ -73,9 +81,18 @@ class Output:
         return [self.unit] if self.unit else re.findall(r"_([^\W\d_]{2,})$", self.name)
 
     def chosen(self, folder: RunFolder) -> tuple[Value, Found]:
-        """With its place, which for an array is that of its first entry."""
+        return self.trace(folder)[:2]
+
+    def trace(self, folder: RunFolder) -> Reading:
+        """The value and where it came from, in one pass over the file."""
+        tally = Tally()
+        return Reading(*self._reduced(folder, tally), tally.provenance)
+
+    def _reduced(self, folder: RunFolder, tally: Tally) -> tuple[Value, Found]:
         with reading(self._where):
-            found = self._find(self._path(folder))
+            path = self._path(folder)
+            name = str(path.relative_to(folder.path)) if self.file else None
+            found = tally.count(name, self._find(path))
             if (first := next(found, None)) is None:
                 raise Crash(f"no match for {self._where}")
             if self.reduce == "all":

@@ -53,7 +53,8 @@ def read_column(text: Iterable[str], column: str | int, spice: bool = False) -> 
             for cell in row:
                 decimals.notice(cell)
         value = decimals.read(row[layout.index], f"line {line.number}, column {column}")
-        yield Found(value, line.number, printed.get(line.number, line.text), UNSET.get(value, ""))
+        quoted, lead = printed.get(line.number, line.text), row[0].replace(",", ".")
+        yield Found(value, line.number, quoted, UNSET.get(value, ""), lead=lead)
     decimals.check()
 
 

@@ -38,7 +38,7 @@ def read_fixed(text: Iterable[str], first: int, last: int, *, spice: bool) -> It
             value, flaw = whole_number(row, field.start, min(last, len(row)), spice=spice), ""
         except PartError as error:
             value, flaw = "", str(error)
-        yield Found(value.strip(), line.number, line.text, flaw)
+        yield Found(value.strip(), line.number, line.text, flaw, lead=line.text.split()[0])
 
 
 def _rows(lines: Iterable[Line], field: slice, counted: bool) -> Iterator[Line]:
