@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist
 from agent.bounds.order import for_risks
 from agent.bounds.perrin import walks_bound
 from agent.problem.law import InputLaw
-from agent.surrogate.kriging import Kriging
+from agent.surrogate.gp.kriging import Kriging
 from agent.surrogate.settings import ModelSettings
 from agent.surrogate.system import System
 from benchmarks.harness import learn, one_thread, planner_for

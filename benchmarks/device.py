@@ -13,11 +13,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
+from agent.acquisition.situation import CriterionSettings
 from agent.bounds.bound import Bound
 from agent.bounds.level import level_for
-from agent.criteria.choice import CriterionSettings
 from agent.errors import InputError
-from agent.policy.evidence import Evidence
+from agent.policy.evidence.evidence import Evidence
 from agent.policy.planner import Fits, Planner
 from agent.policy.study import find_device
 from agent.surrogate import device

@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from agent.policy.evidence import Evidence
+from agent.policy.evidence.evidence import Evidence
 from benchmarks import hard
 from benchmarks.harness import one_thread, planner_for
 from benchmarks.jobs import RESULTS, print_table

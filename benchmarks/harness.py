@@ -19,7 +19,7 @@ from agent.config.question import initial_size, pose
 from agent.config.validation import validated
 from agent.policy.decide import decide
 from agent.policy.decisions import Decision, Finish
-from agent.policy.evidence import Evidence
+from agent.policy.evidence.evidence import Evidence
 from agent.policy.planner import Fits, Planner
 from agent.policy.snapshot import Snapshot
 from agent.policy.study import PlannedStudy

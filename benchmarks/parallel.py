@@ -13,7 +13,7 @@ import torch
 
 from agent.config.question import initial_size
 from agent.execution.chooser import MANY_SLOTS, REFILL_AT, stock_for
-from agent.policy.evidence import Evidence
+from agent.policy.evidence.evidence import Evidence
 from agent.policy.planner import Planner
 from agent.surrogate.system import System
 from benchmarks.harness import planner_for

@@ -15,7 +15,7 @@ from scipy import integrate, stats
 
 from agent.bounds.level import level_for
 from agent.policy.bounding import bound_record
-from agent.policy.evidence import Evidence
+from agent.policy.evidence.evidence import Evidence
 from benchmarks.arrays import peaks
 from benchmarks.harness import one_thread, planner_for
 from benchmarks.jobs import print_table

@@ -15,7 +15,7 @@ import numpy as np
 
 from agent.policy.bounding import bound_record
 from agent.policy.decisions import Finish
-from agent.policy.gathering import evidence_from
+from agent.policy.evidence.from_runs import evidence_from
 from benchmarks.hard import HARD, MANY_MODES, WIDE
 from benchmarks.harness import play, study_for
 from benchmarks.jobs import print_table, run_jobs

@@ -13,7 +13,7 @@ from scipy import stats
 
 from agent.bounds.level import level_for
 from agent.bounds.perrin import walks_bound
-from agent.surrogate.paths import draw_waves
+from agent.surrogate.gp.paths import draw_waves
 from agent.surrogate.settings import ModelSettings
 from benchmarks.harness import learn, one_thread, planner_for
 from benchmarks.jobs import print_table, run_agent

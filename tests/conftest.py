@@ -3,9 +3,10 @@ import os
 import pytest
 from hypothesis import settings
 
-from agent.bounds import blend, integrals, population
-from agent.bounds.population import populate_groups
+from agent.bounds import blend
 from agent.policy import decide
+from agent.sampling import integrals, population
+from agent.sampling.population import populate_groups
 from benchmarks.harness import one_thread
 from benchmarks.servers import Dask, PgBouncer, Postgres, Slurm, StandIns
 from tests.support import Project, program

@@ -16,14 +16,14 @@ from scipy.special import betainccinv, betaincinv
 from torch import Generator, Tensor
 
 from agent.bounds.bound import Bound
-from agent.bounds.integrals import Estimate, populations
 from agent.bounds.level import Level
-from agent.bounds.population import Population
 from agent.details import Details
 from agent.errors import InputError
 from agent.problem.law import InputLaw
 from agent.problem.marginal import Array
 from agent.result import Audit
+from agent.sampling.integrals import Estimate, populations
+from agent.sampling.population import Population
 from agent.surrogate.system import System
 
 MOST_DRAWS = 100_000_000  # from the inputs, to find points in the region by rejection

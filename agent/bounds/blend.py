@@ -14,11 +14,11 @@ import torch
 from torch import Generator, Tensor
 
 from agent import progress
-from agent.bounds.aim import Aim, aim_at
-from agent.bounds.integrals import REPLICATES, batches, populations
-from agent.bounds.population import Population, full_size, populate_groups
 from agent.bounds.rough import range_on
 from agent.problem.law import InputLaw
+from agent.sampling.importance import Mixture, mixture_at
+from agent.sampling.integrals import REPLICATES, batches, populations
+from agent.sampling.population import Population, full_size, populate_groups
 from agent.surrogate.system import System
 
 PILOT = 500  # particles in a level, in each of two pilots
@@ -50,7 +50,7 @@ class Effort:
         return self.size / (COST * self.depth * self.probability)
 
     def worth(self, density: Tensor) -> Tensor:
-        """The same for particles and aimed draws together, where the aim has this density."""
+        """The same for particles and aimed draws together, where the mixture has this density."""
         return self.draws * density + self.descended
 
 
@@ -72,18 +72,18 @@ def blended_populations(
     # A path may fail where the surrogate is fairly sure that it does not, hence the root.
     points = [each.u[each.thin(each.failing.sqrt(), count, generator)[0]] for each in halves]
     with progress.part(0.05):
-        aim = aim_at(system, law, torch.cat(points))
+        mixture = mixture_at(system, law, torch.cat(points))
     looseness = range_on(pilot, system, generator).upper / probability
     variation *= min(1 + math.log(looseness), LOOSEST)
-    size = _least_size(aim, halves, probability, variation)
+    size = _least_size(mixture, halves, probability, variation)
     effort = Effort(full_size(system, REPLICATES, size), probability)
     for groups, share in batches(law, effort.size):
         with progress.part(share):
             with progress.part(5 / 6):
                 found = populate_groups(system, law, generator, groups, effort.size, wide, pilot)
-            u = aim.draw(groups * effort.draws, generator)
-            drawn = Population.at(system, law, u, 1 / effort.worth(aim.density(u)), generator)
-        densities = aim.density(torch.cat([each.u for each in found]))
+            u = mixture.draw(groups * effort.draws, generator)
+            drawn = Population.at(system, law, u, 1 / effort.worth(mixture.density(u)), generator)
+        densities = mixture.density(torch.cat([each.u for each in found]))
         shares = (effort.descended / effort.worth(densities)).split([len(each.u) for each in found])
         rows = torch.arange(len(u), device=law.device).chunk(groups)
         for descended, kept, own in zip(found, shares, rows, strict=True):
@@ -91,9 +91,11 @@ def blended_populations(
             yield Population.joined([drawn.rows(own), descended])
 
 
-def _least_size(aim: Aim, halves: list[Population], probability: float, variation: float) -> int:
-    """Each pilot tries the other's centres, as its own would flatter the aim."""
-    others = [Aim(each) for each in aim.centres.chunk(2)][::-1]
+def _least_size(
+    mixture: Mixture, halves: list[Population], probability: float, variation: float
+) -> int:
+    """Each pilot tries the other's centres, as its own would flatter the mixture."""
+    others = [Mixture(each) for each in mixture.centres.chunk(2)][::-1]
     density = torch.cat([a.density(each.u) for a, each in zip(others, halves, strict=True)])
     shares = torch.cat([each.weights * each.failing for each in halves]) / (2 * probability)
     smallest = Effort(SIZES[0], probability)

@@ -10,10 +10,10 @@ import torch
 from torch import Generator, Tensor
 
 from agent.bounds.bound import Bound
-from agent.bounds.integrals import REPLICATES, Estimate
 from agent.bounds.level import Level
-from agent.bounds.population import Population
 from agent.details import Details
+from agent.sampling.integrals import REPLICATES, Estimate
+from agent.sampling.population import Population
 from agent.surrogate.normal import normal_cdf
 from agent.surrogate.system import System
 

@@ -10,14 +10,14 @@ from agent import progress
 from agent.bounds.blend import blended_populations
 from agent.bounds.bound import Bound
 from agent.bounds.credible import credible_bound
-from agent.bounds.integrals import REPLICATES, Estimate, populations
 from agent.bounds.level import Level
 from agent.bounds.moments import chebyshev_bound, markov_bound
 from agent.bounds.perrin import walks_bound
-from agent.bounds.population import Population, populate
 from agent.bounds.sampled_paths import sampled_paths_bound
 from agent.details import Details
 from agent.problem.law import SMALLEST, InputLaw
+from agent.sampling.integrals import REPLICATES, Estimate, populations
+from agent.sampling.population import Population, populate
 from agent.surrogate.system import System
 
 CHECKING = 800  # particles in a level of the cross-check: it finds a miss of 20% or more

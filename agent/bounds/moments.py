@@ -8,10 +8,10 @@ from torch import Generator, Tensor
 
 from agent.bounds.bound import Bound
 from agent.bounds.credible import drawn_failures
-from agent.bounds.integrals import Estimate
 from agent.bounds.level import Level
-from agent.bounds.population import Population
 from agent.details import Details
+from agent.sampling.integrals import Estimate
+from agent.sampling.population import Population
 from agent.surrogate.normal import sign_covariance
 from agent.surrogate.system import System
 

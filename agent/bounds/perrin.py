@@ -8,11 +8,11 @@ from torch import Generator, Tensor
 
 from agent import progress
 from agent.bounds.bound import Bound
-from agent.bounds.gauge import calibrate
 from agent.bounds.order import OrderStatistic
-from agent.bounds.walks import walk
 from agent.details import Details
 from agent.problem.law import InputLaw
+from agent.sampling.system_score import system_score
+from agent.sampling.walks import walk
 from agent.surrogate.device import work_size
 from agent.surrogate.system import System
 
@@ -22,7 +22,7 @@ def walks_bound(
 ) -> Bound:
     paths = [each.draw_paths(order.paths, generator) for each in system.modes]
     with progress.part(0.05):
-        gauge = calibrate(system, law, generator)
+        joint = system_score(system, law, generator)
     scatters = [math.sqrt(each.scatter) for each in system.modes]
     extra = len(paths) if any(scatters) else 0  # each mode's is walked like one more input
 
@@ -32,7 +32,7 @@ def walks_bound(
             margins = [each(batch[rows], x) for each in paths]
             for k in range(extra):
                 margins[k] += scatters[k] * u[..., law.dimension + k]
-            return law.untied(gauge(system.cut_margins(x, margins)), u)
+            return law.untied(joint(system.cut_margins(x, margins)), u)
 
         start = law.sample((len(batch), walkers), generator)
         more = start.new_empty(len(batch), walkers, extra).normal_(generator=generator)

@@ -4,8 +4,8 @@ from torch import Generator, cat
 
 from agent.bounds.bound import Bound
 from agent.bounds.credible import drawn_failures
-from agent.bounds.population import SIZE, Population, populate
 from agent.problem.law import InputLaw
+from agent.sampling.population import SIZE, Population, populate
 from agent.surrogate.system import System
 
 # Ten draws lie beyond each end, and the points factor in milliseconds.

@@ -21,13 +21,13 @@ from torch import Generator, Tensor
 from agent import progress
 from agent.bounds.blend import blended_populations
 from agent.bounds.bound import Bound
-from agent.bounds.integrals import REPLICATES, Estimate
 from agent.bounds.level import Level
 from agent.bounds.order import OrderStatistic
 from agent.bounds.perrin import walks_bound
-from agent.bounds.population import Population
 from agent.details import Details
 from agent.problem.law import InputLaw
+from agent.sampling.integrals import REPLICATES, Estimate
+from agent.sampling.population import Population
 from agent.surrogate.normal import normal_cdf
 from agent.surrogate.protocol import PathsTogether
 from agent.surrogate.system import System

@@ -12,7 +12,7 @@ from agent.errors import WorkError
 from agent.execution.attempt import MOST_FAULTS, Attempt, Dispatch
 from agent.execution.events import Event
 from agent.execution.pacing import Backoff, Signal
-from agent.policy.crashes import crash_report
+from agent.policy.crashes.stop_rule import crash_report
 from agent.state.attempts import attempt_key
 from storage.records import AttemptRecord, RunRecord, Settlement
 from storage.states import AttemptState, RunState

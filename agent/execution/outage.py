@@ -13,7 +13,7 @@ from anyio.to_thread import run_sync
 from adapters.folder import RunFolder
 from agent.execution.attempt import MOST_FAULTS, Attempt, Dispatch
 from agent.execution.pacing import Backoff
-from agent.policy.outages import probe_point
+from agent.policy.crashes.outages import probe_point
 from agent.state.attempts import attempt_key
 from storage.records import RunRecord, Settlement
 from storage.states import AttemptState, RunState

@@ -15,9 +15,9 @@ from agent.execution.events import Event
 from agent.execution.outage import Prober
 from agent.execution.pacing import Signal
 from agent.execution.resources import Resources, compute
+from agent.policy.crashes.outages import suspect_crashes
 from agent.policy.decide import decide, progress_bound
 from agent.policy.decisions import AddRun, Decision
-from agent.policy.outages import suspect_crashes
 from agent.policy.schedule import wants_conclusion, wants_run
 from agent.policy.snapshot import Snapshot
 from agent.policy.study import PlannedStudy

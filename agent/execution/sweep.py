@@ -9,7 +9,7 @@ from agent.config.definition import CheckedStudy
 from agent.errors import WorkError
 from agent.execution.events import Event
 from agent.execution.resources import Resources
-from agent.policy.crashes import HOPELESS
+from agent.policy.crashes.stop_rule import HOPELESS
 from agent.state.begin import begin
 from agent.state.lease import releasing
 from agent.state.results import current_result

@@ -8,12 +8,12 @@ from agent.bounds.level import Level
 from agent.config.question import Question
 from agent.details import Details, from_data
 from agent.policy.bounding import about_fit, to_record
-from agent.policy.evidence import Evidence
+from agent.policy.evidence.evidence import Evidence
+from agent.policy.evidence.from_runs import evidence_from
 from agent.policy.explain import explain
-from agent.policy.gathering import evidence_from
-from agent.policy.input_warnings import beyond_data
 from agent.policy.planner import Fits, Planner
-from agent.policy.warnings import about_surprises, about_surrogate
+from agent.policy.warnings.bound import about_surprises, about_surrogate
+from agent.policy.warnings.inputs import beyond_data
 from agent.result import Caution, Solution
 from agent.surrogate.fitting import load_fit
 from agent.surrogate.normal import normal_cdf

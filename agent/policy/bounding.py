@@ -11,10 +11,10 @@ from agent.bounds.bound import Bound
 from agent.bounds.level import Level
 from agent.config.stop_rule import StopRule
 from agent.details import Details
-from agent.policy.evidence import Evidence
+from agent.policy.evidence.evidence import Evidence
 from agent.policy.explain import explain
 from agent.policy.planner import Fits, Planner
-from agent.policy.warnings import cautions
+from agent.policy.warnings.bound import cautions
 from agent.result import Caution, Figures
 from agent.surrogate.diagnostics import Diagnostics
 from storage.records import BoundRecord

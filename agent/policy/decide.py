@@ -10,7 +10,9 @@ from agent.config.question import audit_level
 from agent.errors import InputError
 from agent.policy.audit import audit_record
 from agent.policy.bounding import with_warning
-from agent.policy.crashes import why_crashes_stop
+from agent.policy.crashes.neighbours import Point
+from agent.policy.crashes.random_crashes import next_twin
+from agent.policy.crashes.stop_rule import why_crashes_stop
 from agent.policy.decisions import (
     AddRun,
     Decision,
@@ -22,13 +24,11 @@ from agent.policy.decisions import (
     Wait,
 )
 from agent.policy.goals import Goal, goal_of
-from agent.policy.neighbours import Point
 from agent.policy.planner import Fits
 from agent.policy.schedule import batch_start, wants_conclusion, wants_run
 from agent.policy.snapshot import Snapshot
-from agent.policy.strays import next_twin
 from agent.policy.study import PlannedStudy
-from agent.policy.unused_inputs import controls_begin, next_control
+from agent.policy.warnings.unused_inputs import controls_begin, next_control
 from agent.result import Caution
 from storage.records import AuditRecord, BoundRecord, RunRecord
 from storage.states import BoundKind, Origin, RunState

@@ -4,15 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from agent.bounds.design_points import FailureRegion, importance, mode_shares, regions
-from agent.bounds.population import populate
+from agent.analysis.design_points import FailureRegion, importance, mode_shares, regions
 from agent.details import Details
-from agent.policy.evidence import Evidence
+from agent.policy.evidence.evidence import Evidence
 from agent.policy.failing_entries import failing_entries
 from agent.policy.planner import DRIVERS, Fits, Planner
 from agent.problem.coverage import unsearched
 from agent.problem.law import InputLaw
 from agent.result import FailurePoint, Mode
+from agent.sampling.population import populate
 
 SIZE = 3000  # particles in a level: gives each share to a few per cent
 LOST = 1.5  # times what the usual search finds; beyond that, the wide one is right

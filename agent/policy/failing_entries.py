@@ -5,11 +5,11 @@ from collections import Counter
 import numpy as np
 import torch
 
-from agent.bounds.population import Population
-from agent.policy.evidence import Evidence
+from agent.policy.evidence.evidence import Evidence
 from agent.policy.planner import Fits
 from agent.result import Entry
-from agent.surrogate.entries.fit import EntriesFit
+from agent.sampling.population import Population
+from agent.surrogate.arrays.fit import EntriesFit
 from agent.surrogate.normal import normal_cdf
 
 POINTS = 1500  # failing ones: a share to about 2%

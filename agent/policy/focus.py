@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
-class Aim:
+class Root:
     """Of `[solve]`."""
 
     value: float  # where the probability last seemed to be as asked
@@ -22,5 +22,5 @@ class Ledger:
     checked: int = 0  # the number of answers when real bounds last left some open
 
 
-Focus = Aim | Ledger
-FOCUSES: dict[str, type[Focus]] = {"aim": Aim, "ledger": Ledger}
+Focus = Root | Ledger
+FOCUSES: dict[str, type[Focus]] = {"aim": Root, "ledger": Ledger}

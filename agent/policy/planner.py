@@ -12,28 +12,28 @@ import numpy as np
 import torch
 
 from agent import progress
+from agent.acquisition.batches import best_new
+from agent.acquisition.criteria import CRITERIA
+from agent.acquisition.follow_up import INWARD, foreseen_margins, surest_failure, unexplained
+from agent.acquisition.situation import CriterionSettings, Situation
+from agent.acquisition.tracing import next_trace
 from agent.bounds.audit import AuditRegion, sample_region
 from agent.bounds.bound import Bound
 from agent.bounds.level import Level
 from agent.bounds.methods import surrogate_bound
-from agent.bounds.population import Population, populate
-from agent.criteria import CRITERIA
-from agent.criteria.choice import Choice, CriterionSettings
 from agent.details import Details
-from agent.policy.batches import best_new
-from agent.policy.evidence import Evidence
-from agent.policy.follow_up import INWARD, foreseen_margins, surest_failure, unexplained
-from agent.policy.ties import NUDGE, clearance, to_their_side
-from agent.policy.tracing import next_trace
+from agent.policy.evidence.evidence import Evidence
+from agent.policy.evidence.zero_margins import NUDGE, clearance, to_their_side
 from agent.problem.condition import Condition
 from agent.problem.design import farthest_point, initial_design, wide_design
 from agent.problem.law import InputLaw
 from agent.problem.marginal import Array
 from agent.problem.parts import table_of
+from agent.sampling.population import Population, populate
 from agent.surrogate import fitting
-from agent.surrogate.crash_zone import crash_zone
 from agent.surrogate.diagnostics import Diagnostics
 from agent.surrogate.fit import Fit
+from agent.surrogate.regimes.zone import crash_zone
 from agent.surrogate.settings import ModelSettings
 from agent.surrogate.system import System
 
@@ -216,7 +216,7 @@ class Planner:
     def _ranked(
         self, evidence: Evidence, fitted: Fits, searched: dict[bool, Population]
     ) -> Iterator[torch.Tensor]:
-        """Any follow-ups, and then the criterion's choice."""
+        """Any follow-ups, and then the criterion's situation."""
         step, pending = len(evidence.taken), self.law.locate(evidence.pending)
         generator, known = self.generator(CHOICE, step), self.system(evidence, fitted)
         system = known.believing(pending)
@@ -227,16 +227,16 @@ class Planner:
             return searched.setdefault(wide, self.population(system, wide, generator))
 
         unit = float(1e6 * fitted[0].to_margin(pending.new_tensor(1e-6)))  # the map's slope at 0
-        choice = Choice(system, sample, self.criterion, generator, unit, step, law=self.law)
+        situation = Situation(system, sample, self.criterion, generator, unit, step, law=self.law)
         auto = self.criterion.name == "auto"
         if auto and step % FOLLOWING == 0:
-            surprises, population = self.surprises(evidence, fitted), choice.population
+            surprises, population = self.surprises(evidence, fitted), situation.population
             yield INWARD * self.unexplained(evidence, surprises, system, lambda: population)
             if step >= self.initial + SETTLING and self.law.dimension >= TRACED:
                 yield self._trace(evidence, known)
         elif auto and not system.has_failed and step >= self.initial + PATIENCE:
-            yield surest_failure(choice.population)
-        ranked = CRITERIA[self.criterion.name](choice)
+            yield surest_failure(situation.population)
+        ranked = CRITERIA[self.criterion.name](situation)
         if zone := system.crash_zone:  # a crash teaches nothing about the margins
             mean, std = zone.predict(self.law.coordinates(ranked))
             clearance = CLEARANCE * min(1, 5 * evidence.crashes / len(evidence.points))

@@ -1,7 +1,7 @@
 """Which kind of decision is due. This is bookkeeping, cheap enough for an event loop."""
 
 from agent.config.spec import StudySpec
-from agent.policy.crashes import stopping_crashes
+from agent.policy.crashes.stop_rule import stopping_crashes
 from agent.policy.snapshot import Snapshot
 from storage.states import Origin
 

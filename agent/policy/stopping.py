@@ -4,11 +4,11 @@ bound, from fresh random numbers, decides."""
 import math
 
 from agent.bounds.level import Level
-from agent.bounds.population import populate
 from agent.bounds.rough import rough_range
 from agent.config.stop_rule import StopRule
-from agent.policy.evidence import Evidence
+from agent.policy.evidence.evidence import Evidence
 from agent.policy.planner import ROUGH, Fits, Planner
+from agent.sampling.population import populate
 from storage.records import BoundRecord
 
 # Times the surrogate's standard deviation. A few runs can miss a whole region of failure, or

@@ -6,10 +6,10 @@ from typing import Self
 
 import torch
 
+from agent.acquisition.situation import CriterionSettings
 from agent.config.question import Question
-from agent.criteria.choice import CriterionSettings
 from agent.errors import InputError
-from agent.policy.focus import Aim, Focus
+from agent.policy.focus import Focus, Root
 from agent.policy.planner import Planner
 from agent.problem.condition import spelling
 from agent.problem.law import SMALLEST, InputLaw
@@ -29,7 +29,7 @@ class PlannedStudy:
 
     def at(self, focus: Focus | None) -> Self:
         """With a threshold where the stored fit was made for it."""
-        anchor = focus.anchor if isinstance(focus, Aim) else None
+        anchor = focus.anchor if isinstance(focus, Root) else None
         return replace(self, question=self.question.at(anchor))
 
 

@@ -5,10 +5,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from agent.analysis.sensitivity import total_indices
 from agent.bounds.bound import Bound
-from agent.bounds.population import populate
 from agent.bounds.rough import rough_range
-from agent.bounds.sensitivity import total_indices
 from agent.details import Details
 from agent.errors import InputError
 from agent.policy.explain import SIZE, explain
@@ -19,6 +18,7 @@ from agent.report.figures.curve import curve
 from agent.report.figures.envelope import envelope
 from agent.report.labels import in_field
 from agent.result import Entry, FailurePoint, Mode, Result
+from agent.sampling.population import populate
 from agent.service.curve import fitted_curve
 from agent.service.fitted import FittedStudy, TooFewRuns, fitted_study
 from agent.surrogate.diagnostics import Diagnostics

@@ -11,7 +11,7 @@ from torch import Tensor
 from adapters.simulators import Crash
 from agent.config.question import Question, question_of
 from agent.errors import InputError
-from agent.policy.evidence import Evidence
+from agent.policy.evidence.evidence import Evidence
 from agent.policy.goals import Goal, goal_of
 from agent.policy.planner import Fits, Planner
 from agent.policy.study import PlannedStudy, planner_for

@@ -11,7 +11,7 @@ from agent.config.question import pose
 from agent.config.validation import validated
 from agent.errors import InputError, Mistakes, about
 from agent.policy.bounding import bound_record
-from agent.policy.gathering import evidence_from
+from agent.policy.evidence.from_runs import evidence_from
 from agent.policy.study import planner_for
 from agent.result import Result
 from agent.service.intake import Intake

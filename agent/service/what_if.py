@@ -14,8 +14,8 @@ from agent.config.validation import validated
 from agent.details import Details
 from agent.errors import InputError, Mistakes, about, suggest
 from agent.policy.bounding import with_verdict, with_warning
-from agent.policy.evidence import Evidence
-from agent.policy.input_warnings import main_failure_points
+from agent.policy.evidence.evidence import Evidence
+from agent.policy.warnings.inputs import main_failure_points
 from agent.problem.condition import parse_condition, spelling
 from agent.problem.layout import input_of, length_of
 from agent.result import Caution, Result

@@ -5,8 +5,8 @@ from typing import Any, Self
 
 from torch import Tensor
 
+from agent.surrogate.calibration import Forecasts
 from agent.surrogate.diagnostics import Diagnostics, diagnose
-from agent.surrogate.forecasts import Forecasts
 from agent.surrogate.protocol import GaussianModel
 from agent.surrogate.system import System
 

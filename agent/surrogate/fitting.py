@@ -4,11 +4,11 @@ from typing import Any
 
 from torch import Tensor
 
-from agent.surrogate.contest import Contest, hold_contest
-from agent.surrogate.entries.choice import fit_array
-from agent.surrogate.entries.fit import EntriesFit
+from agent.surrogate.arrays.fit import EntriesFit
+from agent.surrogate.arrays.review import fit_array
 from agent.surrogate.fit import Fit
-from agent.surrogate.kriging_fit import KrigingFit, fit_kriging
+from agent.surrogate.gp.fit import KrigingFit, fit_kriging
+from agent.surrogate.selection import Contest, hold_contest
 from agent.surrogate.settings import ModelSettings
 
 KINDS: dict[str, type[Fit]] = {"kriging": KrigingFit, "contest": Contest, "entries": EntriesFit}

@@ -17,7 +17,7 @@ import torch
 from torch import Generator, Tensor
 
 from agent.problem.logic import Logic
-from agent.surrogate.maps import MarginMap
+from agent.surrogate.gp.output_transforms import MarginMap
 from agent.surrogate.normal import normal_cdf
 from agent.surrogate.protocol import GaussianModel, SurrogateModel
 

@@ -4,9 +4,9 @@ from itertools import product
 
 import numpy as np
 
+from agent.acquisition.situation import CriterionSettings
 from agent.bounds.audit import audit_bound
 from agent.bounds.level import level_for
-from agent.criteria.choice import CriterionSettings
 from agent.surrogate.settings import ModelSettings
 from benchmarks.harness import learn, planner_for
 from benchmarks.jobs import print_table, run_jobs

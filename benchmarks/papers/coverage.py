@@ -8,8 +8,8 @@ from agent.bounds.audit import audit_bound, sample_region
 from agent.bounds.level import level_for
 from agent.bounds.methods import surrogate_bound
 from agent.report.text import percent
-from agent.surrogate.kernels import KERNELS, Prior
-from agent.surrogate.kriging import Kriging
+from agent.surrogate.gp.kernels import KERNELS, Prior
+from agent.surrogate.gp.kriging import Kriging
 from agent.surrogate.system import System
 from benchmarks.harness import law_of
 from benchmarks.jobs import print_table, run_jobs

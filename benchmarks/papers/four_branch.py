@@ -8,10 +8,10 @@ import torch
 from scipy.spatial.distance import pdist
 from scipy.stats import qmc
 
-from agent.bounds.population import Population
-from agent.criteria.choice import CriterionSettings
-from agent.policy.evidence import Evidence
+from agent.acquisition.situation import CriterionSettings
+from agent.policy.evidence.evidence import Evidence
 from agent.policy.planner import Planner
+from agent.sampling.population import Population
 from agent.surrogate.settings import ModelSettings
 from agent.surrogate.system import System
 from benchmarks.harness import planner_for, steps

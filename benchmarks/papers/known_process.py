@@ -5,12 +5,12 @@ from itertools import product
 import numpy as np
 import torch
 
-from agent.bounds.population import Population
-from agent.criteria import CRITERIA
-from agent.criteria.choice import Choice, CriterionSettings
+from agent.acquisition.criteria import CRITERIA
+from agent.acquisition.situation import Choice, CriterionSettings
 from agent.problem.design import initial_design
-from agent.surrogate.kernels import KERNELS, Prior, design_distances
-from agent.surrogate.kriging import Kriging
+from agent.sampling.population import Population
+from agent.surrogate.gp.kernels import KERNELS, Prior, design_distances
+from agent.surrogate.gp.kriging import Kriging
 from agent.surrogate.system import System
 from benchmarks.harness import law_of
 from benchmarks.jobs import print_table, run_jobs

@@ -8,7 +8,7 @@ from adapters.simulators import Crash
 from agent.config.file import from_tables
 from agent.details import Details
 from agent.errors import InputError
-from agent.policy.input_warnings import about_inputs
+from agent.policy.warnings.inputs import about_inputs
 from agent.result import FailurePoint
 
 UNIT = {"distribution": "normal", "mean": 0, "std": 1}

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from agent.policy.batches import best_new
+from agent.acquisition.batches import best_new
 from benchmarks.harness import law_of
 from benchmarks.problems import STANDARD
 

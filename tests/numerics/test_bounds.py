@@ -8,10 +8,10 @@ from scipy import stats
 from agent.bounds.audit import audit_bound, binomial_lower, binomial_upper, sample_region
 from agent.bounds.level import level_for
 from agent.bounds.methods import surrogate_bound
-from agent.bounds.population import populate
 from agent.errors import InputError
-from agent.surrogate.kernels import KERNELS, Prior
-from agent.surrogate.kriging import Kriging
+from agent.sampling.population import populate
+from agent.surrogate.gp.kernels import KERNELS, Prior
+from agent.surrogate.gp.kriging import Kriging
 from agent.surrogate.normal import sign_covariance
 from agent.surrogate.system import System
 from benchmarks.harness import law_of

@@ -7,12 +7,12 @@ import torch
 from botorch.optim import optimize_acqf
 from scipy import integrate, stats
 
-from agent.bounds.population import Population
-from agent.criteria import CRITERIA
-from agent.criteria.choice import Choice, CriterionSettings
-from agent.criteria.pointwise import ExpectedFeasibility, Maximin, UFunction
-from agent.criteria.ranking import Misordering, walk_odds
-from agent.criteria.sur import ExpectedVariance, StepwiseReduction, TargetedError
+from agent.acquisition.criteria import CRITERIA
+from agent.acquisition.criteria.pointwise import ExpectedFeasibility, Maximin, UFunction
+from agent.acquisition.criteria.ranking import Misordering, walk_odds
+from agent.acquisition.criteria.sur import ExpectedVariance, StepwiseReduction, TargetedError
+from agent.acquisition.situation import CriterionSettings, Situation
+from agent.sampling.population import Population
 from agent.surrogate.system import System
 from tests.numerics.test_surrogate import posterior_of, uniform
 from tests.support import seeded
@@ -57,7 +57,7 @@ def small_choice(**settings):
     posterior, x, weights = posterior_of(runs=6, length=0.3), uniform(10, 2, 9), uniform(10, 1, 10)
     # A criterion returns its points' scores: here, their numbers.
     population = Population(torch.arange(10), x, weights[:, 0], *posterior.predict(x))
-    return Choice(
+    return Situation(
         System([posterior]),
         lambda *_: population,
         CriterionSettings(**settings),
@@ -68,8 +68,8 @@ def small_choice(**settings):
 
 @pytest.mark.parametrize("name", ["sur1", "sur2", "sur3", "timse"])
 def test_a_look_ahead_ranks_as_refitting_for_each_outcome_does(name):
-    choice = small_choice(quadrature=7, window=0.6)
-    (posterior,), population = choice.system.modes, choice.population
+    situation = small_choice(quadrature=7, window=0.6)
+    (posterior,), population = situation.system.modes, situation.population
     weights = population.weights.numpy()
     target = stats.norm.pdf(0, population.mean, np.hypot(population.std.numpy(), 0.3))
     loss = {
@@ -85,10 +85,10 @@ def test_a_look_ahead_ranks_as_refitting_for_each_outcome_does(name):
         )
         for i in range(10)
     ]
-    assert CRITERIA[name](choice).tolist() == np.argsort(expected).tolist()
+    assert CRITERIA[name](situation).tolist() == np.argsort(expected).tolist()
     if name == "sur1":
         criterion = StepwiseReduction(
-            choice.system, population.x, population.weights, torch.sqrt, 2, 7
+            situation.system, population.x, population.weights, torch.sqrt, 2, 7
         )
         computed = -criterion(population.x[:, None])
         assert computed.numpy() == pytest.approx(expected, rel=1e-5)
@@ -121,21 +121,23 @@ def test_equations_33_and_34_equal_equation_31(mean, std, kappa, power):
 
 
 def test_u_takes_the_most_doubtful_point_and_maximin_the_farthest():
-    choice = small_choice()
-    exact = choice.system.modes[0].posterior(choice.population.x)
-    assert CRITERIA["u"](choice)[0] == (exact.mean**2 / exact.variance).argmin()
-    gaps = [min(np.hypot(*(a - b).tolist()) for b in choice.system.x) for a in choice.population.x]
-    assert CRITERIA["maximin"](choice)[0] == np.argmax(gaps)
+    situation = small_choice()
+    exact = situation.system.modes[0].posterior(situation.population.x)
+    assert CRITERIA["u"](situation)[0] == (exact.mean**2 / exact.variance).argmin()
+    gaps = [
+        min(np.hypot(*(a - b).tolist()) for b in situation.system.x) for a in situation.population.x
+    ]
+    assert CRITERIA["maximin"](situation)[0] == np.argmax(gaps)
 
 
 @pytest.mark.parametrize("name", sorted(set(CRITERIA) - {"auto"}))
 def test_a_pending_point_is_no_longer_the_best(name):
-    choice = small_choice()
-    population, best = choice.population, CRITERIA[name](choice)[0]
-    posterior = choice.system.believing(population.x[best, None])
+    situation = small_choice()
+    population, best = situation.population, CRITERIA[name](situation)[0]
+    posterior = situation.system.believing(population.x[best, None])
     mean, std = posterior.predict(population.x)
     after = replace(
-        choice, system=posterior, populate=lambda *_: replace(population, mean=mean, std=std)
+        situation, system=posterior, populate=lambda *_: replace(population, mean=mean, std=std)
     )
     assert CRITERIA[name](after)[0] != best
 
@@ -155,8 +157,8 @@ def test_a_pending_point_is_no_longer_the_best(name):
 @pytest.mark.filterwarnings("ignore:Optimization failed")  # a line search may end at a kink
 def test_botorch_can_optimise_each_criterion(build):
     torch.manual_seed(0)
-    choice, x = small_choice(), uniform(50, 2, 11)[:, None]
-    criterion = build(choice.system, choice.population.x, choice.population.weights)
+    situation, x = small_choice(), uniform(50, 2, 11)[:, None]
+    criterion = build(situation.system, situation.population.x, situation.population.weights)
     assert torch.autograd.gradcheck(criterion, x[:3].clone().requires_grad_())
     _, best = optimize_acqf(criterion, x.new_tensor([[0, 0], [1, 1]]), 1, 4, 128)
     assert best >= criterion(x).max()

@@ -8,13 +8,13 @@ import torch
 from scipy.stats import multivariate_normal, norm
 
 from agent.bounds.level import level_for
-from agent.bounds.population import Population
-from agent.policy.evidence import Evidence
+from agent.policy.evidence.evidence import Evidence
 from agent.policy.explain import explain
 from agent.policy.planner import Planner
 from agent.problem.condition import parse_condition
-from agent.surrogate.entries.fit import EntriesFit, refit
-from agent.surrogate.entries.groups import MOST_GROUPS
+from agent.sampling.population import Population
+from agent.surrogate.arrays.fit import EntriesFit, refit
+from agent.surrogate.arrays.groups import MOST_GROUPS
 from agent.surrogate.fitting import fit_margin, load_fit
 from agent.surrogate.settings import ModelSettings
 from benchmarks.harness import law_of

@@ -9,14 +9,14 @@ import torch
 from scipy import stats
 from scipy.spatial.distance import pdist
 
+from agent.acquisition.criteria import CRITERIA
+from agent.acquisition.situation import CriterionSettings
 from agent.bounds.level import level_for
 from agent.bounds.methods import INTEGRATING
-from agent.bounds.population import populate
-from agent.criteria import CRITERIA
-from agent.criteria.choice import CriterionSettings
 from agent.policy.bounding import bound_record
-from agent.policy.evidence import Evidence
+from agent.policy.evidence.evidence import Evidence
 from agent.problem.condition import parse_condition
+from agent.sampling.population import populate
 from benchmarks.harness import learn, planner_for
 from benchmarks.problems import PLANE, PROBLEMS, UNIT, Problem
 from benchmarks.scorecard import score

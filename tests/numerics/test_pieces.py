@@ -9,10 +9,10 @@ import torch
 from scipy import stats
 
 from agent.bounds.level import level_for
-from agent.policy.evidence import Evidence
-from agent.policy.warnings import cautions
+from agent.policy.evidence.evidence import Evidence
+from agent.policy.warnings.bound import cautions
 from agent.surrogate.fitting import fit_margin, load_fit
-from agent.surrogate.intervals import above
+from agent.surrogate.gp.propagation import above
 from agent.surrogate.rounding import rounding_step, unrounded
 from agent.surrogate.settings import ModelSettings
 from benchmarks.harness import planner_for

@@ -8,19 +8,19 @@ import torch
 from scipy import stats
 from scipy.spatial.distance import pdist
 
+from agent.acquisition.tracing import next_trace
 from agent.bounds.bound import Bound
 from agent.bounds.level import level_for
 from agent.config.stop_rule import StopRule
 from agent.details import Details
 from agent.policy.audit import plan_audit
 from agent.policy.bounding import bound_record
-from agent.policy.evidence import Evidence
+from agent.policy.evidence.evidence import Evidence
 from agent.policy.stopping import reason_to_stop
-from agent.policy.tracing import next_trace
-from agent.policy.warnings import _about_bound
+from agent.policy.warnings.bound import _about_bound
 from agent.problem.coverage import unsearched
 from agent.problem.design import initial_design, wide_design
-from agent.surrogate.forecasts import Forecasts
+from agent.surrogate.calibration import Forecasts
 from agent.surrogate.settings import ModelSettings
 from benchmarks.drawn import drawn
 from benchmarks.harness import law_of, learn, planner_for, played, study_for

@@ -6,17 +6,17 @@ import pytest
 import torch
 from scipy import stats
 
+from agent.analysis.form import nearest_failure
 from agent.bounds import blend
-from agent.bounds.aim import Aim
-from agent.bounds.integrals import Estimate
 from agent.bounds.level import level_for
 from agent.bounds.methods import surrogate_bound
-from agent.bounds.nearest import nearest_failure
 from agent.bounds.sampled_paths import sampled_paths_bound
 from agent.problem.logic import Logic
+from agent.sampling.importance import Mixture
+from agent.sampling.integrals import Estimate
 from agent.surrogate import device
-from agent.surrogate.kernels import KERNELS, Prior
-from agent.surrogate.kriging import Kriging
+from agent.surrogate.gp.kernels import KERNELS, Prior
+from agent.surrogate.gp.kriging import Kriging
 from agent.surrogate.system import System
 from benchmarks.harness import law_of
 from benchmarks.problems import STANDARD
@@ -93,8 +93,8 @@ def measured(system):
 
 
 def test_a_region_that_the_aim_misses_is_still_counted_in_full(monkeypatch):
-    one_side = Aim(3.5 * torch.eye(10, dtype=torch.float64)[[0, 0]])
-    monkeypatch.setattr(blend, "aim_at", lambda *_: one_side)
+    one_side = Mixture(3.5 * torch.eye(10, dtype=torch.float64)[[0, 0]])
+    monkeypatch.setattr(blend, "mixture_at", lambda *_: one_side)
     found = measured(System([Exact(lambda x: 3.5 - x[..., 0].abs(), 10)]))
     assert found.variation < 0.05
     assert found.value == pytest.approx(2 * stats.norm.sf(3.5), rel=4 * 0.03)

@@ -5,12 +5,12 @@ import pytest
 import torch
 from scipy.special import ndtr
 
-from agent.bounds.population import populate
-from agent.criteria.choice import Choice, CriterionSettings
-from agent.criteria.spread import relative_spread
-from agent.surrogate.crash_zone import crash_zone
-from agent.surrogate.kernels import KERNELS, Prior
-from agent.surrogate.kriging import Kriging
+from agent.acquisition.criteria.spread import relative_spread
+from agent.acquisition.situation import CriterionSettings, Situation
+from agent.sampling.population import populate
+from agent.surrogate.gp.kernels import KERNELS, Prior
+from agent.surrogate.gp.kriging import Kriging
+from agent.surrogate.regimes.zone import crash_zone
 from agent.surrogate.system import System
 from benchmarks.harness import law_of, learn, planner_for
 from benchmarks.problems import STANDARD, Problem
@@ -25,9 +25,9 @@ def test_the_spread_of_a_probability_whose_level_alone_is_in_doubt():
     system = System([Kriging(prior, x, 3 - x[:, 0], x.new_full((2,), 2 * 0.05**2))])
     law, generator = law_of([STANDARD]), seeded()
     population = populate(system, law, generator, 40_000)
-    choice = Choice(system, lambda *_: population, CriterionSettings(), generator)
+    situation = Situation(system, lambda *_: population, CriterionSettings(), generator)
     hazard = np.exp(-4.5) / np.sqrt(2 * np.pi) / ndtr(-3)
-    assert relative_spread(choice) == pytest.approx(0.05 * hazard, rel=0.15)
+    assert relative_spread(situation) == pytest.approx(0.05 * hazard, rel=0.15)
 
 
 @pytest.mark.slow

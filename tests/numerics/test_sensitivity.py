@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 import torch
 
-from agent.bounds.population import populate
-from agent.bounds.sensitivity import total_indices
+from agent.analysis.sensitivity import total_indices
 from agent.problem.distributions import marginal
 from agent.problem.law import InputLaw
-from agent.surrogate.kriging_fit import fit_kriging
+from agent.sampling.population import populate
+from agent.surrogate.gp.fit import fit_kriging
 from benchmarks.problems import STANDARD
 from tests.support import seeded
 

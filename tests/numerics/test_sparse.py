@@ -9,14 +9,14 @@ from scipy import stats
 from scipy.linalg import null_space
 from scipy.special import ndtr
 
+from agent.acquisition.criteria.spread import Spread
 from agent.bounds.level import level_for
-from agent.criteria.spread import Spread
-from agent.surrogate.kernels import KERNELS, Prior
-from agent.surrogate.kriging import Kriging
-from agent.surrogate.kriging_fit import KrigingFit, fit_kriging
-from agent.surrogate.likelihood import Margins
-from agent.surrogate.maps import MarginMap
-from agent.surrogate.sparse.likelihood import Choice, SparseLikelihood
+from agent.surrogate.gp.fit import KrigingFit, fit_kriging
+from agent.surrogate.gp.kernels import KERNELS, Prior
+from agent.surrogate.gp.kriging import Kriging
+from agent.surrogate.gp.likelihood import Margins
+from agent.surrogate.gp.output_transforms import MarginMap
+from agent.surrogate.gp.sparse.likelihood import SparseLikelihood, Structure
 from agent.surrogate.system import System
 from benchmarks.harness import learn, planner_for
 from benchmarks.problems import STANDARD, Problem
@@ -79,7 +79,7 @@ def test_botorch_can_differentiate_batch_and_reload_it():
 def test_the_likelihood_is_that_of_the_contrasts(noisy):
     x, y = normal(14, 4, 3), normal(14, 1, 4)[:, 0]
     likelihood = SparseLikelihood(
-        Margins(x, y, 0, [MarginMap()]), Choice(noisy=noisy, curved=(2,), steep=(0, 2))
+        Margins(x, y, 0, [MarginMap()]), Structure(noisy=noisy, curved=(2,), steep=(0, 2))
     )
 
     def direct(parameters):

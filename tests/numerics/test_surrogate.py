@@ -16,14 +16,14 @@ from scipy import stats
 from scipy.linalg import null_space
 
 from agent.surrogate.diagnostics import diagnose as diagnose_runs
-from agent.surrogate.kernels import KERNELS, Prior
-from agent.surrogate.kriging import Kriging
-from agent.surrogate.kriging_fit import KrigingFit, fit_kriging
-from agent.surrogate.likelihood import Likelihood, Margins
-from agent.surrogate.maps import MarginMap, candidate_maps
+from agent.surrogate.gp.fit import KrigingFit, fit_kriging
+from agent.surrogate.gp.kernels import KERNELS, Prior
+from agent.surrogate.gp.kriging import Kriging
+from agent.surrogate.gp.likelihood import Likelihood, Margins
+from agent.surrogate.gp.output_transforms import MarginMap, candidate_maps
+from agent.surrogate.gp.trends import basis
 from agent.surrogate.plateaus import plateau_sides
 from agent.surrogate.settings import ModelSettings
-from agent.surrogate.trends import basis
 from benchmarks.problems import branin
 from tests.support import seeded, slow
 
@@ -297,7 +297,7 @@ def test_a_deeper_failure_does_not_hide_a_plateau():
 def test_a_large_design_is_fitted_as_well_through_a_subset(monkeypatch):
     x = uniform(450, 2, 5)
     scouted = fit_kriging(x, (9 * x).sin().prod(1), ModelSettings(plain=True))
-    monkeypatch.setattr("agent.surrogate.scales.SCOUTED", 1000)
+    monkeypatch.setattr("agent.surrogate.gp.hyperparameters.SCOUTED", 1000)
     whole = fit_kriging(x, (9 * x).sin().prod(1), ModelSettings(plain=True))
     assert scouted.lengths == pytest.approx(whole.lengths, rel=0.1)
 

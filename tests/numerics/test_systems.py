@@ -11,17 +11,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from agent.acquisition.criteria import CRITERIA
+from agent.acquisition.situation import CriterionSettings
 from agent.bounds.level import level_for
 from agent.bounds.methods import surrogate_bound
-from agent.criteria import CRITERIA
-from agent.criteria.choice import CriterionSettings
-from agent.policy.evidence import Evidence
+from agent.policy.evidence.evidence import Evidence
 from agent.policy.explain import explain
 from agent.problem.condition import parse_condition
 from agent.problem.law import InputLaw
-from agent.surrogate.intervals import truncated
-from agent.surrogate.kernels import KERNELS, Prior
-from agent.surrogate.kriging import Kriging
+from agent.surrogate.gp.kernels import KERNELS, Prior
+from agent.surrogate.gp.kriging import Kriging
+from agent.surrogate.gp.propagation import truncated
 from agent.surrogate.system import System
 from benchmarks.harness import law_of, learn, planner_for
 from benchmarks.problems import PROBLEMS, STANDARD, SYSTEMS, TWO_OF_THREE, Problem, normal

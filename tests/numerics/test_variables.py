@@ -10,20 +10,20 @@ from scipy.special import ndtr
 
 from agent.bounds.bound import Bound
 from agent.bounds.level import level_for
-from agent.bounds.light import light_bound, light_sample
-from agent.bounds.population import Population, populate
+from agent.bounds.quantile import quantile_bound, quantile_sample
 from agent.config.question import pose
 from agent.config.validation import validated
 from agent.details import Details
 from agent.policy.bounding import to_record
-from agent.policy.gathering import evidence_from
+from agent.policy.evidence.from_runs import evidence_from
 from agent.policy.goals import goal_of
 from agent.policy.goals.curve import curve_of
 from agent.policy.goals.safe_value import _search
-from agent.policy.goals.search import Gauge, Survey
+from agent.policy.goals.search import LocalProbability, Survey
 from agent.policy.snapshot import Snapshot
 from agent.policy.study import PlannedStudy
 from agent.problem.pinned import PinnedLaw
+from agent.sampling.population import Population, populate
 from storage.records import RunRecord
 from storage.states import BoundKind, Origin, RunState
 from tests.support import seeded
@@ -59,7 +59,7 @@ def runs_of(study, function, count=40):
 
 def family_of(when, span, function, count=40):
     study = study_of(when, span)
-    return goal_of(study, Snapshot(runs_of(study, function, count))).family
+    return goal_of(study, Snapshot(runs_of(study, function, count))).cases
 
 
 @pytest.mark.parametrize(
@@ -79,10 +79,10 @@ def family_of(when, span, function, count=40):
     ids=["mapped", "as a ratio", "in pieces", "array", "rounded"],
 )
 def test_a_fit_answers_for_other_thresholds(when, function, truth, fallback):
-    family = family_of(when, [1, 6], function)
-    assert not fallback or fallback in family.base.fits[0].fallbacks
+    cases = family_of(when, [1, 6], function)
+    assert not fallback or fallback in cases.base.fits[0].fallbacks
     for value in (1.6, 2.9):
-        (system, law), case = family.view(value), family.case(value)
+        (system, law), case = cases.view(value), cases.case(value)
         population = populate(system, law, seeded(), 6000)
         # Sampling varies by 7%, and a rounded output's edge is known to a tenth of a step.
         assert population.expected == pytest.approx(truth(value), rel=0.3)
@@ -99,9 +99,9 @@ def test_a_mode_that_is_known_well_is_seen_at_other_thresholds_beside_one_in_dou
         for run in runs_of(study, lambda a, b: a)
     )
     goal = goal_of(study, Snapshot(runs))
-    gauge = Gauge(goal.family, 4.0, seeded(), 4000)
+    local = LocalProbability(goal.cases, 4.0, seeded(), 4000)
     # A population of this size has an error of about 10%.
-    assert gauge(3.5) == pytest.approx(ndtr(-3.5), rel=0.35)
+    assert local(3.5) == pytest.approx(ndtr(-3.5), rel=0.35)
     for row in curve_of(goal, None).rows:
         truth = max(ndtr(-row.value), study.planner.law.floor)
         assert row.bound.estimate == pytest.approx(truth, rel=0.35)
@@ -121,25 +121,25 @@ def test_a_curve_passes_through_the_studys_own_result_and_stays_in_order():
 
 
 def test_a_bound_is_not_carried_by_a_population_that_is_blind_to_what_fails_on_the_way():
-    family = family_of("y > t", [1.5, 5], lambda a, b: a)
-    gauge = Gauge(family, 4.0, seeded(), 4000)
-    u, weights = gauge.population.u, gauge.population.weights
+    cases = family_of("y > t", [1.5, 5], lambda a, b: a)
+    local = LocalProbability(cases, 4.0, seeded(), 4000)
+    u, weights = local.population.u, local.population.weights
     failing = u[:, 0] > 4
-    blind = Population.at(*family.view(4.0), u[failing], weights[failing], seeded())
-    vars(gauge)["population"] = blind
+    blind = Population.at(*cases.view(4.0), u[failing], weights[failing], seeded())
+    vars(local)["population"] = blind
 
     def exact(case):
         truth = float(ndtr(-case.evidence.table[0, 0] - case.evidence.points[0]["a"]))
         bound = Bound(truth, None, 1.1 * truth)
         return to_record(BoundKind.FINAL, 40, level_for(), bound, [], Details())
 
-    value, record, _ = _search(gauge, 1e-3, (1.5, 5), exact)
+    value, record, _ = _search(local, 1e-3, (1.5, 5), exact)
     assert 1e-3 / 2 < ndtr(-value) <= record.upper_bound <= 1e-3
 
 
 def test_a_crash_zone_stays_where_it_is_as_the_threshold_moves():
-    family = family_of("y > t", [1, 6], lambda a, b: None if b > 2 else a)
-    far, farther = (populate(*family.view(v), seeded(), 4000).expected for v in (5, 6))
+    cases = family_of("y > t", [1, 6], lambda a, b: None if b > 2 else a)
+    far, farther = (populate(*cases.view(v), seeded(), 4000).expected for v in (5, 6))
     assert far == pytest.approx(farther, rel=0.2)
     assert ndtr(-2) / 2 < far < 3 * ndtr(-2)
 
@@ -186,7 +186,9 @@ def test_light_bounds_hold_as_often_as_they_say():
     system, law = family_of("y > t", [1, 6], lambda a, b: a + b, 12).view(4.0)
     truth, generator = ndtr(-4 / 2**0.5), seeded()
     bounds = [
-        light_bound(system, light_sample(system, law, generator, 48), 0.95, generator, 20).bound
+        quantile_bound(
+            system, quantile_sample(system, law, generator, 48), 0.95, generator, 20
+        ).bound
         for _ in range(40)
     ]
     # Each end may miss in 5%. Six misses in 40 would then be a chance of 1.4%.

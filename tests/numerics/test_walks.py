@@ -8,13 +8,13 @@ from scipy import stats
 from agent.bounds.level import level_for
 from agent.bounds.order import for_confidence, for_risks
 from agent.bounds.perrin import summarise, walks_bound
-from agent.bounds.population import populate
 from agent.bounds.sampled_paths import sampled_paths_bound, spare_risk
-from agent.bounds.walks import walk
 from agent.errors import InputError
-from agent.surrogate.kernels import KERNELS, Prior
-from agent.surrogate.kriging import Kriging
-from agent.surrogate.kriging_fit import fit_kriging
+from agent.sampling.population import populate
+from agent.sampling.walks import walk
+from agent.surrogate.gp.fit import fit_kriging
+from agent.surrogate.gp.kernels import KERNELS, Prior
+from agent.surrogate.gp.kriging import Kriging
 from agent.surrogate.system import System
 from benchmarks.harness import law_of
 from benchmarks.problems import STANDARD

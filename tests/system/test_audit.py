@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import agent
-from agent.criteria import CRITERIA
+from agent.acquisition.criteria import CRITERIA
 from tests.support import codes, wait_for
 
 pytestmark = pytest.mark.usefixtures("light")

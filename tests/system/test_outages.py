@@ -8,9 +8,9 @@ import pytest
 from scipy.stats import norm
 
 from agent.execution.outage import discard
-from agent.policy.gathering import evidence_from
-from agent.policy.outages import suspect_crashes
-from agent.policy.strays import next_twin, strays
+from agent.policy.crashes.outages import suspect_crashes
+from agent.policy.crashes.random_crashes import next_twin, strays
+from agent.policy.evidence.from_runs import evidence_from
 from benchmarks.harness import played, study_for
 from benchmarks.problems import CRASHING, STANDARD, Problem
 from storage.records import RunRecord

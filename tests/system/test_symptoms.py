@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from agent.policy.symptoms import symptoms
-from agent.policy.unused_inputs import unused_inputs
+from agent.policy.warnings.symptoms import symptoms
+from agent.policy.warnings.unused_inputs import unused_inputs
 from benchmarks.harness import play, study_for
 from benchmarks.problems import STANDARD, Problem
 from storage.records import RunRecord

@@ -9,16 +9,16 @@ from typing import NamedTuple, Self
 import numpy as np
 from torch import Tensor
 
-from agent.policy.evidence import Evidence
+from agent.policy.evidence.evidence import Evidence
+from agent.policy.evidence.zero_margins import clearance
 from agent.policy.planner import Fits, Planner, Proposal, rivals
-from agent.policy.ties import clearance
 from agent.problem.law import InputLaw, Point
 from agent.problem.marginal import Array
 from agent.problem.pinned import PinnedLaw
 from agent.surrogate.protocol import SurrogateModel
 from agent.surrogate.rounding import rounding_step
-from agent.surrogate.shifted import shifted, shifted_system
 from agent.surrogate.system import System
+from agent.surrogate.thresholds import shifted, shifted_system
 
 TIE = 1e-6  # of a step of rounding: an output so near to the threshold is taken to fail
 
@@ -39,7 +39,7 @@ class Case(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Family(ABC):
+class Cases(ABC):
     """The cases along one variable."""
 
     base: Case
@@ -62,7 +62,7 @@ class Family(ABC):
 
 
 @dataclass(frozen=True)
-class Settings(Family):
+class Coordinates(Cases):
     """The variable is a coordinate of the surrogate."""
 
     name: str
@@ -75,7 +75,7 @@ class Settings(Family):
 
 
 @dataclass(frozen=True)
-class Thresholds(Family):
+class Thresholds(Cases):
     """The surrogate is over the inputs alone, and the variable raises each margin by its shift."""
 
     shifts: Callable[[float], Array]

@@ -9,21 +9,21 @@ from itertools import accumulate
 import numpy as np
 from torch import Generator
 
+from agent.analysis.design_points import mode_shares
 from agent.bounds.bound import Bound
-from agent.bounds.design_points import mode_shares
-from agent.bounds.light import LightBound, covering, light_bound, light_sample, within
-from agent.bounds.population import Population, populate
+from agent.bounds.quantile import QuantileBound, covering, quantile_bound, quantile_sample, within
 from agent.config.question import Question
 from agent.config.variables import spans_decades
 from agent.details import LOOSE
 from agent.errors import InputError
-from agent.policy.goals.cases import Case, Family, Thresholds
+from agent.policy.goals.cases import Case, Cases, Thresholds
 from agent.policy.goals.plain import Goal
-from agent.policy.goals.search import Gauge, Survey, seen_at
+from agent.policy.goals.search import LocalProbability, Survey, seen_at
 from agent.policy.goals.solve import SolveGoal
 from agent.policy.planner import CURVING
 from agent.problem.condition import Comparison, spelling
 from agent.problem.expression import compile_expression, source_of
+from agent.sampling.population import Population, populate
 
 # Particles in a level of each population, and the points of each that draws are made at.
 FINE, COARSE = (1500, 60), (200, 30)
@@ -54,22 +54,22 @@ def curve_of(goal: Goal, known: Bound | None, coarse: bool = False) -> Curve:
     question = goal.study.question
     generator = goal.study.planner.generator(CURVING, len(goal.evidence.points))
     if isinstance(goal, SolveGoal):
-        family, name, own = goal.family, goal.solve.variable, goal.value
+        cases, name, own = goal.cases, goal.solve.variable, goal.value
         meaning, values = name, _across_range(goal, generator)
     else:
-        family, name, meaning, own, values = _about_threshold(question, goal.case, generator)
+        cases, name, meaning, own, values = _about_threshold(question, goal.case, generator)
     near = np.abs(np.diff(values)).min() / 4
     values = sorted(
         [own, *(v for v in values if abs(v - own) > near)], reverse=values[0] > values[-1]
     )
     sizes, confidence = COARSE if coarse else FINE, question.level.confidence
-    models = [family, *filter(None, [family.rival])]
+    models = [cases, *filter(None, [cases.rival])]
     found = [list(_bounds(each, values, sizes, confidence, generator)) for each in models]
-    rows = [_row(family.case(v), v, each) for v, *each in zip(values, *found, strict=True)]
+    rows = [_row(cases.case(v), v, each) for v, *each in zip(values, *found, strict=True)]
     rows = [replace(each, bound=known) if known and each.value == own else each for each in rows]
     if (
-        isinstance(family, Thresholds)
-        and (np.diff(list(map(family.shifts, values)), axis=0) <= 0).all()
+        isinstance(cases, Thresholds)
+        and (np.diff(list(map(cases.shifts, values)), axis=0) <= 0).all()
     ):
         rows = _in_order(rows)
         rows = _through(rows, values.index(own), known) if known else rows
@@ -78,20 +78,20 @@ def curve_of(goal: Goal, known: Bound | None, coarse: bool = False) -> Curve:
 
 def _across_range(goal: SolveGoal, generator: Generator) -> list[float]:
     """From the safer end. They lie close where the probability is neither 1 nor negligible."""
-    survey = Survey.of(goal.family, goal.solve.range, generator)
+    survey = Survey.of(goal.cases, goal.solve.range, generator)
     (risky, safe), (low, high) = survey.ends(), goal.solve.range
     ends = [low, high]
     if survey.turn is None:
-        gauge = Gauge(goal.family, goal.value, generator, COARSE[0] * 5)
+        local = LocalProbability(goal.cases, goal.value, generator, COARSE[0] * 5)
         targets = SURE, goal.solve.probability * DEEPER
-        ends = sorted(gauge.follow(p, (risky, safe)).root(p, (risky, safe))[0] for p in targets)
+        ends = sorted(local.follow(p, (risky, safe)).root(p, (risky, safe))[0] for p in targets)
     inner = round_values(*ends) if ends[0] < ends[1] else round_values(low, high)
     return sorted({low, high, *(v for v in inner if low < v < high)}, reverse=safe > risky)
 
 
 def _about_threshold(
     question: Question, case: Case, generator: Generator
-) -> tuple[Family, str, str, float, list[float]]:
+) -> tuple[Cases, str, str, float, list[float]]:
     """That of the comparison which fails most. Others with the same threshold move with it."""
     planner, evidence, fits = case
     modes, constants = (
@@ -107,18 +107,18 @@ def _about_threshold(
     text, own, way = sides[main]
     moving = [k for k in open_ if k == main or (text and sides[k][0] == text)]
     ways = np.array([sides[k][2] if k in moving else 0.0 for k in range(len(modes))])
-    family = Thresholds(case, lambda value: ways * (value - own))
+    cases = Thresholds(case, lambda value: ways * (value - own))
     margins = evidence.answered.table[:, main]
     spare = np.ptp(margins) / 4 or abs(margins[0]) or 1.0
     ends = own - way * (max(margins.max(), 0) + spare), own - way * (min(margins.min(), 0) - spare)
-    gauge = Gauge(family, own, generator, COARSE[0] * 5)
-    targets = 0.5 if gauge.own < 0.1 else SURE, max(gauge.own * DEEPER, planner.law.floor)
-    roots = [own, *(gauge.follow(p, ends).root(p, ends)[0] for p in targets)]
+    local = LocalProbability(cases, own, generator, COARSE[0] * 5)
+    targets = 0.5 if local.own < 0.1 else SURE, max(local.own * DEEPER, planner.law.floor)
+    roots = [own, *(local.follow(p, ends).root(p, ends)[0] for p in targets)]
     values = round_values(min(roots), max(roots)) if np.ptp(roots) else round_values(*sorted(ends))
     where = " and ".join(f'"{modes[k].text}"' for k in moving)
     meaning = f"the threshold in {where}" if text else f"a threshold on the margin of {where}"
     name = text if text in constants else "threshold"
-    return family, name, meaning, own, sorted(values, reverse=way > 0)
+    return cases, name, meaning, own, sorted(values, reverse=way > 0)
 
 
 def _threshold(mode: Comparison, constants: dict[str, float]) -> tuple[str, float, float]:
@@ -143,27 +143,27 @@ def round_values(low: float, high: float) -> list[float]:
 
 
 def _bounds(
-    family: Family,
+    cases: Cases,
     values: Sequence[float],
     sizes: tuple[int, int],
     confidence: float,
     generator: Generator,
-) -> Iterator[LightBound]:
+) -> Iterator[QuantileBound]:
     """From the safer end, since a sample is dense where failure is likelier than at its own."""
     sample: list[Population] = []
     own = 0.0
-    for system, law in map(family.view, values):
+    for system, law in map(cases.view, values):
         seen = [seen_at(each, system, law, generator) for each in sample]
         total = sum(each.expected for each in seen)
         if not (seen and own > law.floor and REUSED[0] < total / own < REUSED[1]):
             size = min(sizes[0], MOST_NUMBERS // law.dimension)
-            seen = sample = light_sample(system, law, generator, size, reused=True)
+            seen = sample = quantile_sample(system, law, generator, size, reused=True)
             own = sum(each.expected for each in sample)
-        found = light_bound(system, seen, confidence, generator, sizes[1])
+        found = quantile_bound(system, seen, confidence, generator, sizes[1])
         yield replace(found, bound=within(found.bound, law.floor))
 
 
-def _row(case: Case, value: float, found: Sequence[LightBound]) -> Row:
+def _row(case: Case, value: float, found: Sequence[QuantileBound]) -> Row:
     """The runs support it if they lie on both sides, and leave little doubt."""
     bound, evidence, fails = covering(found), case.evidence, case.planner.condition.fails
     sides = {bool(np.isnan(row).any()) or fails(row) for row in evidence.table}

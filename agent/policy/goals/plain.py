@@ -7,15 +7,15 @@ from agent.bounds.level import Level
 from agent.policy.audit import plan_audit
 from agent.policy.bounding import bound_record, with_verdict, with_warning
 from agent.policy.decisions import Finish
-from agent.policy.evidence import Evidence
+from agent.policy.evidence.evidence import Evidence
+from agent.policy.evidence.from_runs import evidence_from
 from agent.policy.focus import Focus
-from agent.policy.gathering import evidence_from
 from agent.policy.goals.cases import Case
 from agent.policy.planner import Fits, Proposal
 from agent.policy.snapshot import Snapshot
 from agent.policy.stopping import promising, reason_to_stop
 from agent.policy.study import PlannedStudy
-from agent.policy.symptoms import symptoms
+from agent.policy.warnings.symptoms import symptoms
 from agent.problem.law import Point
 from agent.result import Caution
 from storage.records import AuditRecord, BoundRecord

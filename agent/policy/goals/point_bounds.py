@@ -6,12 +6,11 @@ from functools import cache, cached_property
 
 from torch import Generator, Tensor
 
+from agent.analysis.design_points import regions
 from agent.bounds.blend import blended_populations
 from agent.bounds.bound import Bound
-from agent.bounds.design_points import regions
 from agent.bounds.level import Level
-from agent.bounds.light import LightBound, covering, light_bound, light_sample, within
-from agent.bounds.population import Population, populate
+from agent.bounds.quantile import QuantileBound, covering, quantile_bound, quantile_sample, within
 from agent.config.question import Question
 from agent.config.stop_rule import StopRule
 from agent.details import LOOSE, Details
@@ -19,9 +18,10 @@ from agent.policy.bounding import about_fit, to_record
 from agent.policy.explain import failure_points
 from agent.policy.goals.cases import Case
 from agent.policy.planner import BOUNDING, Planner
-from agent.policy.warnings import cautions
+from agent.policy.warnings.bound import cautions
 from agent.problem.law import InputLaw, Point
 from agent.problem.measured import Measured
+from agent.sampling.population import Population, populate
 from agent.surrogate.diagnostics import Diagnostics
 from agent.surrogate.system import System
 from storage.records import BoundRecord
@@ -60,16 +60,18 @@ class PointBounds:
         record = to_record(BoundKind.FINAL, answers, level, bound, warnings, details)
         return record, _width(bound) - 2 * math.log(noise)
 
-    def _refined(self, system: System, law: InputLaw, generator: Generator) -> LightBound:
+    def _refined(self, system: System, law: InputLaw, generator: Generator) -> QuantileBound:
         """Each stage has fresh random numbers."""
         rule, few = self.question.rule, self.count <= FEW
 
-        def stage(sample: list[Population], points: int) -> LightBound:
-            found = light_bound(system, sample, self.question.level.confidence, generator, points)
+        def stage(sample: list[Population], points: int) -> QuantileBound:
+            found = quantile_bound(
+                system, sample, self.question.level.confidence, generator, points
+            )
             return replace(found, bound=within(found.bound, law.floor))
 
         for size, points, spare in STAGES[few or not rule.limits :]:
-            rough = stage(light_sample(system, law, generator, size), points)
+            rough = stage(quantile_sample(system, law, generator, size), points)
             if _will_do(rule, rough, spare) and (rule.limits or not few):
                 return rough
         fine = stage(list(blended_populations(system, law, generator, FINE[0])), FINE[1])
@@ -98,7 +100,7 @@ class PointBounds:
         return self.base.planner.diagnose(self.base.evidence, self.base.fits)
 
 
-def _will_do(rule: StopRule, found: LightBound, spare: float) -> bool:
+def _will_do(rule: StopRule, found: QuantileBound, spare: float) -> bool:
     """Whether it is clear, or would be no clearer with no sampling error at all."""
     lower, upper, noise = found.bound.lower or 0.0, found.bound.upper, found.noise * spare
     if not rule.limits:

@@ -6,13 +6,13 @@ from dataclasses import replace
 from torch import Generator
 
 from agent import progress
-from agent.bounds.light import light_bound
+from agent.bounds.quantile import quantile_bound
 from agent.config.spec.solve import SolveSpec
 from agent.config.variables import between
 from agent.details import Details
 from agent.policy.bounding import with_warning
-from agent.policy.goals.cases import Case, Family
-from agent.policy.goals.search import Ends, Gauge, Survey
+from agent.policy.goals.cases import Case, Cases
+from agent.policy.goals.search import Ends, LocalProbability, Survey
 from agent.result import Caution, Figures, Solution
 from storage.records import BoundRecord
 
@@ -27,20 +27,22 @@ ABOUT_RANGE = ("not_monotonic", "no_solution", "range_too_narrow")  # the warnin
 
 
 def solved(
-    family: Family, solve: SolveSpec, generator: Generator, bound: Callable[[Case], BoundRecord]
+    cases: Cases, solve: SolveSpec, generator: Generator, bound: Callable[[Case], BoundRecord]
 ) -> BoundRecord:
     """The bound at that value, or at the safest if there is none, with the `solution`."""
     with progress.part(0.2):
-        survey, target = Survey.of(family, solve.range, generator), solve.probability
+        survey, target = Survey.of(cases, solve.range, generator), solve.probability
         ends = survey.ends()
-        gauge = Gauge(family, survey.start(target), generator, SIZE).follow(target, ends)
-    rough = light_bound(family.view(gauge.value)[0], [gauge.population], 0.95, generator, 300).bound
+        local = LocalProbability(cases, survey.start(target), generator, SIZE).follow(target, ends)
+    rough = quantile_bound(
+        cases.view(local.value)[0], [local.population], 0.95, generator, 300
+    ).bound
     aim = target * max(rough.estimate, 1e-300) / (ALLOWANCE * max(rough.upper, 1e-300))
-    first = gauge.follow(aim, ends).root(aim, ends)[0]
-    value, record, gauge = _search(replace(gauge, value=first), target, ends, bound)
-    # The bound's own estimate is the more precise, so the gauge only carries it.
-    aim = target * gauge(value) / record.estimate
-    root, there = gauge.follow(aim, ends).root(aim, ends)
+    first = local.follow(aim, ends).root(aim, ends)[0]
+    value, record, local = _search(replace(local, value=first), target, ends, bound)
+    # The bound's own estimate is the more precise, so the local one only carries it.
+    aim = target * local(value) / record.estimate
+    root, there = local.follow(aim, ends).root(aim, ends)
     within = root not in ends or aim / CARRIED < there <= aim
     safe = value if record.upper_bound <= target else None
     solution = solution_of(solve, ends, value, root if within else None, safe)
@@ -61,21 +63,21 @@ def with_solution(record: BoundRecord, solution: Solution) -> BoundRecord:
 
 
 def _search(
-    gauge: Gauge, target: float, ends: Ends, bound: Callable[[Case], BoundRecord]
-) -> tuple[float, BoundRecord, Gauge]:
-    """Each real bound narrows the search, and the gauge says where to try next."""
+    local: LocalProbability, target: float, ends: Ends, bound: Callable[[Case], BoundRecord]
+) -> tuple[float, BoundRecord, LocalProbability]:
+    """Each real bound narrows the search, and the local one says where to try next."""
     (risky, safe), met, tried = ends, None, set()
     for turn in range(ROUNDS + 1):
         with progress.part(0.7):
-            value, record = gauge.value, bound(gauge.family.case(gauge.value))
-        aim = gauge.own * target / record.upper_bound
-        moved, there = gauge.root(aim, ends)
-        factor = there / gauge.own
-        if there <= aim and 1 / CARRIED < factor < CARRIED and _confirmed(gauge, moved, factor):
-            return moved, _scaled(record, factor), gauge
+            value, record = local.value, bound(local.cases.case(local.value))
+        aim = local.own * target / record.upper_bound
+        moved, there = local.root(aim, ends)
+        factor = there / local.own
+        if there <= aim and 1 / CARRIED < factor < CARRIED and _confirmed(local, moved, factor):
+            return moved, _scaled(record, factor), local
         tried.add(value)
         if record.upper_bound <= target:
-            safe, met = value, (value, record, gauge)
+            safe, met = value, (value, record, local)
         elif value == ends[1]:
             break
         else:
@@ -86,15 +88,15 @@ def _search(
             if met:
                 break
             moved = ends[1]
-        gauge = replace(gauge, value=moved)
-    return met or (value, record, gauge)
+        local = replace(local, value=moved)
+    return met or (value, record, local)
 
 
-def _confirmed(gauge: Gauge, moved: float, factor: float) -> bool:
+def _confirmed(local: LocalProbability, moved: float, factor: float) -> bool:
     """Whether a population at the new value sees that `factor` too. The old one may have had no
     point in a region that begins to fail on the way."""
-    fresh = replace(gauge, value=moved)
-    return fresh.own / fresh(gauge.value) < AGREED * factor
+    fresh = replace(local, value=moved)
+    return fresh.own / fresh(local.value) < AGREED * factor
 
 
 def _scaled(record: BoundRecord, factor: float) -> BoundRecord:

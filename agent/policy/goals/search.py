@@ -15,11 +15,11 @@ from scipy.optimize import brentq
 from torch import Generator
 
 from agent.bounds.bound import Bound
-from agent.bounds.light import light_bound
-from agent.bounds.population import Population, populate
+from agent.bounds.quantile import quantile_bound
 from agent.config.variables import between
-from agent.policy.goals.cases import Family
+from agent.policy.goals.cases import Cases
 from agent.problem.law import InputLaw
+from agent.sampling.population import Population, populate
 from agent.surrogate.system import System
 
 Ends = tuple[float, float]  # the least cautious value, and the safest
@@ -35,10 +35,10 @@ TINY = 1e-300
 
 
 @dataclass(frozen=True)
-class Gauge:
+class LocalProbability:
     """The probability near one value. Its errors are alike there, so its ratios are precise."""
 
-    family: Family
+    cases: Cases
     value: float
     generator: Generator
     size: int
@@ -77,17 +77,17 @@ class Gauge:
         return between(self.value, end, share), found[share]
 
     def follow(self, target: float, ends: Ends) -> Self:
-        """A gauge that can be trusted at the root."""
-        gauge = self
+        """One that can be trusted at the root."""
+        local = self
         for _ in range(ROUNDS):
-            value, there = gauge.root(target, ends)
-            if 1 / TRUSTED < there / gauge.own < TRUSTED:
+            value, there = local.root(target, ends)
+            if 1 / TRUSTED < there / local.own < TRUSTED:
                 break
-            gauge = replace(gauge, value=value)
-        return gauge
+            local = replace(local, value=value)
+        return local
 
     def _view(self, value: float) -> tuple[System, InputLaw]:
-        system, law = self.family.view(value)
+        system, law = self.cases.view(value)
         return system if self.doubt == 1 else system.widened(self.doubt), law
 
 
@@ -105,14 +105,14 @@ class Survey:
     floor: float
 
     @classmethod
-    def of(cls, family: Family, span: Sequence[float], generator: Generator) -> Self:
+    def of(cls, cases: Cases, span: Sequence[float], generator: Generator) -> Self:
         values = [between(span[0], span[1], k / STEPS) for k in range(STEPS + 1)]
         bounds, reserves = [], []
-        for system, law in map(family.view, values):
+        for system, law in map(cases.view, values):
             sample = [populate(system, law, generator, SURVEYING)]
-            bounds.append(light_bound(system, sample, 0.9, generator, 100).bound)
+            bounds.append(quantile_bound(system, sample, 0.9, generator, 100).bound)
             reserves.append(float(system.mean(law.coordinates(0 * sample[0].u[:1]))))
-        return cls(values, bounds, reserves, family.base.planner.law.floor)
+        return cls(values, bounds, reserves, cases.base.planner.law.floor)
 
     def ends(self) -> Ends:
         """The search stays on one slope: from where failure is likeliest to where it is least."""

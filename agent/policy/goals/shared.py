@@ -12,10 +12,9 @@ import numpy as np
 from torch import Generator
 
 from agent import progress
-from agent.bounds.light import light_bound
-from agent.bounds.population import populate
+from agent.bounds.quantile import quantile_bound
 from agent.policy.decisions import Finish
-from agent.policy.evidence import Evidence
+from agent.policy.evidence.evidence import Evidence
 from agent.policy.focus import Focus, Ledger
 from agent.policy.goals.plain import Goal
 from agent.policy.goals.point_bounds import PointBounds
@@ -24,6 +23,7 @@ from agent.policy.stopping import reason_to_stop, wariness
 from agent.problem.law import Point
 from agent.problem.marginal import Array
 from agent.problem.pinned import PinnedLaw
+from agent.sampling.population import populate
 from agent.surrogate.system import System
 from storage.records import BoundRecord
 
@@ -129,7 +129,7 @@ class SharedGoal(Goal):
         """The logarithm of the ratio of a point's rough bounds: as far as it matters, and whole."""
         law, rule = PinnedLaw(self.study.planner.law, self.points[k]), self.study.question.rule
         sample = [populate(system, law, generator, SIZE, wide=len(self.evidence.taken) % 4 == 3)]
-        rough = light_bound(system, sample, 0.9, generator, POINTS).bound
+        rough = quantile_bound(system, sample, 0.9, generator, POINTS).bound
         upper = max(rough.upper, law.floor)
         lower = max(rough.lower or 0.0, law.floor, upper / BEYOND**2)
         width = math.log(upper / lower)

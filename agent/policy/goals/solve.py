@@ -12,17 +12,17 @@ from agent.config.spec.solve import SolveSpec
 from agent.details import Details
 from agent.policy.audit import plan_audit
 from agent.policy.bounding import bound_record
-from agent.policy.critical import shifts_of
 from agent.policy.decisions import Finish
-from agent.policy.evidence import Evidence
-from agent.policy.focus import Aim, Focus
-from agent.policy.gathering import evidence_from
-from agent.policy.goals.cases import Case, Family, Settings, Thresholds
+from agent.policy.evidence.critical_thresholds import shifts_of
+from agent.policy.evidence.evidence import Evidence
+from agent.policy.evidence.from_runs import evidence_from
+from agent.policy.focus import Focus, Root
+from agent.policy.goals.cases import Case, Cases, Coordinates, Thresholds
 from agent.policy.goals.plain import Goal
 from agent.policy.goals.safe_value import ABOUT_RANGE, solution_of, solved, with_solution
-from agent.policy.goals.search import Gauge, Survey
+from agent.policy.goals.search import LocalProbability, Survey
 from agent.policy.planner import CHOOSING, SOLVING, TRACKING, Fits, Proposal
-from agent.policy.symptoms import symptoms
+from agent.policy.warnings.symptoms import symptoms
 from agent.result import Caution, Solution
 from storage.records import AuditRecord, BoundRecord
 from storage.states import BoundKind
@@ -42,9 +42,9 @@ GOLDEN = 0.6180339887  # its multiples spread evenly
 
 @dataclass(frozen=True)
 class Tracked:
-    family: Family
-    aim: Aim
-    gauge: Gauge
+    cases: Cases
+    aim: Root
+    local: LocalProbability
 
 
 class SolveGoal(Goal):
@@ -54,12 +54,12 @@ class SolveGoal(Goal):
         return self.study.question.spec.solve
 
     @property
-    def family(self) -> Family:
-        return self._tracked.family
+    def cases(self) -> Cases:
+        return self._tracked.cases
 
     @cached_property
     def base(self) -> Case:
-        return self.family.base
+        return self.cases.base
 
     @property
     def value(self) -> float:
@@ -68,7 +68,7 @@ class SolveGoal(Goal):
 
     @cached_property
     def case(self) -> Case:
-        return self.family.case(self.value)
+        return self.cases.case(self.value)
 
     def propose(self, count: int) -> tuple[list[Proposal], Focus | None]:
         if not self.can_learn:
@@ -76,7 +76,7 @@ class SolveGoal(Goal):
         made: list[Proposal] = []
         first = len(self.evidence.taken)
         for value, steps in groupby(range(first, first + count), self._value_at):
-            made += self.family.case(value).propose(made, len(list(steps)))
+            made += self.cases.case(value).propose(made, len(list(steps)))
         return [replace(each, fit=self.base.fits) for each in made], self._tracked.aim
 
     def bound(self, kind: BoundKind, level: Level, walkers: int | None) -> BoundRecord:
@@ -84,7 +84,7 @@ class SolveGoal(Goal):
             return bound_record(*case, kind, level, walkers)
 
         if kind != BoundKind.PROGRESS:
-            return solved(self.family, self.solve, self._generator(SOLVING), bound)
+            return solved(self.cases, self.solve, self._generator(SOLVING), bound)
         value, ends = self._tracked.aim.value, self._tracked.aim.ends
         estimate = None if value in ends else value
         return with_solution(bound(self.case), solution_of(self.solve, ends, value, estimate, None))
@@ -102,7 +102,7 @@ class SolveGoal(Goal):
         final = final or self.bound(BoundKind.FINAL, *asked)
         solution = _solution(final)
         doubts = [Caution(**each) for each in final.warnings if each["code"] in ABOUT_RANGE]
-        return plan_audit(*self.family.case(solution.value), runs, level, solution, doubts)
+        return plan_audit(*self.cases.case(solution.value), runs, level, solution, doubts)
 
     def symptoms(self, fits: Fits | None) -> list[Caution]:
         study = self.study.at(self._tracked.aim)
@@ -118,20 +118,20 @@ class SolveGoal(Goal):
             return aim.value
         low, high = map(NormalDist().inv_cdf, (min(CURVE[0], asked), max(CURVE[1], asked)))
         target = NormalDist().cdf(low + (high - low) * (step // ASIDE * GOLDEN % 1))
-        return self._tracked.gauge.root(target, aim.ends)[0]
+        return self._tracked.local.root(target, aim.ends)[0]
 
     @cached_property
     def _tracked(self) -> Tracked:
         question, target = self.study.question, self.solve.probability
-        aim = self.now.focus if isinstance(self.now.focus, Aim) else None
+        aim = self.now.focus if isinstance(self.now.focus, Root) else None
         evidence, previous, generator = self.evidence, self.now.fit, self._generator(TRACKING)
         for _ in range(ANCHORINGS + 1):
             planner, anchor = self.study.planner, question.threshold.get(self.solve.variable, 0.0)
             base = Case(planner, evidence, planner.fit(evidence, previous))
-            family = (
+            cases = (
                 Thresholds(base, shifts_of(question, self.now.runs))
                 if question.threshold
-                else Settings(base, self.solve.variable)
+                else Coordinates(base, self.solve.variable)
             )
             answers = len(evidence.points)
             if (
@@ -139,17 +139,19 @@ class SolveGoal(Goal):
                 or answers >= GROWTH * aim.surveyed
                 or (aim.value in aim.ends and answers % 3 == 0)
             ):
-                survey = Survey.of(family, self.solve.range, generator)
-                aim = Aim(survey.start(target), anchor, survey.ends(), answers)
-            gauge = Gauge(family, aim.value, generator, CHOOSING, DOUBT).follow(target, aim.ends)
-            value, there = gauge.root(target, aim.ends)
+                survey = Survey.of(cases, self.solve.range, generator)
+                aim = Root(survey.start(target), anchor, survey.ends(), answers)
+            local = LocalProbability(cases, aim.value, generator, CHOOSING, DOUBT).follow(
+                target, aim.ends
+            )
+            value, there = local.root(target, aim.ends)
             aim = replace(aim, value=value, anchor=anchor)
-            if not question.threshold or 1 / DRIFT < _odds(gauge(anchor)) / _odds(there) < DRIFT:
+            if not question.threshold or 1 / DRIFT < _odds(local(anchor)) / _odds(there) < DRIFT:
                 break
             question = question.at(value)
             evidence, previous = evidence_from(question, self.now.runs), None
         assert aim
-        return Tracked(family, aim, gauge)
+        return Tracked(cases, aim, local)
 
     def _generator(self, stream: int) -> Generator:
         return self.study.planner.generator(stream, len(self.evidence.taken))

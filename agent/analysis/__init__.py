@@ -1,0 +1,1 @@
+"""What drives failure: design points, the modes' shares, and sensitivity."""

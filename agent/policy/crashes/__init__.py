@@ -1,0 +1,1 @@
+"""Why runs crash: in a zone, at random, or in an outage."""

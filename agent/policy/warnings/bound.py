@@ -1,0 +1,119 @@
+"""The warnings that go with a bound. Each says what to do next."""
+
+from collections.abc import Iterator, Sequence
+
+from agent.bounds.bound import Bound
+from agent.details import BLIND, LOOSE, Details
+from agent.policy.evidence.evidence import Evidence
+from agent.policy.planner import Planner
+from agent.policy.warnings.inputs import about_inputs
+from agent.problem.law import InputLaw
+from agent.result import Caution
+from agent.surrogate.diagnostics import Diagnostics
+from agent.surrogate.settings import MANY_INPUTS
+
+# Upper bound over estimate, above which few runs have yet been spared for a search. With hidden
+# modes and 20 to 35 runs, most of the bounds between this and `LOOSE` were too low.
+UNSETTLED = 1.2
+# `BLIND`, once the runs have told modes apart. Under it, all 11 such bounds that were tried held.
+BLIND_WITH_PIECES = 100
+
+Checks = Sequence[Diagnostics]  # one for each comparison
+
+
+def cautions(
+    planner: Planner, evidence: Evidence, bound: Bound, checks: Checks, *, settled: bool
+) -> Iterator[Caution]:
+    """`settled` says that only the surrogate's doubt parts the bound from the estimate."""
+    yield from about_surrogate(planner, evidence, checks)
+    yield from about_inputs(planner.law.marginals, evidence.points, bound.details)
+    yield from about_surprises(bound.details)
+    yield from _about_bound(bound, settled, planner.law)
+
+
+def about_surrogate(planner: Planner, evidence: Evidence, checks: Checks) -> Iterator[Caution]:
+    yield from evidence.cautions
+    if not any(map(planner.condition.fails, evidence.answered.table)):
+        yield Caution(
+            "no_failure_seen",
+            "No run has met the failure condition, so the bound rests on the surrogate's "
+            "extrapolation. Check failure.when and its units, or add runs.",
+        )
+    for k, (mode, check) in enumerate(zip(planner.condition.modes, checks, strict=True)):
+        for each in [] if k in planner.fixed else _about_fit(check):
+            yield Caution(each.code, f"{mode.text}: {each.message}") if len(checks) > 1 else each
+
+
+def _about_fit(check: Diagnostics) -> Iterator[Caution]:
+    if check.rejected:
+        yield Caution(
+            "surrogate_rejected",
+            f"{check.outliers} of {check.runs} runs lie over 3 standard deviations from what the "
+            "other runs predict, so the bound may be too low. Check it with agent audit, or raise "
+            "method.variance_factor.",
+        )
+    if check.noisy:
+        yield Caution(
+            "nondeterministic",
+            f"The runs scatter about the surrogate by {check.misfit:.1%} of their spread: noise, "
+            "rounding, a jump, or detail too fine for them. That is counted as one more uncertain "
+            "input. For a tighter bound, tighten the solver's tolerances and print more digits.",
+        )
+    if check.q2 is None:
+        yield Caution(
+            "not_converged",
+            "Every run gave the same margin, so the bound assumes how it varies. Check that "
+            "the inputs reach the simulator, and compare a quantity that varies with them.",
+        )
+
+
+def about_surprises(details: Details) -> Iterator[Caution]:
+    if count := details.unexplained:
+        yield Caution(
+            "unexplained_failure",
+            f"{count} of the failing runs came as a surprise, away from the known regions of "
+            "failure, and have not been followed up. Another mode of failure may be missing from "
+            "the bound. Add runs with agent resume and --budget.",
+        )
+
+
+def _about_bound(bound: Bound, settled: bool, law: InputLaw) -> Iterator[Caution]:
+    if bound.details.extrapolated > 0.5:
+        yield Caution(
+            "extrapolation",
+            "Most of the failure probability lies farther from the runs than they do from each "
+            "other, where the surrogate is untested. Add runs with agent resume and --budget.",
+        )
+    if bound.truncated:
+        yield Caution(
+            "truncated",
+            f"The search stopped before it reached failure; it goes down to {law.floor:g} at "
+            "most. Stopping can only raise the bound. Read both figures as negligible, not as "
+            "measured.",
+        )
+    if settled and bound.upper > LOOSE * bound.estimate:
+        cause = (
+            "the runs do not yet tell whether the output hides a mode of failure or a jump, and "
+            "the bound allows for both cases"
+            if bound.details.by_rival
+            else "the surrogate is still unsure where the system fails"
+        )
+        yield Caution(
+            "not_converged",
+            f"The bound is over {LOOSE} times the estimate: {cause}. Add runs with agent resume "
+            "and --budget.",
+        )
+    elif settled and _unsearched_for_want_of_runs(bound, law):
+        yield Caution(
+            "not_converged",
+            "The runs were too few both to settle where the system fails and to look in other "
+            "directions. If one output hides several modes of failure, the bound may be too low. "
+            "Add runs with agent resume and --budget, or give each mode a comparison of its own.",
+        )
+
+
+def _unsearched_for_want_of_runs(bound: Bound, law: InputLaw) -> bool:
+    """With many inputs, no affordable number of runs looks in all directions."""
+    times = BLIND_WITH_PIECES if {"pieces", "jump"} & set(bound.details.fallbacks) else BLIND
+    blind = (bound.details.unsearched or 0) > times * bound.upper
+    return blind and bound.upper > UNSETTLED * bound.estimate and law.dimension <= MANY_INPUTS

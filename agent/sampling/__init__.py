@@ -1,0 +1,1 @@
+"""Samples of the inputs that are dense where the surrogate fails."""
