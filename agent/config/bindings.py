@@ -2,7 +2,6 @@
 
 import hashlib
 import json
-import re
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -10,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from adapters.text import encode
-from agent.config.callable_keys import CALLABLE, PART
+from agent.config.callable_keys import CALLABLE, PART, is_own, own_parts
 from agent.config.python_source import code_of
 from agent.config.reach import Reach
 
@@ -38,8 +37,7 @@ class Bindings:
         """From now on the names of its own parts are kept in that file."""
         if self._memory is None:  # the points of a sweep share the sweep's
             self._memory = memory
-            with suppress(OSError, ValueError):
-                self._own |= set(json.loads(memory.read_bytes()))
+            self._own |= own_parts(memory)
 
     def notes(self, stored: Mapping[str, str]) -> list[str]:
         """What cannot be known of it. `stored` is the study's fingerprint."""
@@ -76,9 +74,7 @@ class Bindings:
                 self._learn()
 
     def _is_own(self, name: str) -> bool:
-        """So are all the entries of a list that grows, even those from before the study."""
-        lists = (name[: index.start()] for index in re.finditer(r"\[\d+\]", name))
-        return not self._own.isdisjoint([name, *lists])
+        return is_own(name, self._own)
 
     def _now(self) -> dict[str, str]:
         if not self._calls:  # or who changed what could not be told

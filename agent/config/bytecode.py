@@ -17,6 +17,7 @@ PYTHON = f"Python {sys.version_info.major}.{sys.version_info.minor}"  # each com
 @dataclass(frozen=True)
 class Code:
     digest: str  # blind to comments, layout and docstrings
+    details: str  # a digest of what `dis` does not show in the steps; empty if there is nothing
     globals: frozenset[str]
     imports: frozenset[str]
     words: frozenset[str]  # all that could name an attribute which it reads
@@ -34,6 +35,14 @@ def read_code(code: CodeType) -> Code:
             value = sorted(map(repr, value))
         program.append((step.opname, None if isinstance(value, CodeType) else value))
 
+    # Stored digests lack these two, and must stay valid. So they have a digest of their own.
+    keywords = [code.co_consts[step.arg or 0] for step in steps if step.opname == "KW_NAMES"]
+    try_blocks = [
+        [bisect_left(offsets, at) for at in (each.start, each.end, each.target)]
+        for each in getattr(dis.Bytecode(code), "exception_entries", [])
+    ]
+    details = [*keywords, *try_blocks, *(each.details for each in inner)]
+
     def named(*operations: str) -> frozenset[str]:
         values = (step.argval for step in steps if step.opname.startswith(operations))
         flat = (each for v in values for each in (v if isinstance(v, tuple) else [v]))
@@ -41,6 +50,7 @@ def read_code(code: CodeType) -> Code:
 
     return Code(
         hashlib.sha256(ascii(program).encode()).hexdigest(),
+        hashlib.sha256(ascii(details).encode()).hexdigest() if any(details) else "",
         named("LOAD_GLOBAL", "LOAD_NAME").union(*(each.globals for each in inner)),
         named("IMPORT_NAME").union(*(each.imports for each in inner)),
         named(

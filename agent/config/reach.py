@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from agent.config.bytecode import PYTHON, is_method, is_users, members_of, read_code
+from agent.config.callable_keys import DETAILS
 
 MOST_VALUES, DEEPEST = 100_000, 60  # beyond these it is too slow to look after every call
 MOST_NAMED, DEEPEST_NAMED = 40, 8  # the items of a larger or deeper container share one digest
@@ -170,6 +171,8 @@ class Reach:
             self._followed.add(id(value))
             self._follow_globals(value)
         self._found[f"{name}.code ({PYTHON})".lstrip(".")] = code.digest
+        if code.details:
+            self._found[f"{name}.code ({PYTHON}), {DETAILS}".lstrip(".")] = code.details
         given = inspect.signature(value, follow_wrapped=False).parameters.values()
         parts += [(f".{p.name}", p.default) for p in given if p.default is not p.empty]
         return "function", [*parts, *self._named(vars(value))], True

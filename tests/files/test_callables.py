@@ -110,6 +110,39 @@ def test_nor_do_comments_or_what_it_never_reads():
     assert not changed_files(stored, bound(code + "m = M(2); m.n = 1; f = m.g")[0].fingerprint())
 
 
+@pytest.mark.parametrize(
+    ("one", "other"),
+    [
+        ("f = lambda x: dict(a=x)", "f = lambda x: dict(b=x)"),
+        ("f = lambda x: dict(a=x, b=1)", "f = lambda x: dict(b=x, a=1)"),
+        ("f = lambda x: [dict(a=k) for k in x]", "f = lambda x: [dict(b=k) for k in x]"),
+        (
+            "g = lambda x: dict(a=x)\nf = lambda x: g(x)",
+            "g = lambda x: dict(b=x)\nf = lambda x: g(x)",
+        ),
+        (
+            "def f(x):\n  x = 1 / x\n  try: x = 2 / x\n  except: pass",
+            "def f(x):\n  try: x = 1 / x; x = 2 / x\n  except: pass",
+        ),
+    ],
+)
+def test_a_keyword_or_a_try_block_is_part_of_the_code(one, other):
+    stored = bound(one)[0].fingerprint()
+    assert not changed_files(stored, bound(one)[0].fingerprint())
+    assert changed_files(stored, bound(other)[0].fingerprint())
+
+
+def test_a_fingerprint_of_the_last_release_still_holds():
+    now = bound("f = lambda x: dict(a=x)")[0].fingerprint()
+    stored = {
+        "<the callable>": now["<the callable>"],
+        "the callable's code (Python 3.11)": (
+            "53636dc313246dc4ee3391ea01932ff3171744e41e4707c410b756cf4f607cfb"
+        ),
+    }
+    assert not changed_files(stored, now)
+
+
 def test_a_change_between_two_calls_is_seen():
     bindings, space = bound("k = 2\nf = lambda x: k")
     stored, space["k"] = bindings.fingerprint(), 3
