@@ -1,6 +1,5 @@
 """Commands that hand points out, take results in, and take bad ones out again."""
 
-from dataclasses import asdict
 from pathlib import Path
 
 import click
@@ -65,8 +64,11 @@ def import_results(options: Options, name: str, file: Path) -> None:
     with options.store() as store:
         counts = import_file(store, name, file)
         result = current_result(store, name)
+        if counts.note:
+            say(counts.note)
         if options.json:
-            options.print(result.to_dict() | {"imported": asdict(counts)}, "")
+            imported = {"done": counts.done, "crashed": counts.crashed, "skipped": counts.skipped}
+            options.print(result.to_dict() | {"imported": imported}, "")
         else:
             taken = f"Imported: {counts.done} done, {counts.crashed} crashed"
             skipped = f", {counts.skipped} with nothing new" if counts.skipped else ""

@@ -1,14 +1,13 @@
 """Commands that only read. They work while a study runs, and never load torch."""
 
 import json
-from functools import partial
 from pathlib import Path
 
 import click
 
 from agent.api.database import database
 from agent.cli.shared import Options, is_json, shared_options, write_file
-from agent.report.export import run_rows, runs_as_csv, to_csv
+from agent.report.export import run_rows, runs_as_csv, runs_as_file, to_csv
 from agent.report.rows import describe_rows, plain_rows
 from agent.report.summary import attempt_log, describe_logs, describe_studies
 from agent.state.lookup import attempts_of, find_study
@@ -60,11 +59,13 @@ def export(options: Options, name: str, output: Path | None) -> None:
     with options.store() as store:
         study = find_study(store, name)
         columns, rows = run_rows(store, study)
-    as_csv = partial(runs_as_csv, columns, rows)
     if output is None:
-        options.print(rows, as_csv().rstrip("\n"))
+        options.print(rows, runs_as_csv(columns, rows).rstrip("\n"))
         return
-    write_file(output, json.dumps(rows, indent=2) + "\n" if is_json(output) else as_csv())
+    if is_json(output):
+        write_file(output, json.dumps(rows, indent=2) + "\n")
+    else:
+        write_file(output, runs_as_file(study, columns, rows))
     options.print({"file": str(output), "runs": len(rows)}, f"Wrote {len(rows)} runs to {output}.")
 
 

@@ -53,7 +53,7 @@ def check(options: Options, file: Path) -> None:
 
     study = load(file)
     with about(study.source):
-        study.check_formats()
+        study.check_new()
     if study.spec.method.device not in ("auto", "cpu"):
         from agent.policy.study import find_device
 

@@ -38,6 +38,7 @@ class CheckedStudy(Question):
     sources: Sources
     notes: list[str]  # what is allowed, and yet looks like a slip
     refusals: list[str]  # of its formats; they do not hold for a study that the first release began
+    doubts: tuple[str, ...] = ()  # of its tables; they refuse a new study, and are notes afterwards
 
     @property
     def workdir(self) -> Path:
@@ -46,6 +47,10 @@ class CheckedStudy(Question):
     def check_formats(self) -> None:
         if self.refusals:
             raise SeveralErrors(*self.refusals)
+
+    def check_new(self) -> None:
+        if self.refusals or self.doubts:
+            raise SeveralErrors(*self.refusals, *self.doubts)
 
     def definition(self) -> Definition:
         return Definition(self.spec.to_data(), str(self.folder), self.sources.fingerprint())

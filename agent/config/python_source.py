@@ -50,10 +50,24 @@ def check_function(path: Path, name: str, inputs: set[str], *, same_python: bool
 
 def arguments_of(path: Path, name: str) -> ast.arguments | None:
     """Of a function, unless something else may take its place. Raises `SyntaxError`."""
+    return function.args if (function := _definition(path, name)) else None
+
+
+def ignores(path: Path, name: str, argument: str) -> bool:
+    """Whether the function is sure not to read that argument. Raises `SyntaxError`."""
+    if not (function := _definition(path, name)):
+        return False
+    named, rest = [*function.args.args, *function.args.kwonlyargs], function.args.kwarg
+    holder = rest.arg if rest and argument not in (each.arg for each in named) else argument
+    read = {node.id for node in ast.walk(function) if isinstance(node, ast.Name)}
+    return read.isdisjoint([holder, "locals", "vars", "eval", "exec", "inspect", "sys"])
+
+
+def _definition(path: Path, name: str) -> ast.FunctionDef | ast.AsyncFunctionDef | None:
     tree = _parse(path)
     match _bindings(tree, name):
         case [ast.FunctionDef() | ast.AsyncFunctionDef() as function] if function in tree.body:
-            return function.args if function.name == name and not function.decorator_list else None
+            return function if function.name == name and not function.decorator_list else None
     return None
 
 

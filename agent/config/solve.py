@@ -11,6 +11,7 @@ from adapters.text import read_text
 from agent.config.inputs import bad_name, words_in_formulas
 from agent.config.python_source import arguments_of, module_file
 from agent.config.spec import StudySpec
+from agent.config.spec.simulator import SimulatorSpec
 from agent.config.spec.solve import Role
 from agent.config.variables import between
 from agent.errors import InputError, Mistakes
@@ -54,13 +55,16 @@ def is_taken(spec: StudySpec, folder: Path, function: Callable[..., Any] | None)
             if path and (found := arguments_of(path, called)):
                 given = name in [each.arg for each in [*found.args, *found.kwonlyargs]]
                 return given or (None if found.kwarg else False)
-        elif command := simulator.command or simulator.dakota:
-            texts = [str(command), *(read_text(folder / each) for each in simulator.templates)]
-            given = any(
-                each["name"] == name for t in texts for each in placeholders(t, {name: 0.5})
-            )
-            return given or (None if simulator.dakota else False)
+        elif simulator.command or simulator.dakota:
+            return is_in_templates(simulator, folder, name) or (None if simulator.dakota else False)
     return None
+
+
+def is_in_templates(simulator: SimulatorSpec, folder: Path, name: str) -> bool:
+    """Or in the command."""
+    command = str(simulator.command or simulator.dakota)
+    texts = [command, *(read_text(folder / each) for each in simulator.templates)]
+    return any(each["name"] == name for text in texts for each in placeholders(text, {name: 0.5}))
 
 
 def check_solve(spec: StudySpec, mistakes: Mistakes) -> None:

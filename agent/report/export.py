@@ -6,6 +6,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from adapters.numbers.arrays import listed
+from agent.config.model_mark import HEADING, mark_of
 from agent.config.variables import inputs_of
 from agent.problem.layout import Layout
 from storage.records import StudyRecord
@@ -49,6 +50,12 @@ def runs_as_csv(columns: Sequence[str], rows: Sequence[dict[str, Any]]) -> str:
         for heading in [f"{name}[{i}]" for i in range(lengths[name])] or [name]
     ]
     return to_csv(headings, ([x for item in row.items() for x in cells(*item)] for row in rows))
+
+
+def runs_as_file(study: StudyRecord, columns: Sequence[str], rows: Sequence[dict[str, Any]]) -> str:
+    """With a last column that says which model made them. It stays with a row that is copied."""
+    mark = {HEADING: str(mark_of(study))}
+    return runs_as_csv([*columns, HEADING], [row | mark for row in rows])
 
 
 def to_csv(columns: Sequence[str], rows: Iterable[Iterable[object]]) -> str:

@@ -19,7 +19,7 @@ from agent.report.checklist import caution, checklist
 from agent.report.export import run_rows
 from agent.report.gallery import Gallery, gallery_of
 from agent.report.labels import in_field, unit_of, units_in
-from agent.report.repeating import about_repeating
+from agent.report.repeating import about_imports, about_repeating
 from agent.report.study_file import study_file
 from agent.report.summary import describe_fits
 from agent.result import Result
@@ -89,6 +89,7 @@ def report_page(
             *findings.how_to_use(result),
             *findings.qualifications(result),
             *findings.not_safe(result),
+            *about_imports(store, record),
         ],
         advice=findings.next_steps(result, lambda *words: shlex.join(["agent", *words])),
         warnings=findings.all_warnings(result),

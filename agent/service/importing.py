@@ -15,6 +15,7 @@ from agent.errors import InputError, about
 from agent.policy.study import PlannedStudy
 from agent.service.advance import advance, check_not_driven, state_once_changed
 from agent.service.intake import Intake
+from agent.service.provenance import check_model
 from agent.service.results_file import read_results, read_rows
 from agent.service.row_states import UNFINISHED, says
 from agent.state.apply import load_snapshot
@@ -33,6 +34,7 @@ class Imported:
     done: int
     crashed: int
     skipped: int  # rows that the study had already, or that are not results
+    note: str = ""
 
 
 def import_file(store: Store, name: str, path: Path) -> Imported:
@@ -58,6 +60,7 @@ def import_lines(store: Store, name: str, lines: Sequence[Line]) -> Imported:
     check_not_driven(record)
     with holding(store, name) as writer:
         record = find_study(store, name)
+        note = check_model(store, record, lines)
         intakes = _intakes(store, record)
         for line in lines:
             try:
@@ -80,7 +83,7 @@ def import_lines(store: Store, name: str, lines: Sequence[Line]) -> Imported:
             close_sweep(store, record, writer)
     ends = [end for each in changed for end in each.ends.values()]
     done = sum(end.attempt == AttemptState.DONE for end in ends)
-    return Imported(done, len(ends) - done, len(lines) - len(ends))
+    return Imported(done, len(ends) - done, len(lines) - len(ends), note if ends else "")
 
 
 def _intakes(store: Store, record: StudyRecord) -> list[Intake]:

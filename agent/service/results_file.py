@@ -12,13 +12,14 @@ from adapters.tables.sheet import Sheet, sheet_of
 from adapters.tables.values import Line, check_only_table, find_columns, read_lines
 from agent.config.input_files import readable
 from agent.config.inputs import RESERVED
+from agent.config.model_mark import HEADING
 from agent.config.question import Question
 from agent.errors import InputError, about, suggest
 from agent.problem.condition import is_name
 from agent.problem.layout import Layout
 from agent.service import row_states
 
-WORDS = ("ticket", *row_states.COLUMNS)
+WORDS = ("ticket", HEADING, *row_states.COLUMNS)
 NOT_IMPORTED = " Nothing was imported."
 
 
@@ -47,6 +48,7 @@ def _lines(sheet: Sheet, question: Question, seen: Sequence[str], all_outputs: b
     if all_outputs and not question.spec.simulator.output_names:
         names += _other_outputs(sheet, [*names, *question.layout.lengths])
     words = [word for word in WORDS if word not in map(loose, names)]
+    words += ["run"] if {"run", "state"} <= set(sheet.headings) else []  # as in an export
     outputs = set(names) - set(question.layout.columns)
     arrays = find_arrays(sheet, [name for name in names if name in outputs])
     entries = entry_columns(arrays)

@@ -15,7 +15,7 @@ from adapters.folder import RunFolder
 from adapters.job import BEAT
 from adapters.numbers.units import forget_units
 from agent.blocking import blocking
-from agent.config.callable_keys import CALLABLE
+from agent.config.callable_keys import CALLABLE, own_parts_file
 from agent.config.definition import CheckedStudy, define
 from agent.config.farm import farm_for
 from agent.config.question import initial_size
@@ -44,7 +44,7 @@ def create(store: Store, study: CheckedStudy, state: StudyState = StudyState.SUB
     """Unless it is there. Settles its seed and the size of its initial design."""
     if store.find(study.spec.name):
         return
-    study.check_formats()
+    study.check_new()
     check_workdir(study.workdir, None, store.database.label)
     spec, budget, dimension = study.spec, study.spec.budget, len(study.marginals)
     slots = budget.batch or spec.slots_of_a_point
@@ -114,7 +114,7 @@ def recalled(study: CheckedStudy, record: StudyRecord) -> CheckedStudy:
     """With what earlier calls showed of a callable's own records."""
     if not (bindings := study.sources.bindings):
         return study
-    bindings.recall(study.workdir / f".callable-{record.key}.json")
+    bindings.recall(own_parts_file(study.workdir, record.key))
     return replace(study, notes=[*study.notes, *bindings.notes(record.fingerprint)])
 
 
