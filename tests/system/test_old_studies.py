@@ -97,3 +97,13 @@ def test_a_finished_one_runs_nothing_and_has_a_report(old):
     assert holds(old.run(), printed(old, "status"))
     assert old.calls() == calls
     assert "the mesh is inverted" in agent.load("demo").report()
+
+
+@pytest.mark.parametrize("kind", ["system", "crashes", "sweep", "command", "finished"])
+def test_its_exported_table_still_imports(old):
+    old.edit('name = "demo"', 'name = "new"')
+    old.agent("submit", "study.toml", "--paused")
+    old.agent("import", "new", "runs.json")
+    then = [row for row in printed(old, "runs") if row["state"] in ("done", "crashed")]
+    now = old.json("export", "new")
+    assert holds(now, [{key: row[key] for key in row if key != "run"} for row in then])

@@ -6,6 +6,7 @@ a dump, a finished and audited study, and one that was killed with an answer sti
 """
 
 import json
+import shutil
 import tarfile
 
 import pytest
@@ -47,3 +48,15 @@ def test_an_old_database_opens_and_resumes(project, request, kind, revision):
     assert result["upper_bound"] > 1.3499e-3
     after = (old / "calls.log").read_text().splitlines()[len(before) :]
     assert len(set(after) - set(before)) == len(set(after)) == 7
+
+
+@pytest.mark.parametrize("revision", RELEASED)
+def test_an_old_export_still_imports(project, revision):
+    with tarfile.open(ROOT / f"tests/fixtures/{revision}-sqlite.tar.gz") as archive:
+        archive.extractall(project.folder / "old", filter="data")
+    shutil.rmtree(project.folder / "old/runs")
+    project.agent("submit", "old/audited.toml", "--paused")
+    project.agent("import", "audited", "old/audited.csv")
+    assert project.json("export", "audited") == project.json(
+        "export", "audited", "--db", "old/agent.db"
+    )
