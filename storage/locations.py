@@ -12,6 +12,10 @@ from storage.records import UnusableDatabase
 POSTGRES = "postgresql+psycopg"
 SCHEME = re.compile(r"postgres(ql)?(\+psycopg)?://")
 KEYWORDS = re.compile(r"(^|\s)(host|hostaddr|port|dbname|user|password|service|sslmode)\s*=")
+PASSWORDS = ("password", "sslpassword")
+SECRET = re.compile(r"""(pass(word|wd)?|pwd)["' ]*[=:]|:.*@""", re.IGNORECASE | re.DOTALL)
+# A URL with a slip in it, and the connection strings of other drivers.
+SERVER = re.compile(r"^\W*postgres(ql)?(\+\w+)?(:|\W*//)|(^|;) *(host|server) *=", re.IGNORECASE)
 UNREADABLE = (
     "The database URL cannot be read. Give a file, or postgresql://USER@HOST/NAME. "
     "In a password, write @ as %40."
@@ -20,6 +24,17 @@ NO_DRIVER = 'Postgres needs a driver. Install it with: pip install "psycopg[bina
 
 
 def url_of(location: str) -> sa.URL:
+    url = _read(location)
+    if url.get_backend_name() != "sqlite":
+        # A password that is written wrongly ends up in a part that messages show.
+        shown = {k: v for k, v in url.query.items() if k not in PASSWORDS}
+        parts = [url.username, url.host, url.database, *(f"{k}={v}" for k, v in shown.items())]
+        if any(SECRET.search(part or "") for part in parts):
+            raise UnusableDatabase(UNREADABLE)
+    return url
+
+
+def _read(location: str) -> sa.URL:
     if SCHEME.match(location):
         return _server_url(location)
     if "://" in location:
@@ -28,13 +43,23 @@ def url_of(location: str) -> sa.URL:
         except (ArgumentError, ValueError):
             raise UnusableDatabase(UNREADABLE) from None
         location = (url.database or "") if url.get_backend_name() == "sqlite" else ""
-    elif KEYWORDS.search(location) and not Path(location).is_file():
+    elif KEYWORDS.search(_new_part(location)):
         return _as_libpq_reads_it(location)
-    elif re.search(r"password *=|^postgres(ql)?:", location):
+    if SECRET.search(new := _new_part(location)) or SERVER.search(new):
         raise UnusableDatabase(UNREADABLE)
     if location in ("", ":memory:"):
         raise UnusableDatabase("The database must be a SQLite file or postgresql://USER@HOST/NAME.")
     return sa.URL.create("sqlite", database=str(Path(location).expanduser().resolve()))
+
+
+def _new_part(location: str) -> str:
+    """A file or a folder that exists may have any name."""
+    with suppress(OSError, ValueError):
+        if (path := Path(location)).is_file():
+            return ""
+        if path.parent.is_dir():
+            return path.name
+    return location
 
 
 def label_of(url: sa.URL) -> str:
@@ -42,7 +67,7 @@ def label_of(url: sa.URL) -> str:
     PGPASSWORD or ~/.pgpass."""
     if url.get_backend_name() == "sqlite":
         return url.database or ""
-    bare = url.difference_update_query(["password", "sslpassword"])._replace(password=None)
+    bare = url.difference_update_query(PASSWORDS)._replace(password=None)
     return bare.render_as_string()
 
 
