@@ -10,9 +10,15 @@ from adapters.folder import RunFolder
 def copy_files(names: Sequence[str], study_dir: Path, folder: RunFolder) -> None:
     for name in names:
         if (source := study_dir / name).is_dir():
-            shutil.copytree(source, target_of(name, folder), dirs_exist_ok=True)
+            shutil.copytree(source, target_of(name, folder), ignore=_no_files, dirs_exist_ok=True)
         else:
             shutil.copy(source, target_of(name, folder))
+
+
+def _no_files(folder: str, names: list[str]) -> list[str]:
+    """Links to nothing, pipes and sockets."""
+    paths = (Path(folder, name) for name in names)
+    return [path.name for path in paths if not (path.is_file() or path.is_dir())]
 
 
 def target_of(name: str, folder: RunFolder) -> Path:

@@ -10,12 +10,15 @@ PYTHON = re.compile(
     r"(?P<flags>(?:.?[<>=^])?[-+ ]?z?#?0?)(?P<width>\d{0,3})(?P<groups>[,_]?)"
     r"(?:\.(?P<precision>\d{1,3}))?(?P<kind>[a-zA-Z%]?)"
 )
+HUGE = re.compile(r"[^\D0]\d{3}")
 TIGHT = "!"  # ends the style of a field that has no room to grow
 
 
 def show(value: float | str, style: str = "", points: bool = True) -> str:
     """Raises ValueError if the style cannot write it. Without `points`, 15.0 is written as 15."""
     tight, style = style.endswith(TIGHT), style.removesuffix(TIGHT)
+    if HUGE.search(style):
+        raise ValueError("its width or its precision is over 999")
     if isinstance(value, str):
         return format(value, style)
     if FIT.fullmatch(style):

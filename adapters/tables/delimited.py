@@ -1,17 +1,19 @@
 """A table saved as text, whose separator and line of headings have to be found."""
 
 import csv
+import re
 from collections.abc import Callable, Iterator, Sequence
 
 from adapters.numbers.cut import CUT, KEPT, is_cut
 from adapters.tables import COMMENT, SEPARATORS, headings, is_blank, split
 from adapters.tables.decimals import is_number
-from adapters.tables.sheet import MOST_ROWS, TITLE_LINES, Row, Sheet
+from adapters.tables.sheet import MOST_HEADINGS, MOST_ROWS, TITLE_LINES, Row, Sheet
 from adapters.text import encode, is_numeric
 
 # Only headings can differ between these, so the one that gives the names looked for is right.
 CODE_PAGES = ("cp1252", "mac_roman", "cp850", "cp1250", "cp1251", "cp1253", "cp932", "gb18030")
 
+FORMATS = re.compile(r"\d++[sdn]([\t,; ]++\d++[sdn])++", re.IGNORECASE)
 SAMPLE = 100_000  # characters of a line by which it is judged
 
 
@@ -19,6 +21,7 @@ def read_delimited(text: str, merit: Callable[[Sequence[str]], int], named: bool
     lines = text.split("\n")
     if len(lines) > MOST_ROWS:
         raise ValueError(f"has more than the limit of {MOST_ROWS} rows")
+    lines = _without_formats(lines)
     options = (
         (number, separator, names)
         for number, line in enumerate(lines[:TITLE_LINES], 1)
@@ -38,6 +41,8 @@ def read_delimited(text: str, merit: Callable[[Sequence[str]], int], named: bool
         best = _above_units(lines, *best)
     _, separator, names = best
     if len(whole := lines[best[0] - 1]) > SAMPLE:  # as the headings of a long array are
+        if len(whole.split(separator.strip() or None, MOST_HEADINGS)) > MOST_HEADINGS:
+            raise ValueError(f"has more than the limit of {MOST_HEADINGS} columns")
         names = max((headings(each, separator) for each in _readings(whole)), key=merit)
     # A restart prints the headings again, and the rows above count too.
     number = next(n for n, line in enumerate(lines, 1) if line == lines[best[0] - 1])
@@ -55,7 +60,24 @@ def read_delimited(text: str, merit: Callable[[Sequence[str]], int], named: bool
         raise ValueError(f"row {len(lines)} {CUT}. If the row is whole, end its line")
     title = enumerate(lines[: number - 1], 1)
     above = [(n, headings(line[:SAMPLE], separator)) for n, line in title if not is_blank(line)]
-    return Sheet(names, rows, above)
+    below = next(iter(lines[number:]), "")[:SAMPLE]
+    units = headings(below, separator) if COMMENT.match(below) else []
+    return Sheet(names, rows, above, units if len(units) == len(names) else [])
+
+
+def _without_formats(lines: list[str]) -> list[str]:
+    """In the RDB files of the USGS, the line under the headings has each column's format."""
+    at = next(
+        (at for at, line in enumerate(lines[:TITLE_LINES]) if FORMATS.fullmatch(line.strip())), 0
+    )
+    # A first row of "5s" and "10s" is a row like those that follow it.
+    if not at or any(FORMATS.fullmatch(line.strip()) for line in lines[at + 1 : at + 3]):
+        return lines
+    above = [line for line in lines[:at] if line.strip() and not COMMENT.match(line)]
+    if not above or any(map(is_number, re.split(r"[\s,;]", above[-1]))):
+        return lines
+    # The comments describe the columns by name, and so could pass for headings.
+    return [*("" if COMMENT.match(line) else line for line in lines[:at]), "", *lines[at + 1 :]]
 
 
 def _above_units(

@@ -1,6 +1,7 @@
 """A whole table that someone saved: CSV, TSV, Dakota's tabular data, JSON or xlsx."""
 
 import json
+import stat
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -20,7 +21,7 @@ def read_sheet(path: Path, names: Sequence[str]) -> Sheet:
         cells = {loose(each) for cell in words for each in (cell, UNIT.sub("", cell))}
         return sum(name in cells for name in wanted)
 
-    if path.stat().st_size > LARGEST:
+    if size_of(path) > LARGEST:
         raise ValueError(f"is over the limit of {LARGEST >> 20} MB. Keep only the columns needed")
     with path.open("rb") as file:
         magic = file.read(4)
@@ -36,6 +37,14 @@ def read_sheet(path: Path, names: Sequence[str]) -> Sheet:
     if text.lstrip()[:1] == "[" and text.lstrip()[1:].lstrip()[:1] in "[{]":
         return _from_json(text)
     return read_delimited(text, merit, named=bool(names))
+
+
+def size_of(path: Path) -> int:
+    """In bytes. A device or a pipe has none, and may never end."""
+    status = path.stat()
+    if not (stat.S_ISREG(status.st_mode) or stat.S_ISDIR(status.st_mode)):
+        raise ValueError("is a device or a pipe. Give a plain file")
+    return status.st_size
 
 
 def _from_json(text: str) -> Sheet:

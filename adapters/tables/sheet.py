@@ -6,6 +6,7 @@ from typing import Any, SupportsFloat
 
 LARGEST = 32 << 20  # bytes
 MOST_ROWS = 100_000
+MOST_HEADINGS = 200_000  # twenty of the longest arrays
 TITLE_LINES = 200  # above the headings
 
 Cell = str | float
@@ -17,6 +18,7 @@ class Sheet:
     headings: list[str]
     rows: list[Row]
     above: Sequence[Row] = ()  # what was taken for its title
+    units: Sequence[Cell] = ()  # a comment under the headings, with a word for each
 
 
 def sheet_of(records: Sequence[Mapping[str, object]]) -> Sheet:

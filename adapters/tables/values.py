@@ -108,13 +108,13 @@ def _data(sheet: Sheet, columns: Mapping[str, int]) -> Iterator[tuple[int, Seque
                 f'row {number} ends before the column "{short[0]}". Complete or remove it'
             )
         cells = [row[index] for index in columns.values()]
-        units = not position and all(map(_may_be_unit, cells))
+        units = not position and all(map(may_be_unit, cells))
         repeated = all(row[index] == sheet.headings[index] for index in columns.values())
         if any(cell != "" for cell in cells) and not (units or repeated):
             yield number, row
 
 
-def _may_be_unit(cell: Cell) -> bool:
+def may_be_unit(cell: Cell) -> bool:
     if not isinstance(cell, str) or is_numeric(cell) or re.match(r"\W{0,2}\d[^/]|=", cell):
         return False
     word = cell.casefold()

@@ -38,7 +38,7 @@ class CheckedStudy(Question):
     sources: Sources
     notes: list[str]  # what is allowed, and yet looks like a slip
     refusals: list[str]  # of its formats; they do not hold for a study that the first release began
-    doubts: tuple[str, ...] = ()  # of its tables; they refuse a new study, and are notes afterwards
+    doubts: tuple[str, ...] = ()  # they refuse a new study, and are only notes once it has begun
 
     @property
     def workdir(self) -> Path:
@@ -96,7 +96,7 @@ def define(
     """A spec with no spelling was stored by the first release."""
     points, spec = spec.has_points, spec.spelt(None)
     if spec.solve:
-        spec = with_role(spec, is_taken(spec, folder, function))
+        spec = with_role(spec, is_taken(spec.solve.variable, spec.simulator, folder, function))
     check_count(spec)
     mistakes, question, farm = Mistakes(), None, None
     with mistakes.about():
@@ -135,6 +135,7 @@ def define(
     ]
     if spec.simulator.kind == "command":
         unused += unused_entries(built.fields, spec.layout.lengths)
+    doubts = _without_value(question)
     bindings = Bindings(function, folder) if function else None
     threads = ThreadFarm(bindings.function, bindings.during_call) if bindings else None
     return CheckedStudy(
@@ -144,9 +145,21 @@ def define(
         simulator=threads or built.simulator,
         farm=threads or farm,
         sources=Sources(folder, built.texts, built.files, built.in_place, bindings),
-        notes=[*built.notes, *deck.notes, *unused],
+        notes=[*built.notes, *deck.notes, *unused, *doubts],
         refusals=deck.refusals,
+        doubts=doubts,
     )
+
+
+def _without_value(question: Question) -> tuple[str, ...]:
+    """What is wrong with failure.when, at the first of a sweep's points where anything is."""
+    mistakes, names = Mistakes(), question.condition.names
+    named = ({k: v for k, v in p.items() if spelling(k) in names} for p in question.spec.points)
+    for values in {repr(each): each for each in named}.values() or [{}]:
+        where = "".join(f", with {name} = {value:g}" for name, value in values.items())
+        with mistakes.about(f"failure.when{where}"):
+            question.condition.check_constants(question.constants | values)
+    return tuple(mistakes.found[:1])
 
 
 def _example(spec: StudySpec, question: Question | None) -> Given:

@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from agent.config.input_files import with_tables
+from agent.config.input_files import Remarks, with_tables
 from agent.config.limits import MOST_RUNS
 from agent.config.spec import StudySpec
 from agent.config.sweep_file import with_rows
@@ -37,6 +37,8 @@ ASIDE = ("timeout", "retries", "on_crash")
 class Draft:
     def __init__(self, data: dict[str, Any]) -> None:
         self.data, self.mistakes = dict(data), Mistakes()
+        self.remarks = Remarks()
+        self.unswept: dict[str, list[str]] = {}  # the columns of words in the sweep's file
         self._doubtful: set[str] = set()  # the starts of messages that a patch may have caused
         if self.data.pop("spelling", None) is not None:
             self.mistakes.add("spelling: unknown key. Remove it.")
@@ -47,7 +49,7 @@ class Draft:
     def read_inputs(self, folder: Path) -> None:
         if "inputs" in self.data:
             unread = Mistakes()
-            self.data["inputs"] = with_tables(self.data["inputs"], folder, unread)
+            self.data["inputs"] = with_tables(self.data["inputs"], folder, unread, self.remarks)
             self.mistakes.add(*unread.found)
             if unread.found:  # then the length of a vector is not known
                 self._doubtful |= {"simulator", "failure", "correlation"}
@@ -57,7 +59,7 @@ class Draft:
             sweep, simulator = self.data.pop("sweep"), self.data.get("simulator")
             in_text = isinstance(simulator, dict) and bool({"command", "dakota"} & set(simulator))
             with self.mistakes.about("sweep"):
-                self.data["sweep"] = with_rows(sweep, folder, in_text)
+                self.data["sweep"] = with_rows(sweep, folder, in_text, self.unswept)
             if "sweep" not in self.data:
                 self._doubt("sweep")
 

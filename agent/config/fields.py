@@ -33,10 +33,11 @@ class Field:
 
 
 def fields_in(
-    text: str, place: str, known: Inputs, mistakes: Mistakes, calculix: bool
+    text: str, place: str, known: Inputs, mistakes: Mistakes, calculix: bool, solver: str = ""
 ) -> Iterator[Field]:
-    """Those that can be filled in. `known` has a value for every name."""
-    hazard = layout_hazard(text, known, calculix)
+    """Those that can be filled in. `known` has a value for every name. The `solver` is one that
+    reads the text by its columns."""
+    hazard = layout_hazard(text, known, calculix, solver)
     for found in placeholders(text, known):
         name, style, given = found["name"], style_of(found), found["style"] or ""
         if name not in known:
@@ -51,7 +52,7 @@ def fields_in(
             mistakes.add(f'{place}: "{given}" is no format for a word. Try {{{{{name}:<8}}}}.')
         elif not _is_format(values[0], given):
             fix = f"Try {{{{{name}:.6e}}}}, or {{{{{name}:fit8}}}} for a field of 8 characters."
-            mistakes.add(f'{place}: "{given}" is no format for {name}. {fix}')
+            mistakes.add(f'{place}: "{given:.40}" is no format for {name}. {fix}')
         else:
             before, after = line_around(found)
             index = int(found["index"]) if found["index"] else None

@@ -3,17 +3,32 @@
 import re
 import tomllib
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from adapters.tables import loose
+from adapters.tables.saved import size_of
 from adapters.text import read_text
 from agent.config.definition import CheckedStudy, define
 from agent.config.draft import Draft
-from agent.config.spec import BudgetSpec
+from agent.config.solve import is_taken
+from agent.config.spec import BudgetSpec, StudySpec
 from agent.config.spec.spelling import Spelling
+from agent.config.sweep_file import meant_as_variables
 from agent.errors import InputError, Mistakes, about
 
 LARGEST = 1 << 20  # bytes
+DEEPEST = 30  # tables and lists within each other
+KEY = r"""[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+"""
+# The parser's memory grows with the square of a key's parts, and Python limits a number's digits.
+OVERLONG = {
+    re.compile(rf"(?:^|[{{,]|^[ \t]*+\[++)(?:{KEY}\.){{{DEEPEST}}}", re.MULTILINE): (
+        f"a key has over {DEEPEST} parts, which none in a study file has. Check the path."
+    ),
+    re.compile(r"[=,[]\s*+[+-]?[\d_]{1000}"): "a number has over 1,000 digits. Write it like 1e20.",
+}
 
 
 def load(path: Path, function: Callable[..., Any] | None = None) -> CheckedStudy:
@@ -38,15 +53,26 @@ def from_tables(
         draft, later = Draft(data), Mistakes()
         draft.read_inputs(folder)
         draft.read_sweep(folder)
+        doubts = draft.remarks.doubts
         if spec := draft.spec():
+            doubts.add(
+                *meant_as_variables(draft.unswept, partial(_is_used, spec, folder, function))
+            )
             with later.about():
                 study = define(spec.spelt(Spelling(points=True)), folder, source, function)
-                later.add(*study.refusals if draft.mistakes.found else [])
+                later.add(*[*study.refusals, *study.doubts] if draft.mistakes.found else [])
             if not any(each.startswith("budget.runs") for each in later.found):
                 later.add(*_check_initial(spec.budget))
         draft.mistakes.add(*filter(draft.stands, later.found))
+        draft.mistakes.add(*doubts.found if draft.mistakes.found else [])
         draft.mistakes.check()
-        return study
+        notes = [*draft.remarks.notes, *doubts.found, *study.notes]
+        return replace(study, notes=notes, doubts=(*doubts.found, *study.doubts))
+
+
+def _is_used(spec: StudySpec, folder: Path, function: Callable[..., Any] | None, name: str) -> bool:
+    known = loose(name) in map(loose, spec.inputs)
+    return known or bool(is_taken(name, spec.simulator, folder, function))
 
 
 def _check_initial(budget: BudgetSpec) -> Iterator[str]:
@@ -57,9 +83,10 @@ def _check_initial(budget: BudgetSpec) -> Iterator[str]:
 
 def read_toml(path: Path) -> dict[str, Any]:
     try:
-        if path.stat().st_size > LARGEST:
+        if size_of(path) > LARGEST:
             raise InputError("is over 1 MB, which no study file is. Check the path.")
         text = read_text(path)
+        _check_lengths(text)
         data = tomllib.loads(text)
     except FileNotFoundError:
         raise InputError(
@@ -71,8 +98,19 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise InputError(_syntax_error(str(error), text)) from None
     except RecursionError:
         raise InputError("is nested too deeply for a study file. Check the path.") from None
+    except InputError:
+        raise
+    except ValueError as error:
+        raise InputError(f"{error}.") from None
     _check_characters(data, "")
     return data
+
+
+def _check_lengths(text: str) -> None:
+    for pattern, problem in OVERLONG.items():
+        if found := pattern.search(text):
+            line = text.count("\n", 0, found.start()) + 1
+            raise InputError(f"line {line}: {problem}")
 
 
 def _syntax_error(error: str, text: str) -> str:
@@ -93,14 +131,16 @@ def _syntax_error(error: str, text: str) -> str:
     return f"is not valid TOML: {error}{f': {line}' if line else ''}. {fix}"
 
 
-def _check_characters(value: Any, key: str) -> None:
+def _check_characters(value: Any, key: str, depth: int = 0) -> None:
     """An old code page is harmless in comments; anywhere else it would have to be guessed."""
+    if depth > DEEPEST:
+        raise InputError(f"{key:.80}: is nested too deeply for a study file. Check the path.")
     if isinstance(value, dict):
         for name, inner in value.items():
-            _check_characters([name, inner], f"{key}.{name}" if key else name)
+            _check_characters([name, inner], f"{key}.{name}" if key else name, depth)
     elif isinstance(value, list):
         for inner in value:
-            _check_characters(inner, key)
+            _check_characters(inner, key, depth + 1)
     elif isinstance(value, str) and re.search("[\0\ud800-\udfff]", value):
         raise InputError(f"{key}: has a character that is not UTF-8 text. Save the file as UTF-8.")
     elif isinstance(value, int) and abs(value) >= 2**63:

@@ -26,14 +26,14 @@ class Sources:
     def fingerprint(self) -> dict[str, str]:
         """By path, which is relative where it can be so that a study's folder may move."""
         digests = self.bindings.fingerprint() if self.bindings else {}
-        for path in _files([*self.texts, *self.files]):
+        for path in files_in([*self.texts, *self.files]):
             name = path.relative_to(self.folder) if path.is_relative_to(self.folder) else path
             digests[str(name)] = _digest(path, path in self.texts, tuple(job.stamp(str(path))))
         return digests
 
     def watched(self) -> dict[str, tuple[str, list[int]]]:
         """For the job, which alone can see what the files are like when the run executes."""
-        stamps = {path: job.stamp(str(path)) for path in _files(self.in_place)}
+        stamps = {path: job.stamp(str(path)) for path in files_in(self.in_place)}
         return {str(p): (_digest(p, False, tuple(stamp)), stamp) for p, stamp in stamps.items()}
 
 
@@ -43,7 +43,7 @@ def changed_files(before: Mapping[str, str], after: Mapping[str, str]) -> list[s
     return sorted(name for name in names if before.get(name) != after.get(name))
 
 
-def _files(paths: list[Path]) -> list[Path]:
+def files_in(paths: list[Path]) -> list[Path]:
     inner = [p for top in paths for p in top.rglob("*") if "__pycache__" not in p.parts]
     return [path for path in [*paths, *inner] if path.is_file()]
 

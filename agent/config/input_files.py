@@ -1,22 +1,30 @@
 """The tables that `[inputs]` names. What they hold is stored, so that resuming needs no file."""
 
+import json
 import math
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from adapters.numbers.cut import CUT, KEPT, is_cut
 from adapters.tables import COMMENT, is_blank, loose
 from adapters.tables.decimals import is_number
-from adapters.tables.saved import read_sheet
-from adapters.tables.sheet import LARGEST, Sheet
+from adapters.tables.saved import read_sheet, size_of
+from adapters.tables.sheet import LARGEST, MOST_ROWS, Cell, Sheet
+from adapters.tables.stated_units import check_unit, units_of
 from adapters.tables.values import Line, check_only_table, find_columns, read_lines
 from adapters.text import is_numeric, read_text
+from adapters.units import contradict
+from agent.config.limits import MOST_INPUTS
+from agent.config.missing_data import is_marked, marks_of, suspected_marks
 from agent.errors import InputError, Mistakes, about, suggest
+from agent.problem.layout import is_finite
+from agent.problem.measured import MOST
 
-DATA = ("file", "column")
+DATA = ("file", "column", "missing")
 AXES = ("x", "y", "z")
 # Headings of a column that only counts the places. As a coordinate it would part them all.
 COUNTER = re.compile(
@@ -27,45 +35,109 @@ NAMES = ("name", "label", "id")  # these may look like reals, as 1.2 does
 STAND_IN = {"distribution": "uniform", "low": 1, "high": 2}  # for an input whose table is unread
 
 
-def with_tables(inputs: Any, folder: Path, mistakes: Mistakes) -> Any:
+@dataclass
+class Remarks:
+    notes: list[str] = field(default_factory=list)
+    doubts: Mistakes = field(default_factory=Mistakes)  # which do not stop a study that has begun
+
+
+def with_tables(
+    inputs: Any, folder: Path, mistakes: Mistakes, remarks: Remarks | None = None
+) -> Any:
     """`[inputs]`, with numbers in place of the names of files."""
+    remarks = remarks or Remarks(doubts=mistakes)
     if not isinstance(inputs, dict):
         return inputs
     read = dict.fromkeys(inputs, STAND_IN)
     for name, entry in inputs.items():
         with mistakes.about(f"inputs.{name}"):
-            known = isinstance(entry, dict)
-            read[name] = _with_data(_with_places(entry, folder), folder) if known else entry
+            if isinstance(entry, dict):
+                entry = _with_data(
+                    name, _with_places(name, entry, folder, remarks), folder, remarks
+                )
+            read[name] = entry
     return read
 
 
-def _with_places(entry: dict[str, Any], folder: Path) -> dict[str, Any]:
-    field = entry.get("field")
-    if not (isinstance(field, dict) and isinstance(name := field.get("places"), str)):
+def _with_places(
+    name: str, entry: dict[str, Any], folder: Path, remarks: Remarks
+) -> dict[str, Any]:
+    given = entry.get("field")
+    if not (isinstance(given, dict) and isinstance(file := given.get("places"), str)):
         return entry
-    with about(f"field: places: {name}"), readable():
-        sheet = _bare_numbers(folder / name) or read_sheet(folder / name, [])
+    with about(f"field: places: {file}"), readable():
+        sheet = _bare_numbers(folder / file) or read_sheet(folder / file, [])
+        check_size(sheet, MOST_INPUTS, "a field")
         columns = _coordinates(sheet)
-        places = [row if row[1:] else row[0] for row in _numbers(sheet, columns)]
-    return entry | {"field": field | {"places": places}}
+        places = [list(line.numbers.values()) for line in full_lines(sheet, columns)]
+    units = [unit for index in columns.values() for unit, _ in units_of(sheet, index)]
+    if other := next((unit for unit in units if contradict(units[0], unit)), None):
+        remarks.doubts.add(
+            f"inputs.{name}: field: places: {file}: has coordinates in {units[0]} and in {other}. "
+            "Give them all in the unit of the field's length."
+        )
+    return entry | {"field": given | {"places": [row if row[1:] else row[0] for row in places]}}
 
 
-def _with_data(entry: dict[str, Any], folder: Path) -> dict[str, Any]:
+def _with_data(name: str, entry: dict[str, Any], folder: Path, remarks: Remarks) -> dict[str, Any]:
     data = {"file": given} if isinstance(given := entry.get("data"), str) else given
+    if isinstance(data, list) and all(map(is_finite, data)) and (marks := suspected_marks(data)):
+        remarks.doubts.add(
+            f"inputs.{name}: data: {_suspicion(marks)} Remove it; if it is real, give the data "
+            "in a file, with missing = []."
+        )
     if not isinstance(data, dict):
         return entry
     for key in data.keys() - set(DATA):
         raise InputError(f'data: unknown key "{key}". {suggest(key, DATA)}')
-    name, column = data.get("file"), data.get("column")
-    if not isinstance(name, str):
+    file, column = data.get("file"), data.get("column")
+    if not isinstance(file, str):
         raise InputError('data: needs a file, as in data = { file = "tests.csv", column = "fy" }.')
-    with about(f"data: {name}"), readable():
+    with about(f"data: {file}"), readable():
         if isinstance(column, str):
-            sheet = read_sheet(folder / name, [column])
+            sheet = read_sheet(folder / file, [column])
             check_only_table(sheet, [column])
         else:
-            sheet = _bare_numbers(folder / name) or read_sheet(folder / name, [])
-        return entry | {"data": [value for (value,) in _numbers(sheet, _column(sheet, column))]}
+            sheet = _bare_numbers(folder / file) or read_sheet(folder / file, [])
+        columns, missing = _column(sheet, column), marks_of(data.get("missing", []))
+        (index,) = columns.values()
+        kept = [(n, row) for n, row in sheet.rows if not _lacks(row, index, missing)]
+        check_size(replace(sheet, rows=kept), MOST, "a fit")
+        lines = full_lines(replace(sheet, rows=kept), columns, offers_missing=True)
+    values, place = (
+        [v for line in lines for v in line.numbers.values()],
+        f"inputs.{name}: data: {file}",
+    )
+    with remarks.doubts.about(place), readable():
+        check_unit(sheet, index, name, str(entry.get("unit", "")))
+    if left_out := len(sheet.rows) - len(kept):
+        remarks.notes.append(
+            f"{place}: rows left out as missing: {left_out}. {len(values)} remain."
+        )
+    if data.get("missing") != [] and (marks := suspected_marks(values)):
+        listed = ", ".join(
+            json.dumps(each) if isinstance(each, str) else f"{each:.10g}"
+            for each in [*missing, *marks]
+        )
+        remarks.doubts.add(
+            f"{place}: {_suspicion(marks)} To leave such rows out, add missing = [{listed}] to "
+            "data; if it is real, add missing = []."
+        )
+    return entry | {"data": values}
+
+
+def _lacks(row: Sequence[Cell], index: int, missing: Sequence[float | str]) -> bool:
+    return bool(missing) and is_marked(row[index] if row[index:] else "", missing)
+
+
+def _suspicion(marks: Sequence[float]) -> str:
+    return f'{marks[0]:.10g} lies far from the other data, and looks like a mark for "no value".'
+
+
+def check_size(sheet: Sheet, most: int, what: str) -> None:
+    """Before its numbers are read, which takes long. Some rows may hold none."""
+    if len(sheet.rows) > 2 * most:
+        raise ValueError(f"has {len(sheet.rows)} rows, and {what} takes at most {most}")
 
 
 def _column(sheet: Sheet, column: Any) -> dict[str, int]:
@@ -119,10 +191,11 @@ def _check_headed(headings: Iterable[str]) -> None:
 
 def _bare_numbers(path: Path) -> Sheet | None:
     """A text file with no headings, as NumPy saves one."""
-    if path.stat().st_size > LARGEST or path.suffix.lower() in (".xlsx", ".xls", ".json"):
+    if size_of(path) > LARGEST or path.suffix.lower() in (".xlsx", ".xls", ".json"):
         return None
     rows: list[tuple[int, list[str]]] = []
-    lines = read_text(path).split("\n")
+    if len(lines := read_text(path).split("\n", MOST_ROWS)) > MOST_ROWS:
+        return None
     for number, line in enumerate(lines, 1):
         if is_blank(line) or (rows and COMMENT.match(line)):
             continue
@@ -151,16 +224,17 @@ def _bare_cells(line: str) -> list[str]:
     ]
 
 
-def _numbers(sheet: Sheet, columns: Mapping[str, int]) -> list[list[float]]:
-    return [list(line.numbers.values()) for line in full_lines(sheet, columns)]
-
-
-def full_lines(sheet: Sheet, columns: Mapping[str, int]) -> list[Line]:
+def full_lines(
+    sheet: Sheet, columns: Mapping[str, int], offers_missing: bool = False
+) -> list[Line]:
     """At least one, with a number in each of these columns."""
     lines = read_lines(sheet, columns)
     for line in lines:
         for name in (name for name, value in line.numbers.items() if math.isnan(value)):
-            raise InputError(f'{line.place}, column "{name}": {line.gap(name)}. Give it a number.')
+            other = f", or add missing = [{json.dumps(line.gaps[name])}] to data" * offers_missing
+            raise InputError(
+                f'{line.place}, column "{name}": {line.gap(name)}. Give it a number{other}.'
+            )
     if not lines:
         raise InputError("has no row of numbers under its headings.")
     return lines

@@ -3,6 +3,7 @@
 import os
 import shlex
 import shutil
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from adapters.simulators.files import place_in_run
@@ -46,7 +47,7 @@ def find_program(name: str, folder: Path, here: bool) -> str:
 
 def existing(folder: Path, name: str, *, or_folder: bool = False) -> Path:
     path = folder / name
-    if not (os.access(path, os.R_OK) and (or_folder or path.is_file())):
+    if not (os.access(path, os.R_OK) and (path.is_file() or (or_folder and path.is_dir()))):
         raise InputError(f"{path} is not a readable file. Paths are relative to the study file.")
     return path
 
@@ -57,7 +58,34 @@ def all_existing(folder: Path, names: list[str], key: str, mistakes: Mistakes) -
     for name in names:
         with mistakes.about(f"simulator.{key}"):
             found[name] = existing(folder, name, or_folder=key == "files")
+            for inner in _contents(found[name]):
+                if (inner.is_file() or inner.is_dir()) and not os.access(inner, os.R_OK):
+                    raise InputError(f"{inner} cannot be read. Allow that, or move it away.")
     return found
+
+
+def left_out(files: Iterable[Path]) -> list[str]:
+    """A note for each folder with something that cannot be copied. An editor's locks are hidden."""
+    odd = [
+        [p for p in _contents(top) if not (p.is_file() or p.is_dir() or p.name.startswith("."))]
+        for top in files
+    ]
+    return [
+        f"{first} is {'a link to nothing' if first.is_symlink() else 'no plain file'}, and is left "
+        f"out of the runs' folders{f', with {len(more)} more like it' if more else ''}."
+        for first, *more in filter(None, odd)
+    ]
+
+
+def _contents(folder: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
+    """Through links, as a copy goes."""
+    if not (folder.is_dir() and os.access(folder, os.R_OK | os.X_OK)):
+        return
+    if any(each.is_relative_to(folder.resolve()) for each in above):
+        raise InputError(f"{folder} is a link to a folder that holds it. Remove the link.")
+    for path in sorted(folder.iterdir()):
+        yield path
+        yield from _contents(path, (*above, folder.resolve()))
 
 
 def places_of(names: list[str]) -> list[Path]:

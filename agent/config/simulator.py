@@ -14,6 +14,8 @@ from adapters.simulators.template import placeholders, render
 from adapters.simulators.umbridge import UmbridgeSimulator
 from adapters.text import read_text
 from agent.config.fields import Field, fields_in
+from agent.config.fingerprint import files_in
+from agent.config.fixed_columns import solvers_of
 from agent.config.includes import includes_of
 from agent.config.outputs import build_outputs
 from agent.config.programs import (
@@ -21,6 +23,7 @@ from agent.config.programs import (
     existing,
     find_program,
     is_copied,
+    left_out,
     places_of,
     words_of,
 )
@@ -103,7 +106,7 @@ def _python(spec: SimulatorSpec, folder: Path, inputs: set[str], here: bool) -> 
     mistakes.check()
     texts = with_callees([path] if path else [], folder)
     simulator = PythonSimulator(source, function, folder, program, spec.files)
-    return Built(simulator, inputs, texts, files, in_place=[*texts, *files])
+    return Built(simulator, inputs, texts, files, left_out(files), [*texts, *files])
 
 
 def _command(spec: SimulatorSpec, folder: Path, example: Inputs, here: bool, points: bool) -> Built:
@@ -130,10 +133,13 @@ def _command(spec: SimulatorSpec, folder: Path, example: Inputs, here: bool, poi
     scripts = with_callees([path for path in [*named, *files, *texts] if is_script(path)], folder)
     includes, slips = includes_of(templates, copies, folder, scripts), []
     calculix = any(map(CALCULIX.search, [*argv, *map(read_text, scripts)]))
+    others = [*filter(is_file, files_in(files)), *includes.in_place, *filter(is_file, named)]
+    solvers = solvers_of(templates.values(), others)
     for name, path in templates.items():
         text = read_text(path)
         is_deck = bool(STEP.search(text)) or (calculix and path not in scripts)
-        fields += fields_in(text, f"simulator.templates: {name}", known, mistakes, is_deck)
+        place = f"simulator.templates: {name}"
+        fields += fields_in(text, place, known, mistakes, is_deck, solvers[path])
         found = [*unfilled_formulas(text, known), *pasted_characters(text)]
         slips += [f"{name}: {each}" for each in found]
     for path in dict.fromkeys([*scripts, *files, *includes.in_place]):
@@ -165,6 +171,7 @@ def _command(spec: SimulatorSpec, folder: Path, example: Inputs, here: bool, poi
             found["name"] in known for found in placeholders(read_text(path, last=1 << 16), known)
         )
     ]
+    notes += left_out(copied.values())
     notes += [*slips, *includes.notes, *(decimal_commas(argv) if here else [])]
     simulator = CommandSimulator(argv, folder, spec.templates, spec.files, outputs, points)
     return Built(simulator, uses, texts, files, notes, in_place, fields)

@@ -41,9 +41,10 @@ def with_role(spec: StudySpec, taken: bool | None = None) -> StudySpec:
     return spec.changed("solve", role=role)
 
 
-def is_taken(spec: StudySpec, folder: Path, function: Callable[..., Any] | None) -> bool | None:
+def is_taken(
+    name: str, simulator: SimulatorSpec, folder: Path, function: Callable[..., Any] | None
+) -> bool | None:
     """Whether the simulator names the variable. None for one that takes whatever it is given."""
-    simulator, name = spec.simulator, spec.solve.variable if spec.solve else ""
     with suppress(OSError, ValueError, TypeError, SyntaxError):  # those are reported in their place
         if function:
             named = inspect.signature(function).parameters

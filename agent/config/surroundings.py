@@ -9,15 +9,10 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
 
-from adapters.simulators.formats import width_of
 from adapters.simulators.inputs import Inputs
 from adapters.simulators.template import PLACEHOLDER
+from agent.config.fixed_columns import Cards
 
-# Decks whose lines have fixed columns, unless they have a comma: and the width of a field.
-FIXED_COLUMNS = {
-    re.compile(r"^(BEGIN +BULK|ENDDATA)\b", re.IGNORECASE | re.MULTILINE): ("Nastran", 8),
-    re.compile(r"^\*KEYWORD\b", re.IGNORECASE | re.MULTILINE): ("LS-DYNA", 10),
-}
 BRACED = re.compile(r"\{\{([^{}\n]{1,80})\}\}")
 OPERATOR = re.compile(r"[*/+|^(-]")
 SIGNED = re.compile(r"^([^=([{]*[\s,])?[+-]\Z")  # a sign, where a formula would have an operator
@@ -27,9 +22,9 @@ TAKE_MARKS = (".py", ".csv", ".xml", ".json")  # their readers mostly expect a b
 Hazard = Callable[[re.Match[str]], str]
 
 
-def layout_hazard(text: str, known: Inputs, calculix: bool) -> Hazard:
+def layout_hazard(text: str, known: Inputs, calculix: bool, solver: str) -> Hazard:
     """For a placeholder of this text: how the deck's own rules would spoil it, if they would."""
-    solver, width = next((v for mark, v in FIXED_COLUMNS.items() if mark.search(text)), ("", 0))
+    cards = Cards(text, solver, known) if solver else None
 
     def hazard(found: re.Match[str]) -> str:
         name, (before, after) = found["name"], line_around(found)
@@ -38,13 +33,7 @@ def layout_hazard(text: str, known: Inputs, calculix: bool) -> Hazard:
                 "puts spaces between its entries, which CalculiX drops. Write them one by one, "
                 f"with commas: {{{{{name}[0]}}}}, {{{{{name}[1]}}}}."
             )
-        columns = width and not re.search("[,=\t]", before + after)
-        if columns and not (width_of(found["style"] or "") or name == "study_dir"):
-            return (
-                f"has no width, in a line that {solver} reads by its columns, and overflows its "
-                f"field. Write {{{{{name}:fit{width}}}}}, or part the fields by commas."
-            )
-        return ""
+        return cards.hazard(found, before, after) if cards else ""
 
     return hazard
 

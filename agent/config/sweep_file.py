@@ -1,20 +1,27 @@
 """A table of operating points, as `sweep.file` names it."""
 
 import re
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from adapters.tables import UNIT
 from adapters.tables.saved import read_sheet
 from adapters.tables.sheet import Sheet
 from adapters.tables.values import is_quantity
-from agent.config.input_files import full_lines, readable
+from adapters.units import meaning
+from agent.config.input_files import check_size, full_lines, readable
+from agent.config.limits import MOST_INPUTS, MOST_POINTS
 from agent.errors import InputError, about, suggest
 
 KEYS = ("values", "file", "limits", "shared")
 
 
-def with_rows(sweep: dict[str, Any], folder: Path, in_text: bool) -> dict[str, Any]:
-    """`[sweep]`, with the file's rows in place of its name. `in_text` if templates write them."""
+def with_rows(
+    sweep: dict[str, Any], folder: Path, in_text: bool, unread: dict[str, list[str]] | None = None
+) -> dict[str, Any]:
+    """`[sweep]`, with the file's rows in place of its name. `in_text` if templates write them.
+    `unread` gets the columns that are taken for remarks, by heading."""
     for key in sweep.keys() - set(KEYS):
         fix = suggest(key, KEYS)
         if isinstance(sweep[key], list) and not fix.startswith("Did you mean"):
@@ -32,7 +39,7 @@ def with_rows(sweep: dict[str, Any], folder: Path, in_text: bool) -> dict[str, A
     if not name:
         return sweep
     with about(f"file: {name}"):
-        rows = _rows(folder / str(name), in_text)
+        rows = _rows(folder / str(name), in_text, {} if unread is None else unread)
     return {key: sweep[key] for key in sweep.keys() & {"limits", "shared"}} | {"rows": rows}
 
 
@@ -42,12 +49,17 @@ def _of_one_type(values: Any) -> Any:
     return list(map(float, values)) if mixed else values
 
 
-def _rows(path: Path, in_text: bool) -> list[dict[str, float]]:
+def _rows(path: Path, in_text: bool, unread: dict[str, list[str]]) -> list[dict[str, float]]:
     with readable():
         sheet = read_sheet(path, [])
-        named = [
-            (name, i) for i, name in enumerate(sheet.headings) if name and not _remarks(sheet, i)
-        ]
+        check_size(sheet, MOST_POINTS, "a sweep")
+        if len(sheet.headings) > MOST_INPUTS:
+            raise ValueError(f"has more than the limit of {MOST_INPUTS} columns")
+        remarks = [_remarks(sheet, index) for index in range(len(sheet.headings))]
+        unread |= {
+            name: cells for name, cells in zip(sheet.headings, remarks, strict=True) if cells
+        }
+        named = [(name, i) for i, name in enumerate(sheet.headings) if name and not remarks[i]]
         if len(columns := dict(named)) < len(named):
             raise ValueError("has two columns of one name. Remove one")
         lines = full_lines(sheet, columns)
@@ -57,9 +69,30 @@ def _rows(path: Path, in_text: bool) -> list[dict[str, float]]:
     return [line.numbers | {name: int(line.numbers[name]) for name in whole} for line in lines]
 
 
-def _remarks(sheet: Sheet, index: int) -> bool:
-    cells = [str(row[index]) for _, row in sheet.rows if index < len(row)]
-    return any(cells) and not any(map(is_quantity, cells))
+def _remarks(sheet: Sheet, index: int) -> list[str]:
+    """The column's cells, if none is a number."""
+    cells = [str(row[index]) for _, row in sheet.rows if index < len(row) and row[index] != ""]
+    return [] if any(map(is_quantity, cells)) else cells
+
+
+def meant_as_variables(
+    unread: Mapping[str, list[str]], is_used: Callable[[str], bool]
+) -> Iterator[str]:
+    """A message for each such column that is no remark. Its variable would keep one value."""
+    for heading, cells in unread.items():
+        if is_used(UNIT.sub("", heading).strip()) or all(map(_has_a_unit, cells)):
+            yield (
+                f'sweep: the column "{heading:.40}" has {cells[-1]!r:.40}, and is not swept. Write '
+                "plain numbers, with no unit; if it is only a remark, remove it."
+            )
+
+
+def _has_a_unit(cell: str) -> bool:
+    """As 1km and SPICE's 4.7k have. A case called 1a or 2B has none."""
+    found = re.fullmatch(r"[+-]?[\d.,]*\d(?:[eE][+-]?\d+)? ?([^\W\d].*|°.*)", cell[:80])
+    if not found or re.fullmatch("[a-fA-F]", found[1]):
+        return False
+    return bool(meaning(found[1])) or found[1].lower() in ("k", "meg", "u", "µ", "p")
 
 
 def _has_points(sheet: Sheet, index: int) -> bool:

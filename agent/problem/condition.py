@@ -87,6 +87,13 @@ class Condition:
                 if isinstance(node, ast.Subscript) and (n := lengths.get(source_of(node.value))):
                     compile_expression(node, set(), 0)({source_of(node.value): [0.0] * n})
 
+    def check_constants(self, constants: Mapping[str, float]) -> None:
+        """A part that no run can change must have a value, or every run would be a crash."""
+        values = {spelling(name): value for name, value in constants.items()}
+        for mode in self.modes:
+            if not mode.equality:
+                _fixed_value(mode.difference, values)
+
     def check_flags(self, outputs: Values) -> None:
         """A quantity that varies smoothly would never equal its constant, and so never fail."""
         outputs = {spelling(name): value for name, value in outputs.items()}
@@ -176,6 +183,25 @@ def _comparison(left: ast.expr, sign: ast.cmpop, right: ast.expr) -> tuple[str, 
     key = f"{source_of(sides[0])} {tie} {source_of(sides[1])}"
     difference = ast.BinOp(sides[0], ast.Sub(), sides[1])
     return key, Comparison(text, smaller, larger, tie, frozenset(names), difference)
+
+
+def _fixed_value(node: ast.expr, constants: Mapping[str, float]) -> float | None:
+    """None if it depends on anything else."""
+    match node:
+        case ast.Name():
+            return constants.get(source_of(node))
+        case ast.Subscript():
+            return None
+    operands = node.args if isinstance(node, ast.Call) else ast.iter_child_nodes(node)
+    parts = [_fixed_value(each, constants) for each in operands if isinstance(each, ast.expr)]
+    try:
+        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Div) and parts[1] == 0:
+            raise ZeroDivisionError
+        return None if None in parts else finite(compile_expression(node, set(), -1)(constants))
+    except (ArithmeticError, ValueError):
+        raise InputError(
+            f'"{source_of(node):.100}" has no finite value, whatever a run gives. Mend it.'
+        ) from None
 
 
 def _is_array(node: ast.AST, arrays: Container[str]) -> bool:

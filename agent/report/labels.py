@@ -10,10 +10,7 @@ MOST_UNITS = 4  # in one sentence
 
 
 def unit_of(spec: StudySpec, name: str) -> str:
-    """Of an input, an output or one of their entries. Empty if the study gives none."""
-    entry, output = spec.inputs.get(input_of(name)), spec.simulator.outputs.get(input_of(name))
-    unit = entry.get("unit") if isinstance(entry, dict) else output and output.unit
-    return str(unit or "")
+    return spec.unit_of(name)
 
 
 def titled(spec: StudySpec, name: str, shown: str = "") -> str:

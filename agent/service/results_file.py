@@ -9,9 +9,11 @@ from adapters.tables import loose
 from adapters.tables.arrays import array_names, entry_columns, find_arrays, gather
 from adapters.tables.saved import read_sheet
 from adapters.tables.sheet import Sheet, sheet_of
+from adapters.tables.stated_units import check_unit
 from adapters.tables.values import Line, check_only_table, find_columns, read_lines
 from agent.config.input_files import readable
 from agent.config.inputs import RESERVED
+from agent.config.limits import MOST_RUNS
 from agent.config.model_mark import HEADING
 from agent.config.question import Question
 from agent.errors import InputError, about, suggest
@@ -45,6 +47,7 @@ def _names(question: Question, seen: Sequence[str]) -> list[str]:
 
 def _lines(sheet: Sheet, question: Question, seen: Sequence[str], all_outputs: bool) -> list[Line]:
     names = _names(question, seen)
+    _check_size(sheet, question)
     if all_outputs and not question.spec.simulator.output_names:
         names += _other_outputs(sheet, [*names, *question.layout.lengths])
     words = [word for word in WORDS if word not in map(loose, names)]
@@ -60,6 +63,8 @@ def _lines(sheet: Sheet, question: Question, seen: Sequence[str], all_outputs: b
     if missing := [name for name in needed if name not in columns and name not in arrays]:
         raise InputError(_missing_column(sheet, missing[0]))
     check_only_table(sheet, [name for name in needed if name in columns])
+    for name, index in (columns | entries).items():
+        check_unit(sheet, index, name, question.spec.unit_of(name))
     texts = list(filter(question.layout.is_text, columns))
     lines = read_lines(sheet, columns | entries, [*words, *texts], outputs | entries.keys())
     for line in lines:
@@ -68,6 +73,29 @@ def _lines(sheet: Sheet, question: Question, seen: Sequence[str], all_outputs: b
             with about(f'{line.place}, column "{name}"'):
                 _take_word(line, name, question.layout)
     return lines
+
+
+def _check_size(sheet: Sheet, question: Question) -> None:
+    """Before its numbers are read, which takes long. Rows that repeat, or are no results, are
+    left out of the count; the exact one comes later."""
+    most = MOST_RUNS * (len(question.spec.points) if question.spec.runs_in_points else 1)
+    if len(sheet.rows) <= 2 * most:
+        return
+    columns = find_columns(sheet, {*question.layout.columns, "ticket", *row_states.COLUMNS})
+    places = [columns[name] for name in [*question.layout.columns, "ticket"] if name in columns]
+    states = [columns[name] for name in row_states.COLUMNS if name in columns]
+    last = max(columns.values(), default=0)
+    points = {
+        tuple(row[index] for index in places)
+        for _, row in sheet.rows
+        if len(row) > last
+        and not any(row_states.UNFINISHED.fullmatch(str(row[i]).casefold()) for i in states)
+    }
+    if len(points) > 2 * most:
+        raise ValueError(
+            f"it would make {len(points)} runs, and a study has at most {MOST_RUNS}. Keep those "
+            "nearest to failure"
+        )
 
 
 def _take_word(line: Line, name: str, layout: Layout) -> None:

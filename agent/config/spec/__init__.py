@@ -18,7 +18,7 @@ from agent.config.spec.solve import SolveSpec
 from agent.config.spec.spelling import Spelling
 from agent.config.spec.sweep import SweepSpec
 from agent.config.variables import inputs_of
-from agent.problem.layout import Layout
+from agent.problem.layout import Layout, input_of
 
 NOTES = ("unit", "description")  # of an input or an output: text for the report, and no more
 
@@ -192,6 +192,12 @@ class StudySpec(Table):
     def has_points(self) -> bool:
         """Whether whole reals are written with a decimal point."""
         return bool(self.spelling and self.spelling.points)
+
+    def unit_of(self, name: str) -> str:
+        """Of an input, an output or one of their entries. Empty if the study gives none."""
+        entry, output = self.inputs.get(input_of(name)), self.simulator.outputs.get(input_of(name))
+        unit = entry.get("unit") if isinstance(entry, dict) else output and output.unit
+        return str(unit or "")
 
     def formats_of(self, name: str) -> list[str]:
         return self.spelling.formats.get(name, []) if self.spelling else []

@@ -1,0 +1,74 @@
+"""A table whose unit contradicts the study's is refused, however either is spelt."""
+
+import pytest
+
+import agent
+from adapters.units import contradict
+from agent.config.file import load
+from agent.errors import InputError
+from agent.service.results_file import read_results
+
+SAME = (
+    "MPa N/mm2|MPa N/mm²|MPA MPa|mpa MPa|KN kN|MM mm|metres m|Nm N·m|kNm kN*m|m/s m.s-1|°C degC|"
+    "C °C|℃ Celsius|1/K 1/°C|W/(m*K) W/m/K|µm um|s sec|cfs ft^3/s|deg °|cycles Cycle|mm 1e-3m"
+)
+OTHER = (
+    "mm m|MPa Pa|ksi MPa|mW MW|°C K|degF degC|deg rad|ms s|m/s km/h|kn m/s|% 1|N m|kEUR EUR|"
+    "kg/m3 t/mm3|cfs m3/s|Nmm Nm|MM m|ms m/s"
+)
+STUDY = """
+inputs.a = { distribution = "normal", mean = 0, std = 9, unit = "kN" }
+simulator.outputs.y.unit = "m"
+farm.kind = "external"
+failure.when = "max(y) > 1"
+budget.runs = 9
+"""
+
+
+@pytest.mark.parametrize(("pairs", "differ"), [(SAME, False), (OTHER, True)], ids=["same", "other"])
+def test_units_are_compared_by_their_meaning(pairs, differ):
+    found = {pair: contradict(*pair.split()) for pair in pairs.split("|")}
+    assert found == dict.fromkeys(found, differ)
+
+
+@pytest.fixture
+def read(project):
+    study = load(project.write("study.toml", STUDY))
+    return lambda text: read_results(project.write("runs", text), study, [])
+
+
+@pytest.mark.parametrize(
+    ("text", "why"),
+    [
+        ("a,y [mm]\n1,12.5\n", 'column "y .mm." is in mm, and the study has y in m'),
+        ("a (N),y\n1,12.5\n", "is in N, and the study has a in kN"),
+        ("a,y\nkN,mm\n1,12.5\n", "is in mm"),
+        ("a y\n[kN] [ft]\n1 12.5\n", "is in ft"),
+        ("#a y\n#kN cm\n1 12.5\n", "is in cm"),
+        ("a,y[0] [m],y[1] [mm]\n1,2,3\n", r"has y\[1\] in m"),
+        ("a,y [fathom]\n1,12.5\n", "is in fathom"),
+        ('[{"a": 1, "y [mm]": 12.5}]', "is in mm"),
+    ],
+)
+def test_an_import_in_another_unit_is_refused(read, text, why):
+    with pytest.raises(InputError, match=why):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a [KN],y (metres)\n1,12.5\n",
+        "a [-],y (measured)\n1,12.5\n",
+        "a,y,time [s]\nload,sag,h\n1,12.5,3\n",
+        "a [kN],y [m AOD]\n1,12.5\n",
+    ],
+)
+def test_the_same_unit_or_a_remark_is_not(read, text):
+    assert read(text)[0].numbers == {"a": 1, "y": 12.5}
+
+
+def test_tell_refuses_it_too(project):
+    study = agent.submit(project.write("study.toml", STUDY))
+    with pytest.raises(InputError, match="is in mm"):
+        study.tell([{"a": 1, "y [mm]": 12.5}])
