@@ -1,27 +1,30 @@
 """An existing Dask scheduler. Its workers need the run folders, but not this package."""
 
 import os
+import re
 import subprocess
 from collections.abc import AsyncIterator, Mapping, Sequence
 from contextlib import asynccontextmanager, suppress
 from functools import partial
+from importlib.metadata import version
 from importlib.util import find_spec
 from typing import Any
 
 import anyio
 
-from adapters.farms import Farm, FarmUnavailable
+from adapters.farms import Farm, FarmRefusal, FarmUnavailable
 from adapters.folder import RunFolder
 
 ENDED = (None, "memory", "erred", "forgotten")
 ANSWER_SECONDS = 10
+CERTIFICATES = r"(?i)TLS expects|certificate|unknown.ca|PEM lib|encryption required"
 _RUN = partial(subprocess.run, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
 
 
 class DaskFarm(Farm):
     def __init__(self, settings: Mapping[str, Any]) -> None:
         super().__init__(settings)
-        if "address" not in settings:
+        if not isinstance(settings.get("address"), str):
             raise ValueError('dask needs address = "tcp://HOST:8786", that of its scheduler.')
         if not find_spec("distributed"):
             raise ValueError("dask needs its client. Install it with: pip install distributed")
@@ -37,6 +40,8 @@ class DaskFarm(Farm):
             fire_and_forget(task)  # or it would be dropped with our connection
             # Tasks are sent in batches, which a question can overtake.
             while not (await _states(client, [folder]))[folder.key]:
+                if task.status == "error":  # the scheduler could not read it
+                    raise ValueError(await task.exception())
                 await anyio.sleep(0.01)
             self._tasks[folder] = task
             await self._let_go()
@@ -55,7 +60,7 @@ class DaskFarm(Farm):
     async def close(self) -> None:
         client, self._client, self._tasks = self._client, None, {}
         if client:
-            with anyio.move_on_after(2, shield=True), suppress(OSError):
+            with anyio.move_on_after(2, shield=True), suppress(Exception):  # as it failed to start
                 await client.close()
 
     async def _let_go(self) -> None:
@@ -78,14 +83,31 @@ class DaskFarm(Farm):
                 if self._client and self._client.status != "running":
                     await self.close()
                 with anyio.fail_after(ANSWER_SECONDS):
-                    self._client = self._client or await Client(
-                        address, asynchronous=True, set_as_default=False, timeout=3
-                    )
+                    if not self._client:
+                        self._client = Client(
+                            address, asynchronous=True, set_as_default=False, timeout=3
+                        )
+                        await self._client
                     yield self._client
-            except (OSError, RuntimeError) as error:
+            except Exception as error:  # whatever the scheduler raised is raised here too
                 await self.close()
-                why = str(error) or "no answer in time"
-                raise FarmUnavailable(f"the Dask scheduler at {address}: {why}") from None
+                raise _explained(error, address) from None
+
+
+def _explained(error: Exception, address: str) -> Exception:
+    why = " ".join(str(error).split())[:300].rstrip(".") or "no answer in time"
+    said = f"the Dask scheduler at {address}: {why}"
+    if isinstance(error, FileNotFoundError) or re.search(CERTIFICATES, f"{why} {error.__cause__}"):
+        return FarmRefusal(
+            f"{said}. For tls://, name the certificates under distributed.comm.tls in Dask's "
+            "configuration: ca-file, client.cert and client.key."
+        )
+    if isinstance(error, OSError | RuntimeError):
+        return FarmUnavailable(said)
+    return FarmRefusal(
+        f"{said}. Check that farm.address is like tcp://HOST:8786, and that the scheduler has the "
+        f"agent's version of distributed, {version('distributed')}."
+    )
 
 
 async def _states(client: Any, folders: Sequence[RunFolder]) -> dict[str, str | None]:
