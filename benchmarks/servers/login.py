@@ -21,6 +21,16 @@ LogLevel INFO
 CLIENT = """
 Host behind-jump
     ProxyJump cluster
+Host behind-keyless
+    ProxyJump keyless
+    ControlPath {folder}/shared
+    ControlPersist 1
+Host behind-shared
+    ProxyJump shared
+Host shared
+    ControlMaster auto
+    ControlPath {folder}/jump
+    ControlPersist 1
 Host stranger
     UserKnownHostsFile {folder}/strangers
     StrictHostKeyChecking no

@@ -81,10 +81,10 @@ def jobs() -> list[dict]:
 
 
 def qsub() -> None:
-    asked = options("A J N S j l m o q r", "V")
+    asked = options("A J N S j l m o q r v", "V")
     if asked.q not in ([], ["workq"]):
         fail("qsub: Unknown queue", 170)
-    resource = r"select=1(:ncpus=\d+|:mem=\d+mb)+|walltime=\d+:\d\d:\d\d"
+    resource = r"select=1(:(ncpus|mpiprocs|ompthreads)=\d+|:mem=\d+mb)+|walltime=\d+:\d\d:\d\d"
     if IS_TORQUE:
         resource = r"nodes=1:ppn=\d+|mem=\d+mb|walltime=\d+:\d\d:\d\d"
     if IS_TORQUE and asked.J:

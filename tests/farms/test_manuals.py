@@ -87,6 +87,11 @@ def test_a_queues_own_time_limit_is_paid_for_once(stand_ins, project, kind, verd
         ("pbs", "=>> PBS: job killed: mem 2100kb exceeded limit 2048kb", "memory"),
         ("pbs", "=>> PBS: job killed: cput 70 exceeded limit 60", "time"),
         ("lsf", "TERM_MEMLIMIT: job killed after reaching LSF memory usage limit.", "memory"),
+        ("pbs", "Cgroup mem limit exceeded: Killed process 812 (solver)", "memory"),
+        ("pbs", "Cgroup memsw limit exceeded:", "memory"),
+        ("slurm", "error: Detected 1 oom-kill event(s) in StepId=7.batch.", "memory"),
+        ("slurm", "error: Detected 2 oom_kill events in StepId=7.batch.", "memory"),
+        pytest.param("lsf", "TERM_MEMLIMIT: job killed" + "\noutput" * 500, "memory", id="early"),
         ("slurm", "slurmstepd: error: Exceeded job memory limit", "memory"),
     ],
 )

@@ -33,7 +33,9 @@ FINAL = [
     ("slurm", "Requested node configuration is not available"),
     ("sge", 'job rejected: the requested parallel environment "smp" does not exist.'),
     ("pbs", "qsub: Job violates queue and/or server resource limits"),
-    ("lsf", "Request from non-LSF host rejected. Job not submitted."),
+    ("lsf", "Error in rusage section: the value is outside the range. Job not submitted."),
+    ("lsf", 'Error in select section: Error near "gpu" : missing value. Job not submitted.'),
+    ("lsf", "Failed in an LSF library call: Bad resource requirement syntax. Job not submitted."),
     ("lsf", "User not in the specified user group. Job not submitted."),
     ("lsf", "RUNLIMIT: Cannot exceed queue's hard limit(s). Job not submitted."),
 ]
@@ -44,6 +46,8 @@ PASSING = [
     ("pbs", "qsub: submit error (Queue is currently not available)"),
     ("pbs", "qsub: submit error (Could not connect to batch server)"),
     ("pbs", "trqauthd unable to authenticate"),
+    ("pbs", "qsub: Pbs Server is currently too busy to service this request. Please retry."),
+    ("lsf", "Failed in an LSF library call: Failed in sending/receiving a message"),
     ("lsf", "Connection refused by server. Job not submitted."),
     ("slurm", "Required partition not available (inactive or drain)"),
     ("slurm", "Socket timed out on send/recv operation"),
@@ -155,7 +159,7 @@ def test_slurms_last_words_reach_the_log_whatever_the_user_redirects(slurm, tmp_
         (
             "pbs",
             "workq",
-            "-A a -l select=1:ncpus=4:mem=2048mb -l walltime=01:30:00",
+            "-A a -l select=1:ncpus=4:mpiprocs=4:ompthreads=4:mem=2048mb -l walltime=01:30:00",
             "resource: ncpus",
         ),
         ("lsf", "normal", "-P a -n 4 -M 2048MB -R span[hosts=1] rusage[mem=2048MB] -W 90", "PEND"),

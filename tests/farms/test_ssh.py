@@ -7,7 +7,7 @@ from random import Random
 import pytest
 
 from adapters import job
-from adapters.farms import processes
+from adapters.farms import processes, variables
 from adapters.farms.ssh import far_files, far_server
 from adapters.farms.ssh.connection import Connection
 from adapters.farms.ssh.parcel import OURS, SCRIPTS
@@ -161,6 +161,8 @@ def test_the_host_stays_while_runs_are_out_and_cancel_reaches_them(login, projec
     [
         ({"host": "stranger"}, "host key is unknown"),
         ({"host": "keyless"}, "types no password"),
+        ({"host": "behind-keyless"}, "types no password"),
+        ({"host": "behind-shared", "python": "python2.1"}, "farm.python"),
         ({"host": "cluster", "python": "python2.1"}, "farm.python"),
         ({"host": "cluster", "remote_workdir": "/dev/null/runs"}, "farm.remote_workdir"),
         ({"host": "cluster", "kind": "lsf"}, "bsub is not in PATH"),
@@ -194,6 +196,17 @@ def test_grid_engine_is_given_resources(grid_engine, login, project):
     assert 'unknown queue "absent"' in project.run(status=1)["error"]
 
 
+def test_grid_engine_shows_no_secret_with_a_job(grid_engine, login, project):
+    login.add_to_profile("export PGPASSWORD=hunter2 MY_API_KEY=hunter2 MESH_LEVEL=finest")
+    use(project, {"kind": "sge", "host": "cluster"})
+    project.write(
+        "model.py",
+        "import os\ndef margin(**_):\n    job = os.popen('qstat -j $JOB_ID').read()\n"
+        "    return {'y': job.count('finest'), 'secrets': job.count('hunter2')}\n",
+    )
+    assert project.json("check", "study.toml")["trial"]["outputs"] == {"y": 1, "secrets": 0}
+
+
 def test_why_grid_engine_cannot_start_a_job_is_shown(grid_engine, login, project):
     use(project, {"kind": "sge", "host": "cluster", "options": ["-i /absent/input"], "grace": 1})
     assert "/absent/input" in project.agent("check", "study.toml", status=1).stderr
@@ -209,7 +222,7 @@ def test_grid_engines_silent_time_limit_stops_the_study_at_once(grid_engine, log
 
 def test_all_that_runs_on_a_cluster_is_written_in_python_3_6():
     """With OLD_PYTHON naming the folder of a real one, the tests above run under that."""
-    files = [each.__file__ for each in (job, processes, far_files, far_server)]
+    files = [each.__file__ for each in (job, processes, variables, far_files, far_server)]
     for file in [*files, *(OURS / name for name in SCRIPTS)]:
         tree = ast.parse((ROOT / file).read_text(), feature_version=(3, 6))
         for node in ast.walk(tree):

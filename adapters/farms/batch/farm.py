@@ -17,6 +17,7 @@ from typing import Any
 from anyio.to_thread import run_sync
 
 from adapters.farms import Farm, FarmRefusal, FarmUnavailable, processes
+from adapters.farms.batch.log import log_of
 from adapters.farms.batch.scheduler import Job, Scheduler, SchedulerDown
 from adapters.farms.host import Host, Place
 from adapters.folder import RunFolder
@@ -44,7 +45,7 @@ class BatchFarm(Farm):
         await scheduler.get_ready()
         (place,) = await self._host.places([folder])
         words = scheduler.submission(scheduler.name_prefix + folder.key, 1, place.path, ".job/log")
-        await scheduler.ask(words, self._script(_choose(place), place), place.path)
+        await scheduler.submit(words, self._script(_choose(place), place), place.path)
 
     async def submit_many(self, folders: Sequence[RunFolder]) -> int:
         """As one array. A site may allow only small ones, or none, or few jobs at a time; so if
@@ -84,7 +85,7 @@ class BatchFarm(Farm):
         await self._remove([job for _, job in await self._jobs_of(folders) if gently or job.waits])
 
     def post_mortem(self, folder: RunFolder) -> None:
-        scheduler, log = self._scheduler, " ".join(last_lines(folder.own("log"), 100))
+        scheduler, log = self._scheduler, log_of(folder)
         limit, lived = scheduler.time_limit, folder.lifetime
         used_up = limit and lived and lived >= NEARLY * limit - START_SECONDS
         if used_up or (scheduler.out_of_time and re.search(scheduler.out_of_time, log)):

@@ -18,16 +18,18 @@ class Lsf(Scheduler):
     cancel_command = ["bkill"]
     variables = {"LSB_NTRIES": "1"}  # or its commands try for ever, and say nothing to us
     forbidden = r"-(J|K|I\w*|r|cwd|oo?|eo?|pack|V|h)$"
+    # Said on a host that is not set up for LSF, but also while a network or a disk falters.
+    unclear = r"non-LSF host|open file lsf\.conf"
     down = (
-        r"not responding|is down|cannot connect|failed in an LSF library call|timeout|timed out"
-        r"|please wait|try later|connection refused|not connected"
+        r"not responding|is down|cannot connect|timeout|timed out|please wait|try later"
+        r"|connection refused|not connected|LSF library call(?!.*resource (req|name))"
     )
     full = r"threshold reached|has been closed|reached its job limit|no job id can be used"
     refused = (
         r"no such|bad |illegal|invalid|too many (processors|tasks)|too few|cannot exceed|denied"
         r"|cannot use|does not accept|only accepts|not used by the queue|disabled|syntax|usage:"
-        r"|unknown user|must be specified|non-LSF host|not have enough|not in (the )?specified"
-        r"|group does not exist"
+        r"|unknown user|must be specified|not have enough|not in (the )?specified"
+        r"|group does not exist|error (in|with|near) .*section|resource req|resource name"
     )
     too_late = r"already finished|No matching job|is in progress|is being terminated"
     out_of_time, out_of_memory = "TERM_(RUN|CPU)LIMIT", "TERM_MEMLIMIT"

@@ -8,6 +8,8 @@ from adapters.farms.batch.scheduler import Job, Scheduler, clock
 ENDED = ("F", "X", "C")  # a job, a job of an array, and as Torque has it
 WAITING = ("Q", "H", "W", "T", "S", "U")
 MOST_IDS = 2000  # in one command
+# MPI gets one process unless it is told, and then OpenMP gets one thread unless it is told too.
+CPUS = ["ncpus={}", "mpiprocs={}", "ompthreads={}"]
 
 
 class Pbs(Scheduler):
@@ -15,23 +17,26 @@ class Pbs(Scheduler):
     interval = 10.0  # its server answers one request at a time
     index_variable, index_mark = "PBS_ARRAY_INDEX", "^array_index^"
     cancel_command = ["qdel"]
+    shows_environment = True  # qstat -f
     forbidden = r"-[NJtIoejkr]|(-W)?(.*,)?(block=|pwd\b)|--$"  # pwd asks for a password
     down = (
         r"cannot connect to server|connection (refused|reset|timed out)|communication failure"
         r"|end of file|no free connections|table full|shutting down|credential"
-        r"|(not|unable to) (connect to|establish)|trqauthd|server busy"
+        r"|(not|unable to) (connect to|establish)|trqauthd|server busy|too busy"
     )
     full = (
         r"would exceed|maximum number of jobs|queue is (not enabled|currently not available)"
         r"|temporarily unavailable"
     )
+    own_limit = r"per-user limit|user \S+'s limit|for user"
     refused = (
         r"unknown (queue|resource)|illegal|invalid|violates|denied|unauthorized|not allowed"
         r"|bad [UG]ID|no default queue|rejected by all|exceeds|cannot be used with|usage:"
         r"|does not allow"
     )
     too_late = r"(?i)unknown job|nonexistent job|finished|invalid for state|already in"
-    out_of_time, out_of_memory = "job killed: (walltime|cput)", "job killed: p?v?mem"
+    out_of_time = "job killed: (walltime|cput)"
+    out_of_memory = "job killed: p?v?mem|Cgroup mem(sw|ory)? limit exceeded"
     _is_torque: bool | None = None
 
     async def get_ready(self) -> None:
@@ -48,7 +53,7 @@ class Pbs(Scheduler):
         asked = self.flags(queue=["-q", "{}"], account=["-A", "{}"])
         if self._is_torque:
             asked += self.flags(cpus=["-l", "nodes=1:ppn={}"], memory=["-l", "mem={}mb"])
-        elif chunk := self.flags(cpus=["ncpus={}"], memory=["mem={}mb"]):
+        elif chunk := self.flags(cpus=CPUS, memory=["mem={}mb"]):
             asked += ["-l", ":".join(["select=1", *chunk])]
         if self.time_limit:
             asked += ["-l", f"walltime={clock(self.time_limit)}"]

@@ -13,10 +13,12 @@ class GridEngine(Scheduler):
     index_variable, index_mark = "SGE_TASK_ID", "$TASK_ID"
     cancel_command = ["qdel"]
     warns_before_killing = False
+    shows_environment = True  # qstat -j
     # -notify announces a mere suspension by the signal of a time limit, which ends the run.
     forbidden = r"-(N|t|b|wd|cwd|sync|now|notify|verify|clear|o|e)$"
     down = r"commlib|unable to (contact|send message)|failed receiving gdi|cannot reach qmaster"
     full = r"jobs are allowed per|try again later"
+    own_limit = r"allowed per user"
     refused = (
         r"unknown|invalid|not exist|no access|not allowed|no suitable queues|denied|no project"
         r"|lower than minimum|not requestable|non requestable|wrong|requires operator"

@@ -27,6 +27,7 @@ class Slurm(Scheduler):
         r"(Max|Grp)Submit|temporarily|try again|inactive or drain|down, drained|DOWN state"
         r"|submissions disabled|nodes are busy|not usable now|maintenance"
     )
+    own_limit = r"AssocMaxSubmit|MaxSubmitJobs?PerUser"
     # Any other limit that sbatch names is one that a single job exceeds.
     refused = (
         r"(QOS|Assoc)(Max|Min|Grp)|invalid|unrecognized|ambiguous|requires an argument|denied"
@@ -37,7 +38,7 @@ class Slurm(Scheduler):
     )
     too_late = r"already completing or completed|Invalid job id"
     out_of_time = "DUE TO TIME LIMIT"
-    out_of_memory = "Exceeded job memory limit"
+    out_of_memory = r"Exceeded (job|step) memory limit|oom[-_]kill event|Out Of Memory"
 
     def submission(self, name: str, count: int, folder: str, log: str) -> list[str]:
         asked = self.flags(

@@ -17,7 +17,7 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 from adapters import job
-from adapters.farms import FarmRefusal, FarmUnavailable, processes
+from adapters.farms import FarmRefusal, FarmUnavailable, processes, variables
 from adapters.farms.ssh import far_files, far_server
 from adapters.folder import PASSING
 
@@ -27,6 +27,7 @@ OPTIONS = {
     "ConnectTimeout": 20,
     "ServerAliveInterval": 15,  # a connection that died in silence is noticed within a minute
     "ControlMaster": "no",  # one that the user has opened is used, as for a second factor
+    "ControlPersist": "no",  # or what a jump host's ssh has to say is thrown away
     "ClearAllForwardings": "yes",
     "RemoteCommand": "none",
 }
@@ -62,6 +63,7 @@ FINAL = {
         "The agent types no password. Make `ssh {host}` work without one: by a key, or by a "
         "connection that you keep open with ControlMaster."
     ),
+    r"administratively prohibited": "Its jump host forwards nothing there. Make `ssh {host}` work.",
     r"password change required|password has expired": "Log in once yourself: ssh {host}",
     r"bad configuration|bad owner or permissions|no matching|invalid characters": (
         "Make `ssh {host}` work."
@@ -85,15 +87,15 @@ class Connection:
         login = f"{LOCALE}; cd; exec {shlex.join([python, '-I', '-S', '-c', START])}"
         command = f"exec bash -l -c {_for_any_shell(login)}"
         # Our options do not reach the ssh of a jump host. So it is left no terminal and no window.
-        variables = job.environment() | {"SSH_ASKPASS_REQUIRE": "never"}
-        variables.pop("DISPLAY", None)
+        environment = job.environment() | {"SSH_ASKPASS_REQUIRE": "never"}
+        environment.pop("DISPLAY", None)
         try:
             self._ssh = subprocess.Popen(
                 ["ssh", "-T", "-x", *options, "--", host, command],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.PIPE,
-                env=variables,
+                env=environment,
                 start_new_session=True,
             )
         except FileNotFoundError:
@@ -103,7 +105,7 @@ class Connection:
         if version < (3, 6):
             self.close()
             raise FarmRefusal(f"{python} on {host} is older than 3.6. Name another in farm.python.")
-        modules = [job, processes, far_files, far_server]
+        modules = [job, processes, variables, far_files, far_server]
         sources = [(each.__name__, inspect.getsource(each)) for each in modules]
         self._send(f"exec({PROGRAM.format(sources=sources)!a})")
 
