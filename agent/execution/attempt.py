@@ -13,10 +13,10 @@ import anyio
 from anyio.to_thread import run_sync
 
 from adapters.farms import Farm, FarmUnavailable
+from adapters.farms.batch.log import last_words
 from adapters.folder import PASSING, Outcome, RunFolder
 from adapters.job import STOPPED
 from adapters.simulators import Missing, Unreachable
-from adapters.text import last_lines
 from agent.config.definition import CheckedStudy
 from agent.errors import WorkError
 from agent.execution.pacing import Backoff
@@ -83,7 +83,7 @@ class Attempt:
             elif gone and not await self._shows_life():  # a claim, too, may show late
                 if claimed:
                     return Settlement.lost("its job died without an outcome")
-                words = " ".join(last_lines(self.folder.own("log"), 1)) or NO_WORDS
+                words = last_words(self.folder) or NO_WORDS
                 raise WorkError(f"The job in {self.folder.path} does not start. {words}")
             wait = Wait([self.folder, *self.written_off], since, self.note)
             gone, fresh = await self.dispatch.poller.until_over(wait), False

@@ -8,6 +8,7 @@ from functools import lru_cache, partial
 from pathlib import Path
 
 from adapters.farms import FarmRefusal, FarmUnavailable
+from adapters.farms.batch.log import last_words
 from adapters.farms.local import LocalFarm
 from adapters.farms.ssh.parcel import Parcel
 from adapters.folder import RunFolder
@@ -95,7 +96,7 @@ def try_medians(study: CheckedStudy, tell: Callable[[str], None]) -> Trial:
     try:
         blocking(partial(run_trial, study.farm or LocalFarm({}), folder, tell))
         if not (outcome := folder.outcome()):
-            raise Fault(" ".join(["its job died", *last_lines(folder.own("log"), 1)]))
+            raise Fault(f"its job died {last_words(folder)}".strip())
         run = RunRecord(1, RunState.RUNNING, Origin.INITIAL, point)
         end = accept(study, run, answer_in(study, folder, outcome))
         if not (outputs := end.outputs):
