@@ -1,7 +1,7 @@
 """Where an output's value came from. People check it, and runs are compared by it."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from adapters.numbers import Found
 from adapters.text import parse_number
@@ -17,6 +17,7 @@ class Provenance:
     end: (
         float | None
     )  # the last row's first cell, such as its time, if it is a table's and a number
+    last_row: str = field(default="", compare=False)  # as it was printed
 
 
 class Tally:
@@ -41,4 +42,5 @@ class Tally:
         first, last = (each.place if each else None for each in (self._first, self._last))
         lines = (first, last) if isinstance(first, int) and isinstance(last, int) else None
         end = parse_number(self._last.lead) if self._last else None
-        return Provenance(tuple(self._files), lines, self._rows, end)
+        last_row = self._last.text if self._last else ""
+        return Provenance(tuple(self._files), lines, self._rows, end, last_row)
