@@ -19,8 +19,8 @@ from agent.bounds.level import level_for
 from agent.errors import InputError
 from agent.policy.evidence.evidence import Evidence
 from agent.policy.planner import Fits, Planner
-from agent.policy.study import find_device
 from agent.surrogate import device
+from agent.surrogate.device import find_device
 from benchmarks.final_bound import ALL, in_checkout, runs_of
 from benchmarks.harness import one_thread, planner_for
 from benchmarks.jobs import print_table

@@ -55,7 +55,7 @@ def check(options: Options, file: Path) -> None:
     with about(study.source):
         study.check_new()
     if study.spec.method.device not in ("auto", "cpu"):
-        from agent.policy.study import find_device
+        from agent.surrogate.device import find_device
 
         with about(study.source):
             find_device(study.spec.method.device)

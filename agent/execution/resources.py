@@ -21,6 +21,7 @@ from agent.execution.pacing import Signal
 from agent.execution.poller import Poller
 from agent.execution.slots import Slots
 from agent.state.lease import RENEWALS
+from agent.surrogate.device import within_memory
 from storage import writer as writing
 from storage.records import DatabaseUnavailable
 from storage.store import Store
@@ -116,6 +117,7 @@ async def compute(
             watcher(share)
 
     try:
-        return await asyncio.wrap_future(threads.submit(progress.watched(watch)(work)))
+        watched = progress.watched(watch)(within_memory(work))
+        return await asyncio.wrap_future(threads.submit(watched))
     finally:
         abandoned.set()

@@ -4,16 +4,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Self
 
-import torch
-
 from agent.acquisition.situation import CriterionSettings
 from agent.config.question import Question
-from agent.errors import InputError
 from agent.policy.focus import Focus, Root
 from agent.policy.planner import Planner
 from agent.problem.condition import spelling
 from agent.problem.law import SMALLEST, InputLaw
 from agent.problem.marginal import Marginal
+from agent.surrogate.device import find_device
 
 CLEARLY_UNDER = 0.01  # times a limit: far enough that sampling noise cannot change a verdict
 
@@ -31,20 +29,6 @@ class PlannedStudy:
         """With a threshold where the stored fit was made for it."""
         anchor = focus.anchor if isinstance(focus, Root) else None
         return replace(self, question=self.question.at(anchor))
-
-
-def find_device(name: str) -> torch.device:
-    if name == "auto":
-        return torch.device("cuda" if torch.cuda.is_available() else "cpu")
-    try:
-        device = torch.device(name)
-        torch.ones(1, dtype=torch.float64, device=device).item()
-    except Exception:  # each back end fails in a way of its own
-        raise InputError(
-            f'method.device: "{name}" is not a device here that computes in float64. '
-            'Use "auto", "cpu", or "cuda" on a machine that has it.'
-        ) from None
-    return device
 
 
 def planner_for(question: Question, frame: Mapping[str, Marginal] | None = None) -> Planner:

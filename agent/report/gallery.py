@@ -21,6 +21,7 @@ from agent.result import Entry, FailurePoint, Mode, Result
 from agent.sampling.population import populate
 from agent.service.curve import fitted_curve
 from agent.service.fitted import FittedStudy, TooFewRuns, fitted_study
+from agent.surrogate.device import within_memory
 from agent.surrogate.diagnostics import Diagnostics
 from storage.records import StudyRecord
 from storage.states import RunState, StudyState
@@ -46,6 +47,7 @@ class Gallery:
     failing: set[int] = field(default_factory=set)  # the numbers of the runs that failed
 
 
+@within_memory
 def gallery_of(store: Store, record: StudyRecord, result: Result) -> Gallery:
     if result.points:
         return _of_sweep(store, record, result.points, result.limits)

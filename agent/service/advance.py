@@ -9,6 +9,7 @@ from agent.policy.snapshot import Snapshot
 from agent.policy.study import PlannedStudy
 from agent.state.apply import apply
 from agent.state.lookup import state_of
+from agent.surrogate.device import within_memory
 from storage.records import RunRecord, StudyRecord
 from storage.states import RunState, StudyState
 from storage.writer import Writer
@@ -18,10 +19,11 @@ def advance(
     study: PlannedStudy, now: Snapshot, writer: Writer, count: int = 0, progress: bool = False
 ) -> Snapshot:
     """As far as it goes with no run made, and with up to `count` runs queued."""
-    while not isinstance(decision := decide(study, now, room=len(queued(now)) < count), Wait):
+    choose = within_memory(decide)
+    while not isinstance(decision := choose(study, now, room=len(queued(now)) < count), Wait):
         apply(decision, writer)
         now = now.after(decision)
-    if progress and (bound := progress_bound(study, now)):
+    if progress and (bound := within_memory(progress_bound)(study, now)):
         writer.add_progress(bound)
     return now
 

@@ -25,6 +25,7 @@ from agent.state.changes import check_changes
 from agent.state.lease import holding_async
 from agent.state.lookup import find_study
 from agent.state.shared_points import sweep_of, values_of
+from agent.surrogate.device import within_memory
 from storage.states import StudyState
 from storage.store import Store
 from storage.writer import Writer
@@ -92,7 +93,7 @@ def _add_audit(
             floor = f"Even if none of them fails, its bound will be about {best:.2g}."
             observer.tell(Event(name, "note", floor))
         final = store.latest_bounds(record).get(record.id)
-        audit = fitted_study(store, record).goal.audit(runs, level, final)
+        audit = within_memory(fitted_study(store, record).goal.audit)(runs, level, final)
     own_workdir(study.workdir, record, store.database.label)
     if sweep:
         audit = as_own(audit, len(made) + 1, study.marginals)

@@ -9,6 +9,7 @@ from agent.result import Result
 from agent.service.fitted import FittedStudy, fitted_study
 from agent.state.lookup import find_study
 from agent.state.results import result_of
+from agent.surrogate.device import within_memory
 from storage.states import StudyState
 from storage.store import Store
 
@@ -16,6 +17,7 @@ COLUMNS = ("estimate", "lower_bound", "upper_bound", "supported")
 UNSUPPORTED = {"no_failure_seen", "not_converged", "truncated", "extrapolation"}  # warnings
 
 
+@within_memory
 def stored_curve(store: Store, name: str) -> Curve:
     record = find_study(store, name)
     result = result_of(store, record)

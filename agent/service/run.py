@@ -9,7 +9,6 @@ from agent.config.limits import MOST_RUNS
 from agent.config.spec import StudySpec
 from agent.errors import InputError, about
 from agent.execution.events import Event, Observer
-from agent.policy.study import find_device
 from agent.result import STOPPED_EARLY, Result
 from agent.service.attend import attend
 from agent.state.begin import begin, committed, create, stored_study
@@ -18,6 +17,7 @@ from agent.state.lease import holding_async
 from agent.state.lookup import find_study
 from agent.state.results import current_result
 from agent.state.shared_points import check_own_work
+from agent.surrogate.device import find_device
 from storage.states import RunState
 from storage.store import Store
 

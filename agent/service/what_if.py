@@ -22,6 +22,7 @@ from agent.result import Caution, Result
 from agent.service.fitted import fitted_study, own_question
 from agent.state.lookup import find_study
 from agent.state.results import result_of
+from agent.surrogate.device import within_memory
 from storage.records import BoundRecord
 from storage.states import BoundKind
 from storage.store import Store
@@ -29,6 +30,7 @@ from storage.store import Store
 SLACK = 0.05  # of the runs' range, by which a point may lie beyond it
 
 
+@within_memory
 def what_if(
     store: Store,
     name: str,
