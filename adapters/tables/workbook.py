@@ -1,6 +1,7 @@
 """An xlsx workbook, read row by row so that a stray far cell costs nothing."""
 
 import warnings
+import zlib
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from pathlib import Path
@@ -13,6 +14,11 @@ from adapters.tables.decimals import is_number
 from adapters.tables.sheet import LARGEST, MOST_ROWS, TITLE_LINES, Row, Sheet, as_cell
 
 MOST_COLUMNS = 1000
+# What the archive's reader and openpyxl raise. RuntimeError is for one that is encrypted.
+DAMAGED = (
+    *(BadZipFile, zlib.error, EOFError, RuntimeError, OSError),
+    *(LookupError, SyntaxError, TypeError, AttributeError, ArithmeticError),
+)
 
 
 def read_workbook(path: Path, merit: Callable[[Sequence[str]], int]) -> Sheet:
@@ -55,7 +61,7 @@ def _worksheets(path: Path) -> dict[str, list[Row]]:
             closing(load_workbook(file, read_only=True)) as formulas,
         ):
             return {each.title: _rows(each, formulas[each.title]) for each in values.worksheets}
-    except (BadZipFile, LookupError, SyntaxError, TypeError, OSError):
+    except DAMAGED:
         raise ValueError("is not a readable xlsx file. Save it again as xlsx, or as CSV") from None
 
 
