@@ -10,12 +10,11 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any, Self
 
 import psutil
 
-if TYPE_CHECKING:
-    from benchmarks.servers.network import Host
+from benchmarks.servers.host import Host
 
 PATIENCE = 300  # seconds; on a crowded machine, an agent may get a twentieth of a core
 
@@ -41,7 +40,7 @@ def listening(port: int) -> bool:
 class Server:
     PATH = os.pathsep.join([os.environ["PATH"], "/usr/sbin"])
 
-    def __init__(self, host: "Host | None" = None, folder: Path | None = None) -> None:
+    def __init__(self, host: Host | None = None, folder: Path | None = None) -> None:
         self.host, self.folder = host, folder or Path(tempfile.mkdtemp())
         self.folder.mkdir(exist_ok=True)
         self.processes: dict[str, subprocess.Popen] = {}
@@ -62,7 +61,7 @@ class Server:
     def start(self) -> None:
         raise NotImplementedError
 
-    def spawn(self, name: str, *command: object, on: "Host | None" = None, **options: Any) -> None:
+    def spawn(self, name: str, *command: object, on: Host | None = None, **options: Any) -> None:
         """Unless it is running."""
         if name in self.processes:
             return

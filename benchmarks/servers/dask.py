@@ -4,7 +4,7 @@ import os
 import sys
 
 from benchmarks.servers.base import Server, free_port, listening, wait_for
-from benchmarks.servers.network import Host
+from benchmarks.servers.host import Host
 
 
 class Dask(Server):

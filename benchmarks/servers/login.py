@@ -8,7 +8,8 @@ from contextlib import suppress
 import psutil
 
 from benchmarks.servers.base import Server, wait_for
-from benchmarks.servers.network import Host, Network
+from benchmarks.servers.host import Host
+from benchmarks.servers.network import Network
 
 SERVER = """
 ListenAddress {address}
