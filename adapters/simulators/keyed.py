@@ -11,7 +11,7 @@ from adapters.text import read_text
 
 LARGEST_JSON = 32 << 20  # bytes
 CHUNK = 1 << 16  # values of an array that are Python's at a time
-NO_H5PY = "reading HDF5 needs h5py. Run: pip install 'tailbound[hdf5]'"
+NO_H5PY = "reading HDF5 needs h5py 3.11 or later. Run: pip install 'tailbound[hdf5]'"
 
 
 def read_json(path: Path, key: str) -> Iterator[Found]:
@@ -61,7 +61,7 @@ def read_hdf5(path: Path, key: str | None) -> Iterator[Found]:
 
     try:
         import h5py
-    except ImportError:
+    except (ImportError, ValueError):  # the second if it was built for another NumPy
         raise OSError(NO_H5PY) from None  # no crash: the result is there, and can be read later
     try:
         with h5py.File(path, "r", locking=False) as file:  # network file systems may have no locks
