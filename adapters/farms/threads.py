@@ -23,8 +23,7 @@ from adapters.folder import RunFolder
 from adapters.numbers.arrays import Outputs
 from adapters.simulators.inputs import Inputs
 from adapters.simulators.python import read_returned
-from adapters.simulators.python_call import write_raised, write_returned
-from adapters.text import encode
+from adapters.simulators.python_call import write, write_raised, write_returned
 
 CHANGED: dict[str, object] = {"fault": "the callable was changed before the run"}
 
@@ -54,7 +53,7 @@ class ThreadFarm(LocalFarm):
         with lock:
             if not take_lock(lock, fcntl.LOCK_EX) or folder.claimed:
                 return
-            folder.own("claim").mkdir()
+            job.patiently(str(folder.path), folder.own("claim").mkdir)
             started = time.time()
             with self._during_call() as unchanged:
                 outcome = self._call(folder, loop) if unchanged else CHANGED
@@ -71,7 +70,7 @@ class ThreadFarm(LocalFarm):
             return dict(job.CANCELLED)
         except BaseException as error:
             write_raised(str(folder.own("")), error)
-            folder.own("stderr").write_bytes(encode(traceback.format_exc()))
+            write(str(folder.own("")), "stderr", traceback.format_exc())
             return {"status": 1}
         return {"status": 0}
 

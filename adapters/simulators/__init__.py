@@ -1,16 +1,18 @@
 """What runs. A simulator fills a run folder, names the command, and reads the outputs back."""
 
+import re
 import signal
 from collections.abc import Mapping
-from contextlib import suppress
 from typing import Protocol, runtime_checkable
 
-from adapters.folder import Outcome, RunFolder
+from adapters.folder import STREAMS, Outcome, RunFolder
+from adapters.job import BLOCK
 from adapters.numbers.arrays import Value
 from adapters.simulators.inputs import Inputs
 from adapters.text import last_lines
 
-BLOCK = 512  # bytes: every file system's blocks are multiples of it
+NO_ROOM = re.compile("No space left on device|Disk quota exceeded", re.IGNORECASE)
+NO_MEMORY = "the kernel killed a process for lack of memory"
 
 
 class Crash(Exception):
@@ -53,14 +55,28 @@ def collect(simulator: Simulator, folder: RunFolder, outcome: Outcome) -> Mappin
     """The outputs of an attempt that ran, or a `Crash` or a `Fault`."""
     if outcome.fault:
         raise Fault(outcome.fault)
-    if not outcome.disk_error:
+    if outcome.disk_error and (cut := _cut_files(folder, outcome)):
+        raise Fault(f"its folder failed ({outcome.disk_error}), which may have cut {cut[0]}")
+    try:
         return _outputs(simulator, folder, outcome)
-    # Many solvers ignore a failed write. It leaves a file empty, or cut at the end of a block.
-    sizes = (path.stat().st_size for path in folder.path.rglob("*") if path.is_file())
-    if all(size % BLOCK for size in sizes if size):
-        with suppress(Crash):
-            return _outputs(simulator, folder, outcome)
-    raise Fault(f"its folder failed ({outcome.disk_error})")
+    except Crash as crash:
+        if outcome.disk_error or NO_ROOM.search(str(crash)):
+            raise Fault(f"its folder failed ({outcome.disk_error or crash})") from None
+        if outcome.moved:  # it may have looked for a file at the old place
+            raise Fault(f"its folder was moved while it ran ({crash})") from None
+        if outcome.out_of_memory:
+            raise Crash(f"{NO_MEMORY}; {crash}") from None
+        raise
+
+
+def _cut_files(folder: RunFolder, outcome: Outcome) -> list[str]:
+    """Many solvers ignore a failed write. It leaves a file empty, or cut at the end of a block."""
+    if folder.own("loaded.json").exists():  # Python alone has written, and would have raised
+        return []
+    sizes = {name: status.st_size for name, status in folder.written(outcome).items()}
+    names = [*outcome.cut, *(name for name, size in sizes.items() if size and not size % BLOCK)]
+    answered = folder.own("returned.json").exists()
+    return [name for name in names if not (answered and name in STREAMS)]
 
 
 def _outputs(simulator: Simulator, folder: RunFolder, outcome: Outcome) -> Mapping[str, Value]:

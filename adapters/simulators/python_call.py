@@ -6,21 +6,28 @@ import sys
 if __name__ == "__main__" and not getattr(sys.flags, "safe_path", False):
     del sys.path[0]
 
+import errno
 import importlib.util
+import io
 import json
 import os
 import resource
+import time
 import types
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
+from typing import Any
 
+FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 FAULTS_OF_LAUNCHERS = resource.getrusage(resource.RUSAGE_CHILDREN).ru_minflt  # they survive exec
 
 
 def main() -> None:
-    job = os.path.abspath(".job")  # the function may change directory
+    # No path would do: the function may change directory, and the folder may be moved meanwhile.
+    job, folder = ".job", os.open(".", os.O_RDONLY)
     with open(os.path.join(job, "call.json"), encoding="utf-8") as file:
         call = json.load(file)
+    sys.stdout, sys.stderr = patient(sys.stdout), patient(sys.stderr)
     loaded = {}
     try:
         module = load(call["source"], call["study_dir"])
@@ -33,14 +40,56 @@ def main() -> None:
             # Python 3.6 has no `run`.
             run = getattr(asyncio, "run", None) or asyncio.new_event_loop().run_until_complete
             returned = run(returned)
+        os.fchdir(folder)
         write_returned(job, returned)
     except Exception as error:
-        write_raised(job, error, hint(error, call["study_dir"]))
+        advice = hint(error, call["study_dir"])
+        os.fchdir(folder)
+        write_raised(job, error, advice)
         raise
     finally:
         if not has_forked():  # another process may have read the files again
-            with open(os.path.join(job, "loaded.json"), "w", encoding="utf-8") as file:
-                json.dump(loaded, file)
+            write(job, "loaded.json", json.dumps(loaded))
+
+
+class PatientFile(io.FileIO):
+    def write(self, data: "Any") -> int:
+        return int(patiently(".job", lambda: io.FileIO.write(self, data)))
+
+
+def patient(stream: "Any") -> io.TextIOWrapper:
+    """A `print` to a full disk must not end the model, or change its exit status."""
+    raw = PatientFile(stream.fileno(), "w", closefd=False)
+    at_once = stream.line_buffering or getattr(stream, "write_through", False)
+    return io.TextIOWrapper(io.BufferedWriter(raw), stream.encoding, stream.errors, None, at_once)
+
+
+def write(job: str, name: str, text: str) -> None:
+    def once() -> None:
+        with open(os.path.join(job, name), "w", encoding="utf-8", errors="replace") as file:
+            file.write(text)
+
+    patiently(job, once)
+
+
+def patiently(job: str, work: "Callable[[], Any]") -> "Any":
+    """Waits out a full disk. Its mark stops the job's clock, and lets the agent say why."""
+    mark, marked = os.path.join(job, "disk_full"), False
+    try:
+        while True:
+            try:
+                return work()
+            except OSError as error:
+                if error.errno not in FULL:
+                    raise
+            with suppress(OSError):
+                open(mark, "ab").close()
+                marked = True
+            time.sleep(0.5)
+    finally:
+        if marked:
+            with suppress(OSError):
+                os.remove(mark)
 
 
 def ctimes(modules: "list[types.ModuleType]") -> "dict[str, int]":
@@ -65,8 +114,7 @@ def has_forked() -> bool:
 def write_raised(job: str, error: BaseException, advice: str = "") -> None:
     """The end of standard error will not do: some libraries say farewell there."""
     words = " ".join(str(error).split())[:300]
-    with open(os.path.join(job, "raised"), "w", encoding="utf-8", errors="replace") as file:
-        file.write(type(error).__name__ + (words and ": ") + words + advice)
+    write(job, "raised", type(error).__name__ + (words and ": ") + words + advice)
 
 
 def hint(error: Exception, study_dir: str) -> str:
@@ -85,8 +133,7 @@ def hint(error: Exception, study_dir: str) -> str:
 
 def write_returned(job: str, returned: object) -> None:
     outputs = returned if isinstance(returned, Mapping) else {"y": returned}
-    with open(os.path.join(job, "returned.json"), "w", encoding="utf-8") as file:
-        json.dump({str(name): output(value) for name, value in outputs.items()}, file)
+    write(job, "returned.json", json.dumps({str(k): output(v) for k, v in outputs.items()}))
 
 
 def output(value: object) -> object:

@@ -7,6 +7,7 @@ import fcntl
 import hashlib
 import json
 import re
+import runpy
 import socket
 import threading
 import time
@@ -85,6 +86,8 @@ class Ticket:
 
 def main() -> None:
     call = json.loads(Path(".job/call.json").read_bytes())
+    # It waits out a full disk. This script's own folder is not on the path.
+    write = runpy.run_path(str(Path(__file__).with_name("python_call.py")))["write"]
     blame = "fault"  # until the model is given the point
     try:
         body, shared = prepare(call)
@@ -95,7 +98,7 @@ def main() -> None:
         returned = dict([error.args])
     except (LookupError, TypeError, ValueError) as error:
         returned = {blame: f"{call['url']} does not answer as UM-Bridge does: {error!r}"}
-    Path(".job/returned.json").write_text(json.dumps(returned), encoding="utf-8")
+    write(".job", "returned.json", json.dumps(returned))
 
 
 def prepare(call: "dict[str, Any]") -> "tuple[dict[str, Any], Path]":

@@ -1,8 +1,6 @@
 """Finds out whether the simulator is down, and waits until it is back."""
 
 import shlex
-import shutil
-import uuid
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -52,7 +50,7 @@ class Prober:
             if end.run == RunState.DONE:
                 return
             # The first probe's folder stays, to look at. A night would leave hundreds more.
-            await run_sync(discard, folder)
+            await run_sync(folder.discard)
 
     def _why(self, hours: int) -> str:
         """It changes every hour, and so is logged again."""
@@ -78,9 +76,3 @@ class Prober:
             with suppress(OSError):
                 folder.cancel()  # no attempt is stored for it, so nobody else would end it
             raise
-
-
-def discard(folder: RunFolder) -> None:
-    """Renamed first: a kill or a late log can leave part of it, which no job could run in."""
-    with suppress(OSError):
-        shutil.rmtree(folder.path.rename(folder.path.with_name(f".spent-{uuid.uuid4().hex}")))

@@ -106,8 +106,9 @@ class Poller:
                 await backoff.wait()
                 continue
             backoff, asked = Backoff(), anyio.current_time()
+            held_up = await run_sync(_held_up, waits)
             for each in self._waits.intersection(waits):
-                each.note(alive.get(each.folders[0].key, ""))
+                each.note(alive.get(each.folders[0].key) or held_up.get(each, ""))
                 if each.folders[0].key not in alive:
                     each.gone = True
                     each.over.set()
@@ -128,6 +129,12 @@ class Poller:
         now = anyio.current_time()
         ages = [now - each.since for each in self._waits]
         return min(share * typical(ages), longest) if ages else None
+
+
+def _held_up(waits: list[Wait]) -> dict[Wait, str]:
+    with suppress(OSError):
+        return {each: each.folders[0].held_up for each in waits}
+    return {}
 
 
 def _with_outcome(waits: list[Wait]) -> list[Wait]:

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from agent.execution.outage import discard
 from agent.policy.crashes.outages import suspect_crashes
 from agent.policy.crashes.random_crashes import next_twin, strays
 from agent.policy.evidence.from_runs import evidence_from
@@ -81,7 +80,7 @@ def test_a_probe_can_be_made_again_after_its_folder_was_half_removed(tmp_path, m
     folder = folder_for(tmp_path, "")
     with monkeypatch.context() as patch:
         patch.setattr("shutil.rmtree", interrupted)
-        discard(folder)
+        folder.discard()
     folder.create(lambda draft: ["solver"], None)
     assert "solver" in folder.own("command.json").read_text()
 
