@@ -23,6 +23,7 @@ def amend(connection: sa.Connection, study: StudyRecord, run: RunRecord) -> None
             error=run.error and storable(run.error),
             messages=as_text(run.messages),
             withheld=as_json(run.withheld),
+            ending=run.ending,
             exclusion=run.exclusion and storable(run.exclusion),
         )
     )

@@ -94,6 +94,7 @@ class RunRecord:
     messages: tuple[str, ...] | None = None  # its alarming lines; None if nobody has looked
     withheld: Outputs = field(default_factory=dict)  # outputs that its messages disqualify
     exclusion: str | None = None  # the user's reason
+    ending: str | None = None  # of its output, to compare with others; None if nobody has looked
 
     @property
     def active(self) -> bool:
@@ -106,7 +107,13 @@ class RunRecord:
     def afresh(self) -> Self:
         """Queued again, with all its retries."""
         return replace(
-            self, state=RunState.QUEUED, crashes=0, error=None, messages=None, withheld={}
+            self,
+            state=RunState.QUEUED,
+            crashes=0,
+            error=None,
+            messages=None,
+            withheld={},
+            ending=None,
         )
 
     def included(self) -> Self:
@@ -146,6 +153,7 @@ class Settlement:
     finished_at: datetime | None = None
     messages: tuple[str, ...] | None = None
     withheld: Outputs = field(default_factory=dict)
+    ending: str | None = None
 
     @classmethod
     def lost(cls, why: str) -> Self:

@@ -13,7 +13,7 @@ from storage.states import AttemptState, Origin, RunState
 from storage.tables import attempts, constants, quantities, runs
 
 AFRESH = {"state": RunState.QUEUED, "crashes": 0} | dict.fromkeys(
-    ["error", "finished_at", "messages", "withheld"]
+    ["error", "finished_at", "messages", "withheld", "ending"]
 )
 
 
@@ -32,6 +32,7 @@ def read_runs(connection: sa.Connection, which: sa.ColumnElement[bool]) -> list[
             messages=None if row.messages is None else tuple(as_lines(row.messages)),
             withheld=row.withheld or {},
             exclusion=row.exclusion,
+            ending=row.ending,
         )
         for row in connection.execute(runs.select().where(which).order_by(runs.c.number))
     ]
@@ -114,6 +115,7 @@ def settle(
         error=error,
         messages=as_text(end.messages),
         withheld=as_json(end.withheld),
+        ending=end.ending,
         finished_at=None if end.run == RunState.QUEUED else finished,
     )
     run_id, _ = _change_one(connection, close, study, number)

@@ -130,6 +130,18 @@ class Store:
             found[study_id].append(Remark(number, state, as_lines(text), why))
         return found
 
+    def endings(self, study: StudyRecord) -> dict[int, dict[str, list[int]]]:
+        """For the study and for each of its points, by id: the runs that are done, by ending."""
+        query = sa.select(*runs.c["study_id", "ending", "number"]).where(
+            runs.c.study_id.in_(family_ids(study)),
+            runs.c.state == RunState.DONE,
+            runs.c.ending.is_not(None),
+        )
+        found: dict[int, dict[str, list[int]]] = defaultdict(dict)
+        for study_id, ending, number in self._rows(query.order_by(runs.c.number)):
+            found[study_id].setdefault(ending, []).append(number)
+        return found
+
     def output_names(self, study: StudyRecord) -> list[str]:
         """That any of its runs, or of its points' runs, has had."""
         query = sa.select(quantities.c.name).join(runs).where(IS_OUTPUT)

@@ -6,13 +6,20 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from adapters.folder import RunFolder
-from adapters.numbers.arrays import Outputs
+from adapters.numbers.arrays import Outputs, Value
 from adapters.numbers.units import hold_to_first, is_unit
+from adapters.simulators.endings import TableEnd, table_end
 from adapters.simulators.files import copy_files, target_of
 from adapters.simulators.inputs import Inputs
 from adapters.simulators.outputs import Output, reading
 from adapters.simulators.template import render
 from adapters.text import encode, read_text
+
+
+class Tabled(dict[str, Value]):
+    """Outputs, with the ends of the tables that they came from."""
+
+    ends: dict[str, TableEnd]
 
 
 @dataclass(frozen=True)
@@ -39,11 +46,17 @@ class CommandSimulator:
         return [render(argument, known, self.points) for argument in self.argv]
 
     def read(self, folder: RunFolder) -> Outputs:
-        chosen = {output.name: output.chosen(folder) for output in self.outputs}
-        if units := {name: at.unit for name, (_, at) in chosen.items() if is_unit(at.unit)}:
+        read = {output.name: output.trace(folder) for output in self.outputs}
+        if units := {name: x.found.unit for name, x in read.items() if is_unit(x.found.unit)}:
             with reading("the outputs"):
                 hold_to_first(folder.workdir, units)
-        return {name: value for name, (value, _) in chosen.items()}
+        outputs = Tabled({name: each.value for name, each in read.items()})
+        outputs.ends = {
+            each.name: table_end(each.file, provenance)
+            for each in self.outputs
+            if (provenance := read[each.name].provenance).lines and each.reduce != "first"
+        }
+        return outputs
 
     def origins(self, folder: RunFolder) -> dict[str, str]:
         return {output.name: output.origin(folder) for output in self.outputs}

@@ -1,19 +1,26 @@
 """What a run printed, held against the aborts that we know and against the user's own rules."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import filterfalse, islice
 from pathlib import Path
 
 from adapters.folder import Outcome, RunFolder
-from adapters.simulators.vocabulary import ABORTS, STEMS, is_alarming
-from adapters.text import open_text
+from adapters.simulators import NO_MEMORY
+from adapters.simulators.logs import logs_of
+from adapters.simulators.vocabulary import Block, is_alarming
+from adapters.text import open_text, read_text
 
-LOGS = ("log.*", "*.log")  # where scripts such as OpenFOAM's Allrun send a solver's output
 MOST_ALARMS = 5  # different lines that are kept of a run
+MOST_REPEATS = 100  # lines of a block with the same sign, among which those are looked for
 QUOTED = 300  # characters of a line
+PAGE = 4096  # bytes: a disk fills, and a C library writes, in multiples of it
 BLOCK = 1 << 20  # characters that are searched at once
 OVERLAP = 1 << 12  # of the block before, for a regex that spans lines
+ENDED, LEFT = "left idle, and ended: ", "left running: "  # before a process's name
+REMARKS = (ENDED, LEFT, NO_MEMORY)
 
 
 @dataclass(frozen=True)
@@ -33,49 +40,111 @@ class MessageRules:
     crash_if: Sequence[Pattern] = ()
     require: Sequence[Pattern] = ()
     harmless: Sequence[str] = ()
+    read: Sequence[str] = ()  # the files whose text has the outputs, perhaps with a *
 
     def screen(self, folder: RunFolder, outcome: Outcome) -> Messages:
-        def files(*globs: str | None) -> list[Path]:
-            return [path for each in globs for path in _files(folder, outcome, each)]
-
-        found = self._judge(line for path in files(None, *LOGS) for line in _suspects(path))
+        blocks = (
+            (block, log.only_messages)
+            for log in logs_of(folder, outcome, self.read)
+            for block in _blocks(log.path, log.last)
+        )
+        found = self._with_job(self._judge(blocks), outcome)
         for each in self.crash_if:
-            if (line := _find(each.regex, files(each.file))) is not None:
+            if (line := _find(each.regex, _files(folder, outcome, each.file))) is not None:
                 return Messages(_matched(line), found.alarms)
         for each in self.require:
-            if not found.crash and _find(each.regex, files(each.file)) is None:
+            if not found.crash and _find(each.regex, _files(folder, outcome, each.file)) is None:
                 where = each.file or "its output"
                 return Messages(f"{where} lacks '{each.regex}', which require asks for")
         return found
 
     def cause_of(self, crash: str, folder: RunFolder, outcome: Outcome) -> str:
         """A line that tells it, where the last one seldom does: a known abort, or else an alarm."""
-        found = MessageRules(harmless=self.harmless).screen(folder, outcome)
+        printed = replace(outcome, ended=(), left=(), out_of_memory=False)
+        found = replace(self, crash_if=(), require=()).screen(folder, printed)
         telling = found.crash or (found.alarms and outcome.status and not is_alarming(crash))
         return found.alarms[-1] if telling else ""
+
+    def why_cut(self, folder: RunFolder, outcome: Outcome) -> str | None:
+        """If a file that is read ends as a full disk leaves it, though the job saw none: a quota
+        does not show, and a solver that frees its scratch file leaves no other trace."""
+        for log in logs_of(folder, outcome, self.read):
+            size = log.path.stat().st_size
+            if not log.is_read or not size or size % PAGE or log.path.suffix == ".gz":
+                continue
+            if read_text(log.path, last=8).endswith("\n") and not outcome.disk_low:
+                continue
+            required = (each for each in self.require if (each.file or "") == log.name)
+            if not any(_find(each.regex, [log.path], 2 * QUOTED) for each in required):
+                return (
+                    f"{log.name or 'its standard output'} stops at the end of a disk block, after "
+                    f"{size} bytes, as if the disk or a quota had been full. If it is whole, add "
+                    "its last line to simulator.require"
+                )
+        return None
 
     def screen_lines(self, lines: Sequence[str]) -> Messages:
         """For a run of which only the alarming lines are left."""
         for line in lines:
             if any(re.search(each.regex, line) for each in self.crash_if):
                 return Messages(_matched(line), tuple(lines))
-        return self._judge(lines)
+        found = self._judge((line, True) for line in lines)
+        return self._with_remarks(found, [line for line in lines if line.startswith(REMARKS)])
 
-    def _judge(self, lines: Iterable[str]) -> Messages:
+    def is_harmless(self, line: str) -> bool:
+        # A user who copies the quote into a rule cannot see the spaces that it has lost.
+        return any(search(line) or search(_quote(line)) for search in self._harmless)
+
+    @cached_property
+    def _harmless(self) -> list[Callable[[str], object]]:
+        return [re.compile(each).search for each in self.harmless]
+
+    def _judge(self, blocks: Iterable[tuple[str, bool]]) -> Messages:
+        """Each block comes with whether it has only messages, and no results."""
         alarms: dict[str, str] = {}
-        for line in lines:
-            aborted = ABORTS.search(line)
-            if not (aborted or (len(alarms) < MOST_ALARMS and is_alarming(line[: 4 * QUOTED]))):
-                continue
-            quote = _quote(line)
-            # A user who copies the quote into a rule cannot see the spaces that it has lost.
-            if any(re.search(each, text) for each in self.harmless for text in (line, quote)):
-                continue
-            if aborted:
+        for lines, is_log in blocks:
+            block = Block(self._thinned(lines))
+            for quote in self._quotes(block.text, block.aborts(), 1):
                 advice = "If the solver recovers from that, add it to simulator.harmless"
                 return Messages(f'it printed "{quote}". {advice}', (quote,))
-            alarms.setdefault(shape_of(quote), quote)
-        return Messages(None, tuple(alarms.values()))
+            if len(alarms) < MOST_ALARMS:
+                for quote in self._quotes(block.text, block.alarms(is_log), MOST_REPEATS):
+                    alarms.setdefault(shape_of(quote), quote)
+        return Messages(None, tuple(alarms.values())[:MOST_ALARMS])
+
+    def _thinned(self, lines: str) -> str:
+        """Harmless lines that come often are quicker to drop all at once."""
+        for regex, search in zip(self.harmless, self._harmless, strict=True):
+            if len(re.findall(regex, lines[:OVERLAP], re.MULTILINE)) > 9:
+                lines = "\n".join(filterfalse(search, lines.split("\n")))
+        return lines
+
+    def _quotes(self, text: str, signs: list[Iterator[tuple[int, int]]], most: int) -> list[str]:
+        """In their order: of each sign's lines, the first few that are not harmless."""
+        found: set[tuple[int, int]] = set()
+        for places in signs:
+            kept = (each for each in places if not self.is_harmless(text[slice(*each)]))
+            found.update(islice(kept, most))
+        return [_quote(text[start:end]) for start, end in sorted(found)]
+
+    def _with_job(self, found: Messages, outcome: Outcome) -> Messages:
+        remarks = [f"{ENDED}{name}" for name in outcome.ended]
+        remarks += [f"{LEFT}{name}" for name in outcome.left]
+        return self._with_remarks(found, remarks + [NO_MEMORY] * outcome.out_of_memory)
+
+    def _with_remarks(self, found: Messages, remarks: Sequence[str]) -> Messages:
+        """What the job has seen is judged as if the solver had printed it."""
+        lines = [line for line in remarks if not self.is_harmless(line)]
+        alarms, crash = tuple(dict.fromkeys([*found.alarms, *lines])), found.crash
+        for line in lines:
+            if any(not each.file and re.search(each.regex, line) for each in self.crash_if):
+                crash = crash or _matched(line)
+            elif line.startswith(ENDED):
+                crash = crash or (
+                    f'"{line}". Make the command wait for it, or end it. If the results do not '
+                    "depend on it, add that line to simulator.harmless"
+                )
+        return Messages(crash, alarms)
 
 
 def shape_of(message: str) -> str:
@@ -101,11 +170,11 @@ def _files(folder: RunFolder, outcome: Outcome, glob: str | None) -> list[Path]:
     return [path for path in paths if path.is_file() and path.stat().st_mtime >= start]
 
 
-def _find(regex: str, paths: Iterable[Path]) -> str | None:
+def _find(regex: str, paths: Iterable[Path], last: int | None = None) -> str | None:
     """The line in which the first match begins."""
     for path in paths:
         before = ""
-        for block in _blocks(path):
+        for block in _blocks(path, last):
             text = before + block
             if match := re.search(regex, text, re.MULTILINE):
                 start = match.end() - len(match[0].lstrip())
@@ -114,17 +183,7 @@ def _find(regex: str, paths: Iterable[Path]) -> str | None:
     return None
 
 
-def _suspects(path: Path) -> Iterator[str]:
-    """The lines that have one of the stems."""
-    for block in _blocks(path):
-        lower = block.lower()
-        if stems := [stem for stem in STEMS if stem in lower]:
-            has_stem = re.compile("|".join(map(re.escape, stems))).search
-            pairs = zip(block.split("\n"), lower.split("\n"), strict=True)
-            yield from (line for line, low in pairs if has_stem(low))
-
-
-def _blocks(path: Path) -> Iterator[str]:
-    with open_text(path) as text:
+def _blocks(path: Path, last: int | None = None) -> Iterator[str]:
+    with open_text(path, last) as text:
         while block := text.read(BLOCK):
             yield block + text.readline(BLOCK)

@@ -9,7 +9,7 @@ from adapters.farms.registry import make_farm
 from adapters.farms.ssh.parcel import Parcel
 from adapters.simulators.dakota import RESULTS
 from adapters.simulators.files import place_in_run
-from adapters.simulators.messages import LOGS
+from adapters.simulators.logs import FETCHED
 from agent.config.fingerprint import Sources
 from agent.config.spec import StudySpec
 from agent.config.spec.farm import FarmSpec
@@ -44,7 +44,7 @@ def parcel_for(spec: StudySpec, sources: Sources) -> Parcel:
         study_dir=str(sources.folder),
         sources=[str(path) for path in sources.in_place if path.is_relative_to(sources.folder)],
         templates=[os.path.normpath(place_in_run(name)) for name in spec.simulator.templates],
-        wanted=[*results, *LOGS, *_files_read(spec.simulator.model_dump(exclude={"config"}))],
+        wanted=[*results, *FETCHED, *_files_read(spec.simulator.model_dump(exclude={"config"}))],
     )
 
 

@@ -17,6 +17,7 @@ LOGGED = ("command", "dakota", "python")  # the simulators whose messages are re
 FOUND = {
     "no_failure_seen": "No run failed, so the bound is an extrapolation.",
     "solver_messages": "Runs that count as done printed alarming lines.",
+    "short_runs": "Runs that count as done may have stopped early.",
     "spelling": "The solver may have misread its inputs.",
     "unused_input": "An input seems to change no output.",
     "repeated_outputs": "Many runs gave the very same outputs.",
@@ -127,7 +128,7 @@ def _of_runs(result: Result, spec: StudySpec, failing: int, strays: bool) -> Ite
         result, "The solver printed nothing alarming", "solver_messages", untested=unread
     )
     yield replace(quiet, note=quiet.note or "In the runs that did not crash." * bool(runs.crashed))
-    codes = "spelling", "unused_input", "repeated_outputs", "array_length"
+    codes = "short_runs", "spelling", "unused_input", "repeated_outputs", "array_length"
     claim = "The outputs are whole and follow the inputs"
     yield _unless(result, claim, *codes, untested=None if finished else "")
     kept = _unless(result, "No run was taken out by hand", "excluded_runs", vital=False)

@@ -160,7 +160,7 @@ def qualifications(result: Result) -> list[str]:
         if result.lower_bound and result.verdict != "safe":
             lines[-1] += f" Its lower bound is {text.lower(result.lower_bound)}."
         for each in result.warnings:
-            if each.code == "solver_messages":  # its first line has the quotes
+            if each.code in ("solver_messages", "short_runs"):  # the first line has the runs
                 lines.append(f"But {each.message.splitlines()[0]}")
     if bare := result.without_crashes:
         lines.append(

@@ -171,11 +171,16 @@ def describe_templates(templates: Mapping[str, Mapping[int, str]]) -> str:
 def describe_trial(trial: "Trial") -> str:
     margins = "; ".join(f"{value:.6g} for {when}" for when, value in trial.margins.items())
     origins = "".join(f"  {name} is from {where}\n" for name, where in trial.origins.items())
+    advice = (
+        "\nIf every whole run ends as this one did, this line under [simulator] makes one that "
+        f"stops early a crash:\n{trial.require}"
+    )
     verdict = "FAILS" if trial.fails else "does not fail"
     return (
         f"The trial run at the medians took {trial.seconds:.3g} s and gave "
         f"{_assignments(trial.outputs)}.\n{origins}"
         f"The system {verdict} there. Margins, negative on failure: {margins}."
+        f"{advice if trial.require else ''}"
     )
 
 

@@ -2,6 +2,7 @@
 
 import shutil
 import tempfile
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache, partial
@@ -14,6 +15,7 @@ from adapters.farms.ssh.parcel import Parcel
 from adapters.folder import RunFolder
 from adapters.numbers.arrays import Outputs, listed
 from adapters.simulators import Crash, Fault, Quoting
+from adapters.simulators.endings import Ending
 from adapters.simulators.template import placeholders, render
 from adapters.text import last_lines, read_text
 from agent.blocking import blocking
@@ -23,8 +25,15 @@ from agent.execution.trial import run_trial
 from agent.problem.layout import input_of
 from agent.problem.marginal import RANGE, Marginal
 from agent.state.accept import accept, answer_in
+from agent.state.short_runs import suggested_require
 from storage.records import RunRecord
 from storage.states import Origin, RunState
+
+STOPPING_SECONDS = 3  # for the job of an interrupted trial
+
+
+class TrialCrashed(WorkError):
+    """Its folder is kept, to look at."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +53,7 @@ class Trial:
     margins: dict[str, float]  # of each comparison
     fails: bool
     seconds: float
+    require: str | None  # a line for the study file, by which a run that stops early would crash
 
 
 def summarise(study: CheckedStudy) -> dict[str, InputSummary]:
@@ -87,11 +97,32 @@ def _medians(study: CheckedStudy) -> dict[str, float]:
 
 def try_medians(study: CheckedStudy, tell: Callable[[str], None]) -> Trial:
     """On the study's farm. A crash raises `WorkError`, and leaves the run's folder to look at."""
-    point = _medians(study)
     here = study.spec.farm.is_here or study.spec.farm.ssh_host
     shared = next(path for path in [study.workdir, *study.workdir.parents] if path.is_dir())
     parent = Path(tempfile.mkdtemp(prefix="tailbound-check-", dir=None if here else shared))
-    folder = RunFolder(parent / parent.name)
+    folder, crashed = RunFolder(parent / parent.name), False
+    try:
+        return _try_in(folder, study, tell)
+    except TrialCrashed:
+        crashed = True
+        raise
+    finally:
+        if not crashed:
+            _remove(folder)
+
+
+def _remove(folder: RunFolder) -> None:
+    """A job that has been cancelled learns that from its folder, which must last until then."""
+    deadline = time.monotonic() + STOPPING_SECONDS
+    try:
+        while folder.claimed and not folder.outcome() and time.monotonic() < deadline:
+            time.sleep(0.05)
+    finally:
+        shutil.rmtree(folder.path.parent, ignore_errors=True)
+
+
+def _try_in(folder: RunFolder, study: CheckedStudy, tell: Callable[[str], None]) -> Trial:
+    point = _medians(study)
     study.fill(folder, point, 1)
     try:
         blocking(partial(run_trial, study.farm or LocalFarm({}), folder, tell))
@@ -104,7 +135,6 @@ def try_medians(study: CheckedStudy, tell: Callable[[str], None]) -> Trial:
         for line in end.messages or ():
             tell(f'The trial run printed "{line}". Add that to crash_if or to harmless.')
     except (FarmUnavailable, FarmRefusal) as error:
-        shutil.rmtree(parent, ignore_errors=True)
         raise WorkError(f"The farm did not take the trial run: {error}") from None
     except (Crash, Fault) as crash:
         words = last_lines(folder.own("stderr"), 10) or last_lines(folder.own("stdout"), 10)
@@ -114,13 +144,15 @@ def try_medians(study: CheckedStudy, tell: Callable[[str], None]) -> Trial:
             made += f". What was not fetched is in {there}"
         why = str(crash) + ("" if str(crash).endswith("?") else ".")
         lines = [f"The trial run crashed: {why}", f"Its folder {folder.path} has {made}", *words]
-        raise WorkError("\n".join(lines)) from None
+        raise TrialCrashed("\n".join(lines)) from None
     origins: dict[str, str] = {}
     if isinstance(study.simulator, Quoting):
         origins = study.simulator.origins(folder)
-    shutil.rmtree(parent, ignore_errors=True)
     margins = study.margins(point, outputs)
     margin = min(study.condition.logic.by_cut(margins, max))
     each = {mode.text: value for mode, value in zip(study.condition.modes, margins, strict=True)}
     seconds = outcome.finished - outcome.started
-    return Trial(listed(outputs), origins, margin, each, study.condition.fails(margins), seconds)
+    advised = end.ending and not study.spec.simulator.require
+    require = suggested_require(Ending.from_text(end.ending or "")) if advised else None
+    fails = study.condition.fails(margins)
+    return Trial(listed(outputs), origins, margin, each, fails, seconds, require)

@@ -4,13 +4,18 @@ It leaves as done, as crashed, or as lost: the simulator had no fair try, and th
 nothing.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 
+from adapters.farms.plug_ins import SCHEDULERS
 from adapters.folder import Outcome, RunFolder
 from adapters.numbers.arrays import Value
-from adapters.simulators import Crash, Fault, collect
+from adapters.simulators import NO_ROOM, Crash, Fault, collect
+from adapters.simulators.command import Tabled
+from adapters.simulators.endings import Ending, ending_of
+from adapters.simulators.logs import logs_of
 from adapters.simulators.messages import Messages
 from agent.config.definition import CheckedStudy
 from agent.config.question import Question
@@ -24,6 +29,7 @@ class Screened:
 
     outputs: Mapping[str, Value]
     messages: Messages
+    ending: Ending
 
 
 Answer = Mapping[str, Value] | Screened | Crash | Fault  # the outputs, or why there are none
@@ -37,13 +43,13 @@ def accept(question: Question, run: RunRecord, answer: Answer) -> Settlement:
             return Settlement.lost(str(answer))
         case Crash():
             return _crashed(question, run, str(answer))
-        case Screened(outputs, messages):
+        case Screened(outputs, messages, ending):
             end = accept(question, run, outputs)
             if end.outputs and messages.crash:
                 end = _crashed(question, run, messages.crash)
                 if end.run == RunState.CRASHED:  # kept, in case the user calls it harmless
                     end = replace(end, withheld=dict(outputs))
-            return replace(end, messages=messages.alarms)
+            return replace(end, messages=messages.alarms, ending=as_stored(run, ending))
     try:
         question.margins(run.inputs, answer)
     except Crash as crash:
@@ -60,9 +66,30 @@ def answer_in(study: CheckedStudy, folder: RunFolder, outcome: Outcome) -> Answe
     except Fault as fault:
         return fault
     except Crash as crash:
+        if outcome.out_of_memory and study.spec.farm.kind in SCHEDULERS:  # the job asked too little
+            return Fault(str(crash))
+        if not (outcome.status or outcome.timed_out) and (cut := rules.why_cut(folder, outcome)):
+            return Fault(cut)
         cause = rules.cause_of(str(crash), folder, outcome)
+        if NO_ROOM.search(cause):
+            return Fault(f'it printed "{cause}"')
         return type(crash)(f'it printed "{cause}"; {crash}') if cause not in str(crash) else crash
-    return Screened(outputs, rules.screen(folder, outcome))
+    if cut := rules.why_cut(folder, outcome):
+        return Fault(cut)
+    tables = outputs.ends if isinstance(outputs, Tabled) else {}
+    ending = ending_of(logs_of(folder, outcome, rules.read), tables, rules.is_harmless)
+    return Screened(outputs, rules.screen(folder, outcome), ending)
+
+
+def as_stored(run: RunRecord, ending: Ending) -> str:
+    """A table that ends at the value of an input, such as a duration, ends where it was told to."""
+    told = set(run.inputs.values()) - {0}
+    tables = {
+        name: each
+        for name, each in ending.tables.items()
+        if not any(math.isclose(end, x, rel_tol=1e-5) for end, _ in each.clocks for x in told)
+    }
+    return replace(ending, tables=tables).to_text()
 
 
 def timed(end: Settlement, outcome: Outcome) -> Settlement:

@@ -1,7 +1,7 @@
 """The result of a stored study. Nothing here loads a numerical library."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
 from statistics import NormalDist
@@ -20,6 +20,7 @@ from agent.result import (
 from agent.state.cautions import about_crashes, about_exclusions, about_messages
 from agent.state.lookup import find_study, state_of
 from agent.state.shared_points import runs_at, sweep_of, values_of
+from agent.state.short_runs import about_short_runs
 from storage.records import BoundRecord, Remark, StudyRecord
 from storage.states import BoundKind, RunState, StudyState
 from storage.store import Store
@@ -34,15 +35,19 @@ def result_of(store: Store, study: StudyRecord, bound: BoundRecord | None = None
     if study.is_shared:
         return _of_shared(store, study, bound)
     counts, bounds = store.run_counts(study), store.latest_bounds(study)
-    remarks = store.remarks(study)
+    remarks, endings = store.remarks(study), store.endings(study)
     if not study.is_sweep:
-        return result_from(
-            study, counts[study.id], bound or bounds.get(study.id), remarks[study.id]
+        latest = bound or bounds.get(study.id)
+        return _compared(
+            result_from(study, counts[study.id], latest, remarks[study.id]), endings[study.id]
         )
     members, names = store.points(study), study.sweep_variables
     points = [
         replace(
-            result_from(each, counts[each.id], bounds.get(each.id), remarks[each.id]),
+            _compared(
+                result_from(each, counts[each.id], bounds.get(each.id), remarks[each.id]),
+                endings[each.id],
+            ),
             values={name: each.definition["inputs"][name] for name in names},
         )
         for each in members
@@ -51,7 +56,18 @@ def result_of(store: Store, study: StudyRecord, bound: BoundRecord | None = None
     runs = replace(whole.runs, budget=sum(each.runs.budget for each in points))
     held_up = (each.waiting for each in points if each.state == StudyState.RUNNING)
     waiting = whole.waiting or next(filter(None, held_up), None)
-    return replace(whole, runs=runs, waiting=waiting, points=points)
+    short = [
+        replace(each, message=f"At {point.study}: {each.message}")
+        for point in points
+        for each in point.warnings
+        if each.code == "short_runs"
+    ]
+    warnings = [*short[:1], *whole.warnings]
+    return replace(whole, runs=runs, waiting=waiting, points=points, warnings=warnings)
+
+
+def _compared(result: Result, endings: Mapping[str, Sequence[int]]) -> Result:
+    return replace(result, warnings=[*about_short_runs(endings), *result.warnings])
 
 
 def _of_shared(store: Store, study: StudyRecord, bound: BoundRecord | None) -> Result:
@@ -62,6 +78,7 @@ def _of_shared(store: Store, study: StudyRecord, bound: BoundRecord | None) -> R
     remarks, shared = store.remarks(sweep), counts[sweep.id]
     strays = next((each.details.get("stray_crashes", 0) for each in bounds.values()), 0)
     whole, points = result_from(sweep, shared, None, remarks[sweep.id], strays), []
+    whole = _compared(whole, store.endings(sweep)[sweep.id])
     for each, made in zip(members, runs_at(store, sweep, members), strict=True):
         own, limits = counts[each.id], {"sweep": sweep.definition["sweep"]}
         point = replace(each, definition=each.definition | limits)

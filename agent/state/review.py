@@ -5,10 +5,11 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import groupby
 
-from adapters.folder import RunFolder
+from adapters.folder import Outcome, RunFolder
 from adapters.simulators.messages import MessageRules, Messages
 from agent.config.definition import CheckedStudy
 from agent.config.spec import StudySpec
+from agent.state.accept import Screened, answer_in, as_stored
 from storage.records import AttemptRecord, RunRecord, StudyRecord
 from storage.states import RunState, StudyState
 from storage.store import Store
@@ -45,21 +46,40 @@ def _review(
     same = rules == StudySpec.from_data(record.definition).simulator.message_rules
     for number, own in groupby(attempts, lambda each: each.run):
         run = runs[number - 1]
-        if (run.outputs or run.withheld) and not (same and run.messages is not None):
-            judged = _judged(run, _screen(study, rules, run, list(own)))
+        if not (run.outputs or run.withheld):
+            continue
+        screened = same and run.messages is not None
+        if screened and (run.ending or study.spec.farm.ssh_host):
+            continue
+        answered = _answered(study, list(own))
+        if answered or not screened:
+            judged = _judged(run, _screen(study, rules, run, answered))
+            if answered and isinstance(answer := answer_in(study, *answered), Screened):
+                judged = replace(judged, ending=as_stored(run, answer.ending))
             if judged != run:
                 yield judged
 
 
-def _screen(
-    study: CheckedStudy, rules: MessageRules, run: RunRecord, attempts: list[AttemptRecord]
-) -> Messages:
+def _answered(
+    study: CheckedStudy, attempts: list[AttemptRecord]
+) -> tuple[RunFolder, Outcome] | None:
     for attempt in reversed(attempts):  # an earlier one may have answered late
         folder = RunFolder(study.workdir / attempt.key)
         if (outcome := folder.outcome()) and not outcome.fault:
-            if not (study.spec.farm.ssh_host and _lacks_a_file(rules, folder)):
-                return rules.screen(folder, outcome)
-            return _unchecked(run, replace(rules, require=()).screen(folder, outcome))
+            return folder, outcome
+    return None
+
+
+def _screen(
+    study: CheckedStudy,
+    rules: MessageRules,
+    run: RunRecord,
+    answered: tuple[RunFolder, Outcome] | None,
+) -> Messages:
+    if answered:
+        if not (study.spec.farm.ssh_host and _lacks_a_file(rules, answered[0])):
+            return rules.screen(*answered)
+        return _unchecked(run, replace(rules, require=()).screen(*answered))
     found = rules.screen_lines([line for line in run.messages or () if line != UNCHECKED])
     return _unchecked(run, found) if rules.crash_if or rules.require else found
 

@@ -94,7 +94,8 @@ class BatchFarm(Farm):
                 "again. Raise farm.time, or set a shorter simulator.timeout to count such a run "
                 "as a crash."
             )
-        if scheduler.out_of_memory and re.search(scheduler.out_of_memory, log):
+        killed = (outcome := folder.outcome()) and outcome.out_of_memory
+        if killed or (scheduler.out_of_memory and re.search(scheduler.out_of_memory, log)):
             raise FarmRefusal(
                 f"{scheduler.title} ended the job of {folder.path} at its memory limit, and would "
                 "again. Raise farm.memory."

@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, JsonValue, field_validator, model_validator
 
+from adapters.folder import STDOUT
 from adapters.simulators.messages import MessageRules, Pattern
 from agent.config.spec.fields import AnyCase, Duration, Table, Texts
 from agent.config.spec.messages import Patterns, Regexes
@@ -74,7 +75,9 @@ class SimulatorSpec(Table):
             [Pattern(each.regex, each.file) for each in given or []]
             for given in (self.crash_if, self.require)
         )
-        return MessageRules(crash_if, require, self.harmless or [])
+        read = [each.file or STDOUT for each in self.read_outputs.values() if not each.key]
+        read += [STDOUT] * (self.kind == "command" and not self.outputs)
+        return MessageRules(crash_if, require, self.harmless or [], list(dict.fromkeys(read)))
 
     @model_validator(mode="after")
     def _prints(self) -> Self:
