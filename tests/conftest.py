@@ -71,11 +71,9 @@ def slurm(slurm_server, monkeypatch):
 
 @pytest.fixture
 def stand_ins(monkeypatch):
-    """For PBS and LSF, which answer at once here."""
+    """For PBS and LSF."""
     with StandIns() as commands:
         monkeypatch.setenv("PATH", commands.reach()["PATH"])
-        for scheduler in ("pbs.Pbs", "lsf.Lsf"):
-            monkeypatch.setattr(f"adapters.farms.batch.{scheduler}.interval", 0.5)
         yield commands
 
 

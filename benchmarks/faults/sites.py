@@ -8,8 +8,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from adapters.farms.batch.lsf import Lsf
-from adapters.farms.batch.pbs import Pbs
 from adapters.folder import RunFolder
 from benchmarks import servers
 
@@ -44,7 +42,7 @@ class Site:
         elif self.kind == "dask":
             self.farm = start(servers.Dask(server))
         elif self.kind in ("pbs", "lsf"):
-            self.farm, Pbs.interval, Lsf.interval = start(servers.StandIns()), 1.0, 1.0
+            self.farm = start(servers.StandIns())
             os.environ.update(self.farm.reach())
         if self.name == "ssh-slurm":
             start(servers.CachingMount(self.login.host, f"/root/{REMOTE_WORKDIR}"))
@@ -55,6 +53,8 @@ class Site:
         lines = [f'kind = "{self.kind}"', f"grace = {6 if self.network else 3}"]
         if self.login:
             lines += ['host = "cluster"', f'remote_workdir = "{REMOTE_WORKDIR}"']
+        if self.kind in ("pbs", "lsf"):
+            lines.append("interval = 1")
         if self.kind == "dask":
             lines.append(f'address = "{self.farm.address}"')
         return "\n".join(lines)

@@ -72,6 +72,8 @@ def call(keys, method, argument):
 
 
 def use(project, keys):
+    if keys.get("kind") in ("pbs", "lsf"):  # their stand-ins answer at once
+        keys = {"interval": 0.5} | keys
     project.table("farm", "\n".join(f"{key} = {json.dumps(value)}" for key, value in keys.items()))
 
 

@@ -3,7 +3,6 @@
 import json
 import os
 import pwd
-import shutil
 import signal
 import socket
 import subprocess
@@ -12,7 +11,6 @@ import threading
 import time
 from functools import partial
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from pathlib import Path
 
 import anyio
 import pytest
@@ -28,6 +26,7 @@ from adapters.folder import RunFolder
 from adapters.simulators import Crash, Fault, umbridge_call
 from adapters.simulators.umbridge import UmbridgeSimulator
 from agent.execution.attempt import MOST_FAULTS
+from agent.execution.trial import run_trial
 from tests.farms.test_contract import HELD, call, use
 from tests.farms.test_job import folder_for
 from tests.support import PATIENCE, program, wait_for
@@ -103,20 +102,11 @@ def test_other_limits_that_end_a_job_would_end_it_again(tmp_path, kind, verdict,
 
 
 @pytest.mark.parametrize("kind", ["pbs", "lsf"])
-def test_a_trials_folder_lasts_until_its_log_is_delivered(stand_ins, project, monkeypatch, kind):
+def test_a_trial_lasts_until_its_log_is_delivered(stand_ins, tmp_path, kind):
     (stand_ins.folder / "verdict").write_text("Resource usage summary")
-    logs, remove = [], shutil.rmtree
-
-    def look_and_remove(path, **options):
-        logs.extend(each.read_text() for each in Path(path).glob("tailbound-check-*/.job/log"))
-        remove(path, **options)
-
-    monkeypatch.setattr(shutil, "rmtree", look_and_remove)
-    monkeypatch.setattr("agent.execution.trial.LEAVE_SECONDS", PATIENCE)
-    use(project, {"kind": kind})
-    project.json("check", "study.toml")
-    assert logs == ["Resource usage summary"]
-    assert not list(project.folder.glob("tailbound-check-*"))
+    farm, folder = make_farm(kind, {"interval": 0.5}), folder_for(tmp_path, "")
+    anyio.run(partial(run_trial, farm, folder, print, leave_seconds=PATIENCE))
+    assert folder.own("log").read_text() == "Resource usage summary"
 
 
 def test_a_job_that_slurm_holds_says_so(command, tmp_path):

@@ -1,20 +1,26 @@
 """What the batch schedulers are told, and what their answers are taken for."""
 
+import itertools
 import os
-import time
-from importlib.metadata import EntryPoint
+from functools import partial
 
 import anyio
 import pytest
 
-from adapters.farms import FarmRefusal, FarmUnavailable, plug_ins, registry
+from adapters.farms import FarmRefusal, FarmUnavailable, plug_ins
 from adapters.farms.batch import scheduler
+from adapters.farms.batch.farm import BatchFarm
+from adapters.farms.batch.lsf import Lsf
+from adapters.farms.batch.pbs import Pbs
+from adapters.farms.batch.sge import GridEngine
+from adapters.farms.batch.slurm import Slurm
+from adapters.farms.host import Host
 from adapters.farms.local import LocalFarm
 from adapters.farms.registry import make_farm
 from adapters.job import BEAT
 from agent.config.farm import farm_for
 from agent.config.spec.farm import FarmSpec
-from agent.execution import trial
+from agent.execution.trial import run_trial
 from tests.farms.test_contract import HELD, call, call_once, use
 from tests.farms.test_job import folder_for
 from tests.support import wait_for
@@ -58,14 +64,52 @@ PASSING = [
 ]
 
 
+class Clock:
+    seconds = 0.0
+
+    def __call__(self):
+        return self.seconds
+
+
+class HastySlurm(BatchFarm):
+    """A plug-in, for which ten minutes pass at each look at the clock."""
+
+    def __init__(self, settings):
+        super().__init__(Slurm, settings, Host(), itertools.count(step=600).__next__)
+
+
 @pytest.fixture
-def failing(tmp_path, monkeypatch):
+def clock():
+    return Clock()
+
+
+@pytest.fixture
+def install(tmp_path, monkeypatch):
+    """Installs a package that has one farm."""
+
+    def write(name, farm):
+        (about := tmp_path / "site/theirs-1.dist-info").mkdir(parents=True)
+        (about / "METADATA").write_text("Name: theirs\nVersion: 1\n")
+        (about / "entry_points.txt").write_text(f"[{plug_ins.GROUP}]\n{name} = {farm}\n")
+        monkeypatch.syspath_prepend(about.parent)
+        plug_ins.is_built_in.cache_clear()
+
+    yield write
+    plug_ins.is_built_in.cache_clear()
+
+
+@pytest.fixture
+def failing(tmp_path, monkeypatch, clock):
     """Submits to a scheduler whose command says this, and exits without reading the script."""
     monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
     for name in ("sbatch", "qsub", "bsub", "squeue"):
         (tmp_path / name).write_text(f"#!/bin/sh\ncat '{tmp_path}/said' >&2; exit 1")
         (tmp_path / name).chmod(0o755)
-    farms = {kind: make_farm(kind, {"setup": ["#" * 200_000]}) for kind in plug_ins.SCHEDULERS}
+    kinds, keys = (
+        {"slurm": Slurm, "sge": GridEngine, "pbs": Pbs, "lsf": Lsf},
+        {"setup": ["#" * 200_000]},
+    )
+    farms = {name: BatchFarm(kind, keys, Host(), clock) for name, kind in kinds.items()}
 
     def submit(kind, said):
         (tmp_path / "said").write_text(said)
@@ -87,27 +131,27 @@ def test_a_final_refusal_stops_at_once(failing, kind, said):
 
 
 @pytest.mark.parametrize(("kind", "said"), PASSING)
-def test_what_will_pass_is_waited_out_however_long(failing, kind, said, monkeypatch):
-    monkeypatch.setattr(scheduler, "UNKNOWN_MINUTES", -1)
-    with pytest.raises(FarmUnavailable):
-        failing(kind, said)
+def test_what_will_pass_is_waited_out_however_long(failing, kind, said, clock):
+    for _ in range(2):
+        with pytest.raises(FarmUnavailable):
+            failing(kind, said)
+        clock.seconds += 1e6
 
 
-def test_an_unknown_error_is_shown_and_retried_for_a_stated_while(failing, monkeypatch):
+def test_an_unknown_error_is_shown_and_retried_for_a_stated_while(failing, clock):
     for _ in range(2):
         with pytest.raises(FarmUnavailable, match=r"Unspecified error; .* lasts 15 minutes"):
             failing("slurm", "Unspecified error")
-    later = time.monotonic() + 16 * 60
-    monkeypatch.setattr(scheduler, "time", type("Clock", (), {"monotonic": lambda: later}))
+    clock.seconds += 16 * 60
     with pytest.raises(FarmRefusal, match="for 15 minutes: Unspecified error"):
         failing("slurm", "Unspecified error")
 
 
-def test_an_unknown_error_of_a_query_stops_the_study_too(failing, project, tmp_path, monkeypatch):
+def test_an_unknown_error_of_a_query_stops_the_study_too(failing, project, tmp_path, install):
     (tmp_path / "said").write_text("squeue: error: plugin mismatch")
     (tmp_path / "sbatch").write_text("#!/bin/sh")
-    monkeypatch.setattr(scheduler, "UNKNOWN_MINUTES", 0.01)
-    use(project, {"kind": "slurm"})
+    install("hasty", f"{__name__}:HastySlurm")
+    use(project, {"kind": "hasty"})
     assert "plugin mismatch" in project.run(status=1)["error"]
     assert project.sql("SELECT state, attempts FROM run_summary") == [("running", 1)]
 
@@ -128,13 +172,13 @@ def test_the_jobs_of_an_array_are_found_again_and_cancelled_one_by_one(batch, tm
     assert all("set up in" in each.own("log").read_text() for each in folders)
 
 
-def test_arrays_shrink_to_what_a_site_allows_for_a_while(stand_ins, tmp_path, monkeypatch):
-    farm, counts = make_farm("pbs", {}), []
+def test_arrays_shrink_to_what_a_site_allows_for_a_while(stand_ins, tmp_path, clock):
+    farm, counts = BatchFarm(Pbs, {}, Host(), clock), []
     folders = [folder_for(tmp_path, "") for _ in range(9)]
     while rest := folders[sum(counts) :]:
         counts.append(anyio.run(farm.submit_many, rest))
     assert counts == [1, 4, 4]
-    monkeypatch.setattr("adapters.farms.batch.farm.SHRUNK_SECONDS", 0)
+    clock.seconds += 11 * 60
     anyio.run(farm.submit_many, folders)
     assert (stand_ins.folder / "calls").read_text().count("-J 1-9") == 2
     assert all(wait_for(each.outcome).status == 0 for each in folders)
@@ -182,25 +226,26 @@ def test_resources_a_queue_and_an_outage(stand_ins, tmp_path, kind, queue, told,
     wait_for(folder.outcome)
 
 
-def test_check_says_within_a_minute_that_a_job_still_waits(stand_ins, project, monkeypatch):
-    follow, hold = trial._follow, project.write("hold", "")
+def test_a_trial_says_that_its_job_still_waits(stand_ins, tmp_path):
+    (hold := stand_ins.folder / "hold").touch()
+    farm, folder, told = make_farm("lsf", {"interval": 0.5}), folder_for(tmp_path, ""), []
 
-    def follow_until_told(farm, folder, tell):
-        return follow(farm, folder, lambda line: (tell(line), hold.unlink(missing_ok=True)))
+    def tell(line):
+        told.append(line)
+        hold.unlink(missing_ok=True)
 
-    monkeypatch.setattr(trial, "QUEUE_SECONDS", 0)
-    monkeypatch.setattr(trial, "_follow", follow_until_told)
-    wait = f"for _ in $(seq 1000); do [ -e '{hold}' ] || break; sleep 0.1; done"
-    use(project, {"kind": "lsf", "setup": [wait]})
-    assert "has not started it yet" in project.agent("check", "study.toml").stderr
+    anyio.run(partial(run_trial, farm, folder, tell, queue_seconds=0))
+    assert "has not started it yet" in " ".join(told)
+    assert folder.outcome().status == 0
 
 
-def test_a_plug_in_keeps_a_name_that_we_have_come_to_use(monkeypatch, request):
-    plug_ins.is_built_in.cache_clear()
-    request.addfinalizer(plug_ins.is_built_in.cache_clear)
-    theirs = {"pbs": EntryPoint("pbs", "adapters.farms.local:LocalFarm", plug_ins.GROUP)}
-    for module in (plug_ins, registry):
-        monkeypatch.setattr(module, "plug_ins", lambda: theirs)
+def test_a_site_may_ask_for_fewer_queries():
+    assert farm_for(FarmSpec(kind="pbs")).interval == 10
+    assert farm_for(FarmSpec(kind="pbs", interval="2m")).interval == 120
+
+
+def test_a_plug_in_keeps_a_name_that_we_have_come_to_use(install):
+    install("pbs", "adapters.farms.local:LocalFarm")
     spec = FarmSpec(kind="pbs", host="theirs:1", walltime=3)
     assert (type(farm_for(spec)), spec.ssh_host) == (LocalFarm, None)
     assert spec.settings == {"host": "theirs:1", "walltime": 3}

@@ -18,7 +18,7 @@ from anyio.to_thread import run_sync
 
 from adapters.farms import Farm, FarmRefusal, FarmUnavailable, processes
 from adapters.farms.batch.log import log_of
-from adapters.farms.batch.scheduler import Job, Scheduler, SchedulerDown
+from adapters.farms.batch.scheduler import Clock, Job, Scheduler, SchedulerDown
 from adapters.farms.host import Host, Place
 from adapters.folder import RunFolder
 from adapters.text import last_lines
@@ -34,10 +34,16 @@ NEARLY, START_SECONDS = 0.9, 5
 class BatchFarm(Farm):
     submit_interval = 1.0
 
-    def __init__(self, kind: type[Scheduler], settings: Mapping[str, Any], host: Host) -> None:
+    def __init__(
+        self,
+        kind: type[Scheduler],
+        settings: Mapping[str, Any],
+        host: Host,
+        now: Clock = time.monotonic,
+    ) -> None:
         super().__init__(settings)
-        self._scheduler, self._host = kind(settings, host), host
-        self.interval = kind.interval
+        self._scheduler, self._host, self._now = kind(settings, host, now), host, now
+        self.interval = settings.get("interval", kind.interval)
         self._largest, self._shrunk_at = LARGEST_ARRAY, 0.0
 
     async def submit(self, folder: RunFolder) -> None:
@@ -51,7 +57,7 @@ class BatchFarm(Farm):
         """As one array. A site may allow only small ones, or none, or few jobs at a time; so if
         the array fails and a lone job does not, the next array is half as large."""
         await self._scheduler.get_ready()
-        if time.monotonic() - self._shrunk_at > SHRUNK_SECONDS:
+        if self._now() - self._shrunk_at > SHRUNK_SECONDS:
             self._largest = LARGEST_ARRAY
         some = folders[: self._largest if self._scheduler.takes_arrays else 1]
         if len(some) > 1:
@@ -64,7 +70,7 @@ class BatchFarm(Farm):
                 pass
         await self.submit(folders[0])
         if len(some) > 1:
-            self._largest, self._shrunk_at = len(some) // 2, time.monotonic()
+            self._largest, self._shrunk_at = len(some) // 2, self._now()
         return 1
 
     async def alive(self, folders: Sequence[RunFolder]) -> dict[str, str]:

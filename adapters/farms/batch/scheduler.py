@@ -2,9 +2,8 @@
 
 import re
 import shlex
-import time
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
@@ -14,6 +13,8 @@ from adapters.farms.host import Host
 # Long enough for a site's submit filter or its database to be restarted, and short enough that a
 # study does not stand still overnight.
 UNKNOWN_MINUTES = 15
+
+Clock = Callable[[], float]
 
 
 class SchedulerDown(FarmUnavailable):
@@ -37,7 +38,7 @@ class Job:
 
 class Scheduler(ABC):
     title: ClassVar[str]
-    interval: ClassVar[float]  # seconds between two questions, at the least
+    interval: ClassVar[float]  # seconds between two questions, unless farm.interval says
     name_prefix: ClassVar[str] = "tb-"  # some take no name that begins with a digit
     index_variable: ClassVar[str]  # holds a job's index in its array
     index_mark: ClassVar[str]  # stands for that index in a file's name
@@ -58,8 +59,8 @@ class Scheduler(ABC):
     out_of_time: ClassVar[str | None] = None  # in a job's log
     out_of_memory: ClassVar[str | None] = None  # likewise
 
-    def __init__(self, settings: Mapping[str, Any], host: Host) -> None:
-        self.settings, self.host = settings, host
+    def __init__(self, settings: Mapping[str, Any], host: Host, now: Clock) -> None:
+        self.settings, self.host, self._now = settings, host, now
         self.options = [w for option in settings.get("options", []) for w in shlex.split(option)]
         for word in filter(re.compile(self.forbidden).match, self.options):
             raise ValueError(f'options: the agent could not follow a job with "{word}". Remove it.')
@@ -138,7 +139,7 @@ class Scheduler(ABC):
     def error(self, command: str, status: int, said: str, submitting: bool = False) -> Exception:
         said = " ".join(said.split()).rstrip(".") or f"{command} ended with status {status}"
         shown = said if len(said) < 500 else f"{said[:250]} ... {said[-250:]}"
-        since = self._puzzled_since.pop(command, time.monotonic())
+        since = self._puzzled_since.pop(command, self._now())
         if status == processes.ABSENT:
             return FarmRefusal(
                 f"{shown}. Run the agent on a host that can submit to {self.title}, or name one "
@@ -155,7 +156,7 @@ class Scheduler(ABC):
             return (AtLimit if says(self.own_limit) else FarmUnavailable)(shown)
         if clear and submitting and says(self.refused):
             return FarmRefusal(f"{shown}. Mend [farm] in the study file.")
-        if time.monotonic() - since > UNKNOWN_MINUTES * 60:
+        if self._now() - since > UNKNOWN_MINUTES * 60:
             return FarmRefusal(f"{command} has failed for {UNKNOWN_MINUTES} minutes: {shown}.")
         self._puzzled_since[command] = since
         return FarmUnavailable(f"{shown}; the study stops if this lasts {UNKNOWN_MINUTES} minutes")

@@ -71,6 +71,7 @@ class QueueSpec(JobSpec):
     queue: str | None = None
     memory: int | None = Field(default=None, ge=1)
     time: float | None = Field(default=None, ge=1)
+    interval: Duration | None = None
 
     @field_validator("memory", mode="before")
     @classmethod
