@@ -18,7 +18,7 @@ MARKS = {
 
 # Fortran writes 1.0D-03, and drops the letter before an exponent of three digits.
 NUMBER = re.compile(
-    r"(?P<digits>[+-]?(?:\d+\.?\d*|\.\d+))"
+    r"(?P<digits>[+-]?(?:\d+(?:\.\d*)?|\.\d+))"
     r"(?:[eEdDqQ](?P<exponent>[+-]?\d+)|(?<=\d)(?P<bare>[+-]\d{3})(?![\d.]))?",
     re.ASCII,
 )

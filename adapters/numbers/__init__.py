@@ -1,6 +1,13 @@
 """Numbers in what a solver wrote. One is read whole, or not at all."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
+
+from adapters.text import parse_number
+
+
+class NoMatch(ValueError):
+    """The file has nothing where the output is looked for, as opposed to something unreadable."""
 
 
 class Found(NamedTuple):
@@ -12,4 +19,12 @@ class Found(NamedTuple):
     flaw: str = ""  # why the value cannot be trusted, which matters only if it is used
     doubt: str = ""  # why it may be none of the values, which matters only if it is the one chosen
     unit: str = ""  # the word after it, where that may be one
-    lead: str = ""  # the first cell of its row, in a table
+    cells: Sequence[str] = ()  # of its row, in a table
+    first_heading: str = ""  # of that table, if it has headings
+    series: object = None  # differs between rows that a title or a blank line parts
+    file: str = ""  # if the output has several
+
+    @property
+    def lead(self) -> float | None:
+        """The first cell of its row, such as the time."""
+        return parse_number(self.cells[0].replace(",", ".")) if self.cells else None

@@ -34,8 +34,43 @@ def is_cut(last: str, above: Sequence[str], typed: bool = False) -> bool:
         shortest = typed or len(whole + fraction) >= EXACT or _are_halvings(own, others)
         if padded or (len(others) > 1 and not shortest):
             return True
+    bare = not (fraction or exponent or typed) and bool(others)
+    if bare and _lacks_digits(whole, last.endswith("."), others):
+        return True
     aligned = len(set(map(len, above))) == 1 and any(re.search(r"  \S+$", each) for each in above)
     return aligned and len(above) > 1 and len(last) < len(above[0])
+
+
+def ends_early(text: str, matched: str = "") -> bool:
+    """Whether the last line has no line end, and is only the start of lines above it. `matched`
+    is one that gave a value."""
+    *above, last = text.split("\n")
+    if not above or not (own := _outline(last)).strip():
+        return False
+    if own.strip() in ("-", "+", "."):
+        return True
+    outlines = [_outline(line).rstrip() for line in above[-4 * KEPT :]]
+    if own.rstrip() in outlines or own.rstrip() == (matched := _outline(matched).rstrip()):
+        return False
+    # "Done" is a whole line, though "Done reading" begins with it.
+    longer = [each[len(own) :] for each in outlines if each.startswith(own)]
+    within = sum(
+        rest[:1].isalpha() or (not own[-1].isalnum() and own[-1] != "#") for rest in longer
+    )
+    return matched.startswith(own) or within > 1
+
+
+def _outline(line: str) -> str:
+    """Without its numbers, of which the last may be half written."""
+    figures = r"[+-]?\.?\d[\d.]*(?:[eEdD](?:[+-]?\d+|[+-]?$))?|(?<=[ =])[+-]$"
+    return re.sub(r"\s+", " ", re.sub(figures, "#", line[:500].lstrip()))
+
+
+def _lacks_digits(whole: str, pointed: bool, others: Sequence[tuple[str, str, str]]) -> bool:
+    """As 45 does after 110 and 220, or after 220.5. Programs print zero as they like."""
+    if all(each[1] for each in others):
+        return pointed or (whole != "0" and len(whole) < len(others[-1][0]))
+    return whole != "0" and all(len(whole) < len(each[0]) for each in others)
 
 
 def _are_halvings(own: tuple[str, str, str], others: Sequence[tuple[str, str, str]]) -> bool:

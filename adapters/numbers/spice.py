@@ -22,7 +22,7 @@ UNITS = r"s|sec|v|a|f|h|hz|w|ohms?|\N{OHM SIGN}"
 # Letters that may scale the number before them. Not "mm" or "MPa", which no circuit has.
 SUFFIX = re.compile(rf"(?:(?:{'|'.join(SCALES)})(?:{UNITS})?|(?-i:a))(?![^\W\d_])", re.IGNORECASE)
 SUFFIXED = re.compile(
-    r"(?<![\w.])([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,3})?)"
+    r"(?<![\w.])([+-]?(?:\d+(?:\.\d*)?|\.\d+)(?:e[+-]?\d{1,3})?)"
     rf"({'|'.join(SCALES)})?({UNITS}|db|deg)?(?![\w.])",
     re.IGNORECASE,
 )

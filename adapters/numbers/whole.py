@@ -60,9 +60,9 @@ def whole_number(
     `meant` says whether the user knew of the character at an index, and chose to leave it out.
     """
     caught = text[start:end]
-    start, end = end - len(caught.lstrip()), start + len(caught.rstrip())
-    if start >= end:
+    if not caught.strip():
         return caught
+    start, end = end - len(caught.lstrip()), start + len(caught.rstrip())
     lead = start + (text[start] in MINUS + "+")
     if not (number := NUMBER.match(text, lead)) or text[lead] in "+-":
         return caught

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from adapters.folder import RunFolder
 from adapters.numbers import Found
+from adapters.numbers.marks import why_no_value
 from adapters.simulators import Crash, Fault, Simulator
 from adapters.simulators.dakota_parameters import WRITERS
 from adapters.simulators.inputs import Inputs, flat
@@ -56,7 +57,11 @@ class DakotaSimulator:
         return 0 < status < 255 and (folder.path / RESULTS).exists()
 
     def read(self, folder: RunFolder) -> dict[str, float]:
-        return named(self.responses, [each.value for each in self._find(folder)], RESULTS)
+        outputs = named(self.responses, [each.value for each in self._find(folder)], RESULTS)
+        for name, value in outputs.items():
+            if why := why_no_value(value):
+                raise Crash(f'the output "{name}" is {value:g}, which is {why}')
+        return outputs
 
     def origins(self, folder: RunFolder) -> dict[str, str]:
         pairs = zip(self.responses, self._find(folder), strict=True)

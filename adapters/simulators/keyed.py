@@ -6,12 +6,14 @@ from pathlib import Path
 from typing import Any
 from zipfile import BadZipFile
 
-from adapters.numbers import Found
+from adapters.numbers import Found, NoMatch
 from adapters.text import read_text
 
 LARGEST_JSON = 32 << 20  # bytes
 CHUNK = 1 << 16  # values of an array that are Python's at a time
 NO_H5PY = "reading HDF5 needs h5py 3.11 or later. Run: pip install 'tailbound[hdf5]'"
+MARKS = ("_FillValue", "missing_value")  # netCDF's attributes for a missing value
+WHOLE_FILLS = (-127, 255, -32767, 65535, 1 - 2**31, 2**32 - 1, 2 - 2**63, 2**64 - 2)  # its defaults
 
 
 def read_json(path: Path, key: str) -> Iterator[Found]:
@@ -23,10 +25,12 @@ def read_json(path: Path, key: str) -> Iterator[Found]:
     try:
         for step in steps:
             if not isinstance(found, dict | list):
-                return
+                raise TypeError
             found = found[int(step)] if isinstance(found, list) else found[step]
-    except (LookupError, ValueError):
+    except LookupError:
         return
+    except (TypeError, ValueError):
+        raise ValueError(f'no match for "{step}" in {found!r:.60}') from None
     yield from _flattened(found, key)
 
 
@@ -76,8 +80,11 @@ def read_hdf5(path: Path, key: str | None) -> Iterator[Found]:
             if dataset.attrs.keys() & {"scale_factor", "add_offset"}:
                 raise ValueError(f'"{name}" is packed by a scale or an offset. Store plain numbers')
             array = np.asarray(dataset[()])
-            if "_FillValue" in dataset.attrs:  # netCDF's mark of a missing value
-                array = np.where(array == np.ravel(dataset.attrs["_FillValue"])[0], np.nan, array)
+            marks = [each for mark in MARKS for each in np.ravel(dataset.attrs.get(mark, []))]
+            if array.dtype.kind in "iu" and dataset.fillvalue in WHOLE_FILLS:
+                marks.append(dataset.fillvalue)
+            if marks and array.dtype.kind in "fiu":
+                array = np.where(np.isin(array, marks), np.nan, array)
     except (OSError, KeyError) as error:
         if getattr(error, "errno", None):  # the file system's, and not the library's
             raise
@@ -92,7 +99,7 @@ def _named(key: str | None, arrays: Any, names: Any) -> tuple[str, list[str]]:
         if (name := ".".join(steps[:count])) and name in arrays:
             return name, steps[count:]
     lack = f'it has no "{key}"' if key else "it needs a key"
-    raise ValueError(f"{lack}. At its top are: {', '.join(list(names)[:20])}")
+    raise (NoMatch if key else ValueError)(f"{lack}. At its top are: {', '.join(list(names)[:20])}")
 
 
 def _entries(array: Any, steps: list[str], key: str | None) -> Iterator[Found]:

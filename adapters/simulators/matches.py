@@ -2,14 +2,16 @@
 
 import re
 from collections import deque
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from functools import partial
-from typing import TextIO
+from typing import Protocol
 
 from adapters.numbers import Found
 from adapters.numbers.cut import CUT, KEPT, is_cut
 from adapters.numbers.units import UNIT, why_unlike
 from adapters.numbers.whole import REACH, PartError, whole_number
+from adapters.tables.sections import sections
+from adapters.tables.titles import is_data
 from adapters.text import NUMBER, parse_number, restored
 
 WINDOW = 32 << 20  # characters of a log that a regex sees at once
@@ -26,10 +28,71 @@ NEGATIVE = r"-[\d.]+(?:[ed][+-]?\d+)?"
 RESPELT = r"[+-]?\.?\d[\d.]*(?:[ed][+-]?\d+)?"
 NO_VALUE = r"(?:n/?a|none|null|undefined|failed)\b|\*\*"
 ANY_WORD = r"Let its group take any word, after any gap: \s*(\S+)"
+# In a regex: an escaped character, a class, or a bracket.
+SYNTAX = re.compile(r"\\.|\[\^?\]?(?:\\.|[^]\\])*\]|\((?:\?P<|\?)?|\)", re.DOTALL)
+
+
+class Text(Protocol):
+    def read(self, size: int, /) -> str: ...
+
+
+class Joined:
+    """Lines, read as a file is."""
+
+    def __init__(self, lines: Iterable[str]) -> None:
+        self._lines, self._left = iter(lines), ""
+
+    def read(self, size: int, /) -> str:
+        parts, length = [self._left], len(self._left)
+        while length < size and (line := next(self._lines, "")):
+            parts.append(line)
+            length += len(line)
+        text = "".join(parts)
+        self._left = text[size:]
+        return text[:size]
+
+
+def parts_under(lines: Iterable[str], regex: str, under: str) -> Iterator[tuple[int, Text]]:
+    """The text below each such title, after the number of the title's line."""
+    matches = re.compile(regex, re.MULTILINE).search
+    numbered = enumerate((restored(line, regex + under) for line in lines), 1)
+    for section in sections(numbered, under, lambda line: is_data(line) or matches(line)):
+        yield next(section)[0], Joined(line for _, line in section)
+
+
+def read_near_misses(file: Text, regex: str) -> Iterator[Found]:
+    """Of a regex that matches nothing: where it would, if its value were spelt otherwise."""
+    if not (span := _group_in(regex)):
+        return
+    head, group, tail = regex[: span[0]], regex[span[0] : span[1]], regex[span[1] :]
+    try:
+        own = re.compile(group)
+        wide = re.compile(
+            rf"{head}[^\S\n]*((?i:{UNMATCHED}|{RESPELT}|{NO_VALUE})){tail}", re.MULTILINE
+        )
+    except re.error:  # the group is named, and referred to
+        return
+    for found in Matches(wide, re.compile("(?!)"), False, ()).read(file):
+        ones = re.sub(r"\d", "1", word := str(found.value))
+        # A regex may pick numbers by their value, such as the negative ones.
+        picks = "(?!" in regex or own.fullmatch(ones) or own.fullmatch(f"-{ones}")
+        if parse_number(word) is None or not picks:
+            yield found._replace(flaw=f'the regex passes over "{word or found.text}". {ANY_WORD}')
+
+
+def _group_in(regex: str) -> tuple[int, int] | None:
+    """Where its one capturing group is written."""
+    opened: list[re.Match[str]] = []
+    for token in SYNTAX.finditer(regex):
+        if token[0][0] == "(":
+            opened.append(token)
+        elif token[0] == ")" and opened and (start := opened.pop())[0] != "(?":
+            return start.start(), token.end()
+    return None
 
 
 def read_matches(
-    file: TextIO, regex: str, spice: bool, negatives: bool, units: Collection[str] = ()
+    file: Text, regex: str, spice: bool, negatives: bool, units: Collection[str] = ()
 ) -> Iterator[Found]:
     """`negatives` says whether it matters if the regex passes over a negative number. `units` are
     those that the user expects, and so are no suffixes of SPICE."""
@@ -57,7 +120,7 @@ class Matches:
         self._sample = ""  # the last match's line
         self._unit = "", ""  # what began the last line whose number touched a unit, and that
 
-    def read(self, file: TextIO) -> Iterator[Found]:
+    def read(self, file: Text) -> Iterator[Found]:
         """Window by window. One that begins in a window's last stretch is left to the next."""
         position, more = 0, True
         while more:

@@ -8,28 +8,29 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
 from itertools import chain, islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, TextIO
 
-from adapters.binary import HDF5, NUMPY, OTHER, ZIP, binary_kind
+from adapters.binary import HDF5, NUMPY, OTHER, ZIP, binary_kind, unpacked
 from adapters.folder import RunFolder
-from adapters.numbers import Found
+from adapters.numbers import Found, NoMatch
 from adapters.numbers.arrays import MOST_ENTRIES, Value, too_long
-from adapters.numbers.cut import CUT, KEPT, is_cut
+from adapters.numbers.last_line import check_whole, cut_line, last_line
+from adapters.numbers.marks import why_no_value
 from adapters.numbers.spice import DECLARE, SUFFIX, without_suffixes
 from adapters.numbers.units import why_unlike
 from adapters.simulators import Crash, Missing
 from adapters.simulators.keyed import read_hdf5, read_json, read_numpy
-from adapters.simulators.matches import read_matches
+from adapters.simulators.matches import Text, parts_under, read_matches, read_near_misses
 from adapters.simulators.provenance import Provenance, Tally
 from adapters.tables.column import read_column
 from adapters.tables.fixed import read_fixed
-from adapters.text import NUMBER, open_text, parse_number, read_text
+from adapters.tables.lines import lines_of
+from adapters.tables.restarts import without_restarts
+from adapters.text import NUMBER, open_text, parse_number
 
-LINE = 1 << 17  # the longest line of a table
-TAIL = 1 << 16  # bytes in which the last line is looked for
+DEFAULT = "the default, as nothing in it matches"
 
 # Of all the values, the one is taken for which this is largest.
 RANKS: dict[str, Callable[[float], float]] = {"min": float.__neg__, "max": float, "absmax": abs}
@@ -54,22 +55,25 @@ class Output:
     suffixes: str | None = None
     reduce: str = "last"
     unit: str | None = None
+    under: str | None = None
+    default: float | None = None
+    missing: Sequence[float | str] | None = None
 
     def read(self, folder: RunFolder) -> Value:
         return self.chosen(folder)[0]
 
     def origin(self, folder: RunFolder) -> str:
         """Where the value was found, for people."""
-        path = self._path(folder).relative_to(folder.path) if self.file else "standard output"
-        return describe(str(path), self.chosen(folder)[1])
+        _, found, provenance = self.trace(folder)
+        return describe(found.file or "".join(provenance.files) or "standard output", found)
 
     def paths(self, folder: Path) -> list[Path]:
         """The files in a run's folder that `file` names."""
         if "*" not in (name := self.file or ""):
             return [folder / name] if name else []
         pattern = "*".join(map(glob.escape, name.split("*")))
-        found = (folder / each for each in sorted(glob.glob(pattern, root_dir=folder)))  # noqa: PTH207
-        return [path for path in found if not path.is_dir()]
+        found = (folder / each for each in glob.glob(pattern, root_dir=folder))  # noqa: PTH207
+        return sorted((path for path in found if not path.is_dir()), key=_by_number)
 
     @property
     def _where(self) -> str:
@@ -90,17 +94,20 @@ class Output:
 
     def _reduced(self, folder: RunFolder, tally: Tally) -> tuple[Value, Found]:
         with reading(self._where):
-            path = self._path(folder)
-            name = str(path.relative_to(folder.path)) if self.file else None
-            found = tally.count(name, self._find(path))
-            if (first := next(found, None)) is None:
-                raise Crash(f"no match for {self._where}")
+            found = self._in_files(folder, tally)
+            if self.reduce not in ("first", "last"):
+                found = without_restarts(found, RANKS.get(self.reduce))
+            first = next(found)
             if self.reduce == "all":
                 entries = map(self._number, map(_sure, _alike(first, found)))
                 return as_array(entries, self._where), first
             if rank := RANKS.get(self.reduce):
                 pairs = ((self._number(each), each) for each in _alike(first, found))
-                value, best = max(pairs, key=lambda pair: (rank(pair[0]), not pair[1].doubt))
+                try:
+                    value, best = max(pairs, key=lambda pair: (rank(pair[0]), not pair[1].doubt))
+                except Crash:
+                    deque(found, maxlen=0)  # a later line may show that it is the wrong table
+                    raise
                 return abs(value) if self.reduce == "absmax" else value, _sure(best)
             last = deque(chain([first], found), maxlen=1)[0]  # a later line may show a fault
             chosen = first if self.reduce == "first" else last
@@ -108,7 +115,14 @@ class Output:
 
     def _number(self, found: Found) -> float:
         if found.flaw:
-            raise ValueError(f"in line {found.place}, {found.flaw}")
+            raise ValueError(f"in {_place(found)}, {found.flaw}")
+        number = self._parsed(found)
+        if found.place != DEFAULT and (why := why_no_value(number, self.missing)):
+            unless = "" if self.missing else ". If it is a value, give the output missing = []"
+            raise ValueError(f"{number:g} ({_place(found)}) is {why}{unless}")
+        return number
+
+    def _parsed(self, found: Found) -> float:
         if isinstance(found.value, str) and self.suffixes:
             return finite(without_suffixes(found.value), self._where)
         try:
@@ -119,15 +133,48 @@ class Output:
                 raise Crash(f"{crash}. {DECLARE}") from None
             raise
 
-    def _path(self, folder: RunFolder) -> Path:
+    def _paths(self, folder: RunFolder) -> list[Path]:
         if not self.file:
-            return folder.own("stdout")
+            return [folder.own("stdout")]
         if not (paths := self.paths(folder.path)):
             raise Missing(f"cannot read {self._where}: no file has such a name")
-        if len(paths) > 1:
+        if len(paths) > 1 and self.reduce not in RANKS:
             names = ", ".join(str(path.relative_to(folder.path)) for path in paths[:5])
-            raise ValueError(f"the * must match one file, and matches {len(paths)}: {names}")
-        return paths[0]
+            raise ValueError(
+                f"the * must match one file, and matches {len(paths)}: {names}. Make it narrower, "
+                "or reduce them by max, min or absmax"
+            )
+        return paths
+
+    def _in_files(self, folder: RunFolder, tally: Tally) -> Iterator[Found]:
+        """At least one value of each file."""
+        for path in (paths := self._paths(folder)):
+            name = str(path.relative_to(folder.path)) if self.file else ""
+            where = f'the output "{self.name}" in {name or "standard output"}'
+            with reading(where), unpacked(path) as plain:
+                found = self._or_default(tally.count(name, self._find(plain)), plain, where)
+                yield from (each._replace(file=name) for each in found) if paths[1:] else found
+
+    def _or_default(self, found: Iterator[Found], path: Path, where: str) -> Iterator[Found]:
+        try:
+            first = next(found, None)
+        except NoMatch:
+            if self.default is None:
+                raise
+            first = None
+        if first is not None:
+            yield from chain([first], found)
+            return
+        if self.default is None:
+            raise Crash(f"no match for {where}")
+        if self.key is None and binary_kind(path) is None:
+            check_whole(path)
+        if self.regex is not None:
+            with open_text(path) as text:
+                for above, part in self._parts(text, self.regex):
+                    for missed in _moved(read_near_misses(part, self.regex), above):
+                        raise ValueError(f"in {_place(missed)}, {missed.flaw}")
+        yield Found(self.default, DEFAULT)
 
     def _find(self, path: Path) -> Iterator[Found]:
         """Every value, as it comes, so that a log of any size fits in memory."""
@@ -153,21 +200,50 @@ class Output:
         if self.key is not None:
             yield from read_json(path, self.key)
             return
+        if self.regex is None and self.column is None and self.columns is None:
+            yield from last_line(path, optional=self.default is not None)
+            return
+        last = None
+        for last in self._in_lines(path):
+            yield last
+        if last and not last.flaw:
+            yield from cut_line(path, last)
+
+    def _in_lines(self, path: Path) -> Iterator[Found]:
+        spice = bool(self.suffixes)
         with open_text(path) as text:
-            lines, spice = iter(partial(text.readline, LINE), ""), bool(self.suffixes)
             if self.regex is not None:
-                yield from read_matches(text, self.regex, spice, self.reduce != "max", self._units)
+                for above, part in self._parts(text, self.regex):
+                    found = read_matches(part, self.regex, spice, self.reduce != "max", self._units)
+                    yield from _moved(found, above) if above else found
             elif self.column is not None:
-                yield from read_column(lines, self.column, spice)
+                yield from read_column(lines_of(text, self.column), self.column, spice, self.under)
             elif self.columns is not None:
-                yield from read_fixed(lines, *self.columns, spice=spice)
-            else:
-                yield from _last_line(read_text(path, last=TAIL))
+                yield from read_fixed(lines_of(text), *self.columns, spice=spice, under=self.under)
+
+    def _parts(self, text: TextIO, regex: str) -> Iterable[tuple[int, Text]]:
+        """What a regex is to search, after the number of the lines above it."""
+        return parts_under(lines_of(text), regex, self.under) if self.under else [(0, text)]
+
+
+def _moved(found: Iterable[Found], lines: int) -> Iterator[Found]:
+    return (each._replace(place=int(each.place) + lines) for each in found)
+
+
+def _by_number(path: Path) -> list[tuple[float, str]]:
+    """Puts post/20 before post/100, as a solver wrote them."""
+    parts = re.split(r"(\d+(?:\.\d+)?(?:e[+-]\d+)?)", str(path))
+    return [(float(part), "") if i % 2 else (0.0, part) for i, part in enumerate(parts)]
+
+
+def _place(found: Found) -> str:
+    place = f"line {found.place}" if isinstance(found.place, int) else found.place
+    return f"{place} of {found.file}" if found.file else place
 
 
 def _sure(found: Found) -> Found:
     if found.doubt:
-        raise ValueError(f"line {found.place} {found.doubt}")
+        raise ValueError(f"{_place(found)} {found.doubt}")
     return found
 
 
@@ -176,16 +252,8 @@ def _alike(first: Found, rest: Iterable[Found]) -> Iterator[Found]:
     yield first
     for each in rest:
         if each.unit != first.unit and (why := why_unlike(f" {first.unit}", f" {each.unit}")):
-            raise ValueError(f"in line {each.place}, {why}. Make the solver keep to one")
+            raise ValueError(f"in {_place(each)}, {why}. Make the solver keep to one")
         yield each
-
-
-def _last_line(text: str) -> Iterator[Found]:
-    if lines := text.rstrip().splitlines()[-KEPT:]:
-        numbers = [line for line in lines[:-1] if parse_number(line) is not None]
-        if not text[-1].isspace() and len(numbers) == len(lines) - 1 and is_cut(lines[-1], numbers):
-            raise ValueError(f"the last line {CUT}")
-        yield Found(lines[-1], "the last line", lines[-1])
 
 
 def describe(file: str, found: Found) -> str:

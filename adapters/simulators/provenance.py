@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 from adapters.numbers import Found
-from adapters.text import parse_number
 
 
 @dataclass(frozen=True)
@@ -41,6 +40,6 @@ class Tally:
     def provenance(self) -> Provenance:
         first, last = (each.place if each else None for each in (self._first, self._last))
         lines = (first, last) if isinstance(first, int) and isinstance(last, int) else None
-        end = parse_number(self._last.lead) if self._last else None
+        end = self._last.lead if self._last else None
         last_row = self._last.text if self._last else ""
         return Provenance(tuple(self._files), lines, self._rows, end, last_row)

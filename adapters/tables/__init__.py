@@ -42,6 +42,9 @@ def places(name: str, row: Sequence[str]) -> list[int]:
     if exact := [i for i, cell in enumerate(row) if cell == name]:
         return exact
     alike = [i for i, cell in enumerate(row) if loose(cell) == loose(name)]
+    bare = [i for i, c in enumerate(row) if c.startswith(name) and UNIT.sub("", c).strip() == name]
+    if bare and not any(row[i].startswith(name) for i in alike):  # "U [m]" is U, sooner than u is
+        return bare
     return alike or [i for i, c in enumerate(row) if loose(UNIT.sub("", c)) == loose(name)]
 
 

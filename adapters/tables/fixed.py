@@ -1,7 +1,7 @@
 """One field of a table of fixed width, whose numbers may touch."""
 
 import re
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
 
@@ -12,6 +12,8 @@ from adapters.tables import COMMENT
 from adapters.tables.lines import (
     NEARBY,
     Line,
+    Numbered,
+    cells,
     check_footer,
     check_unscaled,
     interrupted,
@@ -19,44 +21,99 @@ from adapters.tables.lines import (
     is_word,
     not_blank,
 )
+from adapters.tables.names import check_valid
+from adapters.tables.restarts import is_clock
+from adapters.tables.sections import sections
+from adapters.tables.sizes import doubting_sizes
+from adapters.tables.titles import EXTREME, SUMMARY, begins_page, is_carriage_control, is_data
+from adapters.text import restored
+
+OVERRUN = "which is longer than the other rows, as if a number overran its field. Widen the fields"
 
 
-def read_fixed(text: Iterable[str], first: int, last: int, *, spice: bool) -> Iterator[Found]:
+def read_fixed(
+    text: Iterable[str], first: int, last: int, *, spice: bool, under: str | None = None
+) -> Iterator[Found]:
     """The characters `first` to `last` of each row, from 1."""
-    field = slice(first - 1, last)
-    lines = (line for line in not_blank(enumerate(text, 1)) if not COMMENT.match(line.text))
+    lines = enumerate((restored(line, under) if under else line for line in text), 1)
+    parts = (islice(part, 1, None) for part in sections(lines, under)) if under else [lines]
+    for part in parts:
+        yield from doubting_sizes(_fields(part, slice(first - 1, last), spice))
+
+
+def _fields(text: Iterable[Numbered], field: slice, spice: bool) -> Iterator[Found]:
+    lines = (line for line in not_blank(text) if not COMMENT.match(line.text))
     ahead = list(islice(lines, NEARBY))
     sample = [line.text for line in ahead if is_value(line.text[field].strip())]
     counted = any(is_value(line.split()[0]) for line in sample)
+    usual, heading = _usual([each for each in sample if is_data(each)]), _first_heading(ahead)
     before = deque[str](maxlen=KEPT)
-    for line in _rows(chain(ahead, lines), field, counted):
+    for line, series in _rows(chain(ahead, lines), field, counted):
         if not line.ended and is_cut(line.text, before):
             raise ValueError(f"line {line.number} {CUT}")
         before.append(line.text)
         row = _parted(line.text, field, sample)
         try:
-            value, flaw = whole_number(row, field.start, min(last, len(row)), spice=spice), ""
+            value = whole_number(row, field.start, min(field.stop, len(row)), spice=spice).strip()
+            flaw = OVERRUN if _overran(line.text, usual, field) else ""
         except PartError as error:
             value, flaw = "", str(error)
-        yield Found(value.strip(), line.number, line.text, flaw, lead=line.text.split()[0])
+        found = Found(value, line.number, line.text, flaw, series=series)
+        yield found._replace(cells=line.text.split(), first_heading=heading)
 
 
-def _rows(lines: Iterable[Line], field: slice, counted: bool) -> Iterator[Line]:
-    """`counted` says that rows begin with a number, and not with a label."""
-    titles, begun, remark = set[str](), False, None
+def _first_heading(lines: Iterable[Line]) -> str:
+    """Of the line above the first row, or of the one above that, if it tells the time."""
+    firsts = deque[str](maxlen=2)
+    for line in lines:
+        if is_data(line.text):
+            break
+        firsts.extend(line.text.split()[:1])
+    return next(filter(is_clock, firsts), "")
+
+
+def _usual(rows: list[str]) -> str:
+    """A row of the length that at least half of them have, if there is one."""
+    lengths = Counter(len(row.rstrip()) for row in rows)
+    common = (row.rstrip() for row in rows if 2 * lengths[len(row.rstrip())] >= len(rows))
+    return min(common, key=lambda row: (len(row), -len(row.split())), default="")
+
+
+def _overran(row: str, usual: str, field: slice) -> bool:
+    """C's formats widen a field that is too narrow, and push the others to the right."""
+    if not usual or len(row.rstrip()) <= len(usual):
+        return False
+    own, others = cells(row, " "), cells(usual, " ")
+    if len(own) > len(others) or not is_value(own[-1]):  # more columns, or a remark
+        return False
+    reached = [len(cells(each[: field.stop], " ")) for each in (row, usual)]
+    return len(own) < len(others) or reached[0] != reached[1]
+
+
+def _rows(lines: Iterable[Line], field: slice, counted: bool) -> Iterator[tuple[Line, int]]:
+    """With the line at which its series began. `counted` says that rows begin with a number."""
+    titles, series, remark, closed, last = set[str](), 0, None, False, None
     for line in lines:
         check_unscaled(line.text)
-        if _is_row(line, field, counted, begun):
+        indented = not last or last.text.startswith(" ")
+        if begins_page(line.text) or (indented and field.start and is_carriage_control(line.text)):
+            continue
+        summary = (SUMMARY if line.apart else EXTREME).match(line.text)
+        closed = closed or bool(counted and last and summary)
+        footer = closed and not is_value("".join(line.text.split()[:1]))
+        if not footer and _is_row(line, field, counted, bool(last)):
             if remark:
                 raise interrupted(remark, line)
-            begun = True
-            yield line
+            series = series if last and line.number == last.number + 1 else line.number
+            last = line
+            yield line, series
             continue
+        check_valid(line.text[field].strip(), line)
         title = re.sub(r"[\d\s]+", "", line.text)  # a page's number or a time may differ
-        if not begun:
+        if not last:
             titles.add(title)
         elif title not in titles:
-            check_footer(line)
+            check_footer(line, closed)
             remark = remark or line
 
 

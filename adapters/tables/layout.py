@@ -17,13 +17,22 @@ class Layout:
     width: int
     names: list[str]  # as their line is split; none for a table without headings
     caption: str | None = None  # CalculiX's, without its time
+    notes: int = 0  # the place of a column of footnotes, which most rows leave empty
+
+    @property
+    def delimited(self) -> bool:
+        """Whether a cell's place is known even if the row is short."""
+        return self.separator != " " and bool(self.names)
 
 
 @dataclass(frozen=True)
 class Table:
     layout: Layout
-    above: set[str]  # its title and headings
-    lines: Iterator[Line]  # from its first row to the end of the file
+    title: list[str]  # the lines above its headings
+    heads: list[str]  # its headings and units
+    start: int  # the line of its first row
+    lines: Iterator[Line]  # from there to the end of the file
+    first_heading: str = ""
     doubtful: Found | None = None  # the cell in the line above, if that may be a row too
 
 

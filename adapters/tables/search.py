@@ -7,7 +7,7 @@ from dataclasses import replace
 from difflib import get_close_matches
 from itertools import chain, islice, takewhile
 
-from adapters.numbers import Found
+from adapters.numbers import Found, NoMatch
 from adapters.tables import COMMENT, SEPARATORS, loose, places
 from adapters.tables.decimals import COMMA
 from adapters.tables.layout import FIXED, Layout, Table, caption_names
@@ -21,9 +21,20 @@ from adapters.tables.lines import (
     is_word,
     names_in,
 )
+from adapters.tables.names import (
+    BRACKETED,
+    MOST_WRAPPED,
+    check_above_its_column,
+    check_case,
+    check_valid,
+    may_head,
+    unwrapped,
+    wrapping,
+)
+from adapters.tables.restarts import is_clock
+from adapters.tables.titles import UNDER, is_data, quoted, words_of
 from adapters.text import is_numeric, parse_number
 
-UNIT = re.compile(r"\[[^][]*\]|\([^()]*\)")
 MAYBE_ROW = re.compile(r"^\W*(\d|nan|inf)| and time")
 REMARKS = 20  # lines under headings in which their rows are looked for
 
@@ -37,6 +48,8 @@ class Search:
         self._unread: dict[str, int] = {}  # headings whose first row is short, and its line
         self._parted: dict[str, Line] = {}  # headings with a remark under them, and that
         self._mentioned: int | None = None  # the first line that has the heading as a word
+        self._miscounted: Line | None = None  # the first that seems to head rows with it
+        self._has_rows = False  # some rows, that the column may be in, could not be read
 
     def by_heading(self, heading: str) -> Table:
         split = re.compile(r'[\s,;|#%"]+').split
@@ -52,17 +65,28 @@ class Search:
             )
         if self._unread:
             fix = f"Line {min(self._unread.values())} has too few cells. {FIXED}"
-        raise ValueError(f'no table has a column "{heading}" with numbers under it. {fix}')
+        error = ValueError if self._has_rows or self._unread else NoMatch
+        raise error(f'no table has a column "{heading}" with numbers under it. {fix}')
 
-    def by_number(self, column: int) -> Table:
-        if table := self._first(
-            lambda: self._captioned(column) or self._numbers(column), MAYBE_ROW.search
-        ):
+    def by_number(self, column: int, labelled: bool = False) -> Table:
+        """With `labelled`, the rows may have words, if none near them is of numbers only."""
+        rows = (words_of(line.text) for line in self._ahead if is_data(line.text))
+        if labelled and not any(all(map(is_numeric, row)) for row in rows):
+            table = self._first(lambda: self._captioned(column) or self._labelled(column), bool)
+        else:
+            table = self._first(
+                lambda: self._captioned(column) or self._numbers(column), self._maybe_row
+            )
+        if table:
             return table
-        raise ValueError(
+        raise (ValueError if self._has_rows else NoMatch)(
             "no line is a row of numbers only. If the table has words, give the column's heading. "
             + FIXED
         )
+
+    def _maybe_row(self, text: str) -> object:
+        self._has_rows = self._has_rows or is_data(text)
+        return MAYBE_ROW.search(text)
 
     def _first(
         self, here: Callable[[], Table | None], maybe: Callable[[str], object]
@@ -78,34 +102,106 @@ class Search:
         return None
 
     def _table(self, layout: Layout, skipped: int = 0) -> Table:
-        self._above.extend(self._ahead.popleft() for _ in range(skipped))
-        return Table(layout, {line.text for line in self._above}, chain(self._ahead, self._rest))
+        """`skipped` lines of headings lie ahead. Without, the line above may be those."""
+        title = [line.text for line in self._above]
+        heads = [self._ahead.popleft() for _ in range(skipped)]
+        if not heads and title and not COMMENT.match(title[-1]):
+            words = words_of(title[-1])
+            enough = len(words) >= max(2, layout.width - 1) and not any(map(is_numeric, words))
+            if layout.names or enough:
+                title, heads = title[:-1], [self._above[-1]]
+        for line in heads[1:] if skipped else list(self._above)[-1:]:
+            if len(units := names_in(line.text, layout.separator)) == layout.width:
+                check_valid(units[layout.index], line)
+        # Without headings of its own, it may have them in a comment, or above its units.
+        near = [
+            first
+            for line in list(self._above)[-2:]
+            for first in words_of(line.text.lstrip("#%! ("))[:1]
+            if not any(map(is_numeric, words_of(line.text)))
+        ]
+        first = layout.names[:1] if skipped else [*filter(is_clock, near), *layout.names[:1]]
+        return Table(
+            layout,
+            title,
+            [line.text for line in heads],
+            self._ahead[0].number,
+            chain(self._ahead, self._rest),
+            "node" if layout.caption else "".join(first[:1]),
+        )
 
     def _under(self, heading: str) -> Table | None:
         """The table whose headings are the next line, if they have this one."""
         line = self._ahead[0]
         if caption_in(line.text):
             return self._captioned(heading)
-        for separator in SEPARATORS if loose(heading) in loose(line.text) else ():
+        if loose(heading) not in loose(line.text):
+            return None
+        table = self._wrapped(heading) or self._counted(heading) or self._under_phrases(heading)
+        if table:
+            return replace(table, doubtful=self._left_out(line))
+        below = [each.text for each in islice(self._ahead, 1, 6) if is_data(each.text)]
+        self._has_rows = self._has_rows or bool(below)
+        if below and below[0] == self._ahead[1].text and may_head(line.text, heading, below[0]):
+            self._miscounted = self._miscounted or line
+        return None
+
+    def _counted(self, heading: str) -> Table | None:
+        """With a name for each cell."""
+        line = self._ahead[0]
+        for separator in SEPARATORS:
             names = names_in(line.text, separator)
+            if not places(heading, names):
+                continue
             # Between spaces, "t (s) v (m)" is two headings.
-            bare = [name for name in names if separator != " " or not UNIT.fullmatch(name)]
-            for each in (names, bare):
+            bare = [name for name in names if separator != " " or not BRACKETED.fullmatch(name)]
+            for each, notes in ((names, 0), (bare, 0), self._without_notes(names)):
                 found = places(heading, each)
                 if len(found) > 1:
                     raise ValueError(f'line {line.number} has two columns named "{heading}"')
-                if found and (skipped := self._first_row(separator, len(each))):
+                if found and (skipped := self._first_row(separator, len(each), notes)):
                     if each is names and line.text in self._unread:
                         raise ValueError(f"line {self._unread[line.text]} has too few cells")
-                    if separator == " ":
-                        _check_above_its_column(line, self._ahead[skipped], each, found[0])
-                    table = self._table(Layout(separator, found[0], len(each), names), skipped)
-                    return replace(table, doubtful=self._left_out(line))
-            if places(heading, names):
-                self._note_short_row(separator, len(bare))
-                self._note_remark(separator, len(bare))
-                self._mentioned = self._mentioned or line.number
-        return self._under_phrases(heading)
+                    check_case(heading, each, found[0], line)
+                    if separator == " " and not notes:
+                        check_above_its_column(line, self._ahead[skipped], each, found[0])
+                    layout = Layout(separator, found[0], len(each), names, notes=notes)
+                    return self._table(layout, skipped)
+            self._note_short_row(separator, len(bare))
+            self._note_remark(separator, len(bare))
+            self._mentioned = self._mentioned or line.number
+        return None
+
+    def _without_notes(self, names: list[str]) -> tuple[list[str], int]:
+        """And their place. A heading that is broken over two lines, as Abaqus's FOOT-NOTE is, may
+        stand over an empty column."""
+        broken = [i for i, name in enumerate(names) if name[:-1].isalpha() and name[-1] == "-"]
+        rest = [line.text.strip() for line in islice(self._ahead, 1, 2)]
+        if len(broken) != 1 or not (broken[0] and rest and rest[0].isalpha()):
+            return [], 0
+        return names[: broken[0]] + names[broken[0] + 1 :], broken[0]
+
+    def _wrapped(self, column: str | int) -> Table | None:
+        """Headings on several lines, and each row on as many, as in HSPICE's measurements."""
+        named = isinstance(column, str)
+        if isinstance(column, str) and not places(column, self._ahead[0].text.split()):
+            return None
+        above = list(takewhile(_is_names, islice(reversed(self._above), MOST_WRAPPED)))[::-1]
+        below = list(takewhile(_is_names, islice(self._ahead, MOST_WRAPPED)))
+        heads, rows = above + below, list(islice(self._ahead, len(below), None))
+        if len(heads) < 2 or (named and not below):
+            return None
+        if not (counts := wrapping(heads, rows, len(above) - (not named))):
+            return None
+        self._ahead.extendleft(self._above.pop() for _ in range(len(counts) - len(below)))
+        lines = unwrapped(chain(self._ahead, self._rest), counts)
+        self._ahead, self._rest = deque(islice(lines, 2)), lines
+        names = self._ahead[0].text.split()
+        found = places(column, names) if isinstance(column, str) else [_within(column, len(names))]
+        if len(found) > 1:
+            raise ValueError(f'line {self._ahead[0].number} has two columns named "{column}"')
+        check_case(str(column), names, found[0], self._ahead[0])
+        return self._table(Layout(" ", found[0], len(names), names), 1)
 
     def _under_phrases(self, heading: str) -> Table | None:
         """Headings such as Nastran's "POINT ID." have a space in them, and wider gaps between."""
@@ -115,28 +211,34 @@ class Search:
             return None
         if not (skipped := self._first_row(" ", len(phrases))):
             return None
-        # Cells that touch could make a row seem to fit, so its gaps must be as wide.
-        row = self._ahead[skipped].text.strip()
-        if not len(re.split(r" {2,}", row)) == len(row.split()) == len(phrases):
+        # A cell with a space in it could make a row seem to fit, so its gaps must be as wide.
+        text = self._ahead[skipped].text.strip()
+        row = cells(text, " ", len(phrases))
+        wide = len(re.split(r" {2,}", text)) == len(text.split()) == len(row)
+        if len(row) != len(phrases) or not (wide or all(map(is_numeric, row))):
             return None
-        if any(map(is_numeric, line.split())) or not is_value(row.split()[found[0]]):
+        if any(map(is_numeric, line.split())) or not is_value(row[found[0]]):
             return None
+        check_case(heading, phrases, found[0], self._ahead[0])
+        check_above_its_column(self._ahead[0], self._ahead[skipped], phrases, found[0])
         return self._table(Layout(" ", found[0], len(phrases), names_in(line, " ")), skipped)
 
-    def _first_row(self, separator: str, width: int) -> int | None:
+    def _first_row(self, separator: str, width: int, notes: int = 0) -> int | None:
         """Looks past a line of units. None tells a title that holds the same word from headings."""
-        lines = self._ahead
-        texts = enumerate((line.text for line in islice(lines, 1, None)), 1)
+        lines, start = self._ahead, 2 if notes else 1
+        texts = enumerate((line.text for line in islice(lines, start, None)), start)
         rest = (i for i, text in texts if not (COMMENT.match(text) or is_warning(text)))
         for position in islice(rest, 2):
             row = cells(lines[position].text, separator, width)
-            if len(row) < width:
+            short = separator != " " and len(row) > 1 and any(map(is_numeric, row))
+            if len(row) < width and not short:
                 return None
             if any(map(is_numeric, row)) or (
                 any(map(is_value, row)) and not any(map(is_word, row))
             ):
                 return position
-            if any(cell.casefold() in lines[0].text.casefold().split() for cell in row):
+            own = {*lines[0].text.casefold().split(), *names_in(lines[0].text.casefold(), " ")}
+            if any(cell.casefold() in own for cell in row if cell):
                 return None  # these are the real headings
         return None
 
@@ -157,10 +259,13 @@ class Search:
 
     def _left_out(self, headings: Line) -> Found | None:
         """Stands for the rows under these headings where they were printed first."""
-        if not (remark := self._parted.get(headings.text)):
-            return None
-        flaw = f'"{" ".join(remark.text.split()):.60}" parts the headings from their rows'
-        return Found("", remark.number, remark.text, f"{flaw}. Make the solver begin it with #")
+        if remark := self._parted.get(headings.text):
+            flaw = f"{quoted(remark.text)} parts the headings from their rows"
+            return Found("", remark.number, remark.text, f"{flaw}. Make the solver begin it with #")
+        if (other := self._miscounted) and other.text != headings.text:
+            flaw = f"{quoted(other.text)} may head an earlier table with this column. {UNDER}"
+            return Found("", other.number, other.text, flaw)
+        return None
 
     def _captioned(self, column: str | int) -> Table | None:
         """CalculiX names the last columns in a caption. A node's number may come before them."""
@@ -185,6 +290,8 @@ class Search:
             row = cells(line, separator)
             row = row[:-1] if len(row) > 2 and not row[-1] else row
             if row and (len(row) > 1 or separator == " ") and all(map(is_numeric, row)):
+                if separator == " " and (wrapped := self._wrapped(column)):
+                    return wrapped
                 index = _within(column, len(row))
                 if separator == "," and all(COMMA.fullmatch(e.text.strip()) for e in self._ahead):
                     raise ValueError(
@@ -195,6 +302,18 @@ class Search:
                 table = self._table(self._with_names(Layout(separator, index, len(row), [])))
                 return replace(table, doubtful=doubtful)
         return None
+
+    def _labelled(self, column: int) -> Table | None:
+        """The table that the next line belongs to, if that is mostly numbers."""
+        if not is_data(line := self._ahead[0].text):
+            return None
+        self._has_rows = True
+        separator = next(each for each in SEPARATORS if each in line or each == " ")
+        if sum(map(is_value, row := cells(line, separator))) < 2:
+            return None
+        return self._table(
+            self._with_names(Layout(separator, _within(column, len(row)), len(row), []))
+        )
 
     def _with_names(self, layout: Layout) -> Layout:
         """Those of the line above, by which the tables that follow are told apart."""
@@ -257,20 +376,8 @@ def _title_or_cell(line: Line, cell: str) -> Found:
     return Found(cell, line.number, line.text, flaw, doubt)
 
 
-def _check_above_its_column(headings: Line, row: Line, names: list[str], index: int) -> None:
-    """pandas and R leave their first column unnamed. A name of two words then evens the count."""
-    ends = [cell.end() for cell in re.finditer(r"\S+", row.text)]
-    phrases = list(re.finditer(r"\S+(?: \S+)*", headings.text))
-    aligned = len(phrases) > 1 and {each.end() for each in phrases} <= {*ends}
-    if not aligned or ends[0] > phrases[0].start():
-        return
-    above = [each for each in phrases if names[index] in each[0].split()]
-    reach = ends[index] if len(ends) == len(names) else None
-    if above and reach and not any(each.start() < reach <= each.end() for each in above):
-        raise ValueError(
-            f'in line {headings.number}, the first column has no heading, so "{names[index]}" '
-            f"seems to head column {ends.index(above[0].end()) + 1}. Give the column's number"
-        )
+def _is_names(line: Line) -> bool:
+    return not (COMMENT.match(line.text) or any(map(is_value, line.text.split())))
 
 
 def _within(column: int, width: int) -> int:
