@@ -12,6 +12,7 @@ from adapters.simulators.endings import TableEnd, table_end
 from adapters.simulators.files import copy_files, target_of
 from adapters.simulators.inputs import Inputs
 from adapters.simulators.outputs import Output, reading
+from adapters.simulators.provenance import RowsRead
 from adapters.simulators.template import render
 from adapters.text import encode, read_text
 
@@ -60,3 +61,7 @@ class CommandSimulator:
 
     def origins(self, folder: RunFolder) -> dict[str, str]:
         return {output.name: output.origin(folder) for output in self.outputs}
+
+    def rows_read(self, folder: RunFolder) -> dict[str, RowsRead]:
+        traced = {output.name: output.trace(folder).provenance for output in self.outputs}
+        return {name: RowsRead(each.files, each.lines, each.rows) for name, each in traced.items()}

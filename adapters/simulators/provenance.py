@@ -13,10 +13,27 @@ class Provenance:
     files: tuple[str, ...]  # from the run's folder; none for standard output
     lines: tuple[int, int] | None  # of the first row and the last; None for a key or the last line
     rows: int  # the values that `reduce` chose from: rows, matches or entries
-    end: (
-        float | None
-    )  # the last row's first cell, such as its time, if it is a table's and a number
+    end: float | None  # the first cell of a table's last row, such as its time
     last_row: str = field(default="", compare=False)  # as it was printed
+
+
+@dataclass(frozen=True)
+class RowsRead:
+    """What `agent check` shows of it."""
+
+    files: tuple[str, ...]
+    lines: tuple[int, int] | None
+    count: int
+
+    def __str__(self) -> str:
+        kind = "row" if self.lines else "value"
+        counted = f"{self.count} {kind}{'s' * (self.count != 1)}"
+        if len(self.files) > 1:
+            more = ", ..." * (len(self.files) > 5)
+            return f"{counted}, in {len(self.files)} files: {', '.join(self.files[:5])}{more}"
+        if self.lines and self.count > 1:
+            return f"{counted}, in lines {self.lines[0]} to {self.lines[1]}"
+        return counted
 
 
 class Tally:

@@ -171,6 +171,11 @@ def describe_templates(templates: Mapping[str, Mapping[int, str]]) -> str:
 def describe_trial(trial: "Trial") -> str:
     margins = "; ".join(f"{value:.6g} for {when}" for when, value in trial.margins.items())
     origins = "".join(f"  {name} is from {where}\n" for name, where in trial.origins.items())
+    origins += "".join(
+        f"  {name} was chosen from {rows}\n"
+        for name, rows in trial.rows.items()
+        if rows.lines or rows.count > 1
+    )
     advice = (
         "\nIf every whole run ends as this one did, this line under [simulator] makes one that "
         f"stops early a crash:\n{trial.require}"

@@ -15,7 +15,9 @@ from adapters.farms.ssh.parcel import Parcel
 from adapters.folder import RunFolder
 from adapters.numbers.arrays import Outputs, listed
 from adapters.simulators import Crash, Fault, Quoting
+from adapters.simulators.command import CommandSimulator
 from adapters.simulators.endings import Ending
+from adapters.simulators.provenance import RowsRead
 from adapters.simulators.template import placeholders, render
 from adapters.text import last_lines, read_text
 from agent.blocking import blocking
@@ -49,6 +51,7 @@ class InputSummary:
 class Trial:
     outputs: Outputs
     origins: dict[str, str]  # of the outputs that were read from a file
+    rows: dict[str, RowsRead]  # that each of those was chosen from
     margin: float
     margins: dict[str, float]  # of each comparison
     fails: bool
@@ -148,6 +151,8 @@ def _try_in(folder: RunFolder, study: CheckedStudy, tell: Callable[[str], None])
     origins: dict[str, str] = {}
     if isinstance(study.simulator, Quoting):
         origins = study.simulator.origins(folder)
+    simulator = study.simulator
+    rows = simulator.rows_read(folder) if isinstance(simulator, CommandSimulator) else {}
     margins = study.margins(point, outputs)
     margin = min(study.condition.logic.by_cut(margins, max))
     each = {mode.text: value for mode, value in zip(study.condition.modes, margins, strict=True)}
@@ -155,4 +160,4 @@ def _try_in(folder: RunFolder, study: CheckedStudy, tell: Callable[[str], None])
     advised = end.ending and not study.spec.simulator.require
     require = suggested_require(Ending.from_text(end.ending or "")) if advised else None
     fails = study.condition.fails(margins)
-    return Trial(listed(outputs), origins, margin, each, fails, seconds, require)
+    return Trial(listed(outputs), origins, rows, margin, each, fails, seconds, require)
