@@ -13,7 +13,7 @@ from adapters.text import encode, is_numeric
 # Only headings can differ between these, so the one that gives the names looked for is right.
 CODE_PAGES = ("cp1252", "mac_roman", "cp850", "cp1250", "cp1251", "cp1253", "cp932", "gb18030")
 
-FORMATS = re.compile(r"\d++[sdn]([\t,; ]++\d++[sdn])++", re.IGNORECASE)
+FORMAT = re.compile(r"\d{1,4}[sdnSDN]")
 SAMPLE = 100_000  # characters of a line by which it is judged
 
 
@@ -67,17 +67,20 @@ def read_delimited(text: str, merit: Callable[[Sequence[str]], int], named: bool
 
 def _without_formats(lines: list[str]) -> list[str]:
     """In the RDB files of the USGS, the line under the headings has each column's format."""
-    at = next(
-        (at for at, line in enumerate(lines[:TITLE_LINES]) if FORMATS.fullmatch(line.strip())), 0
-    )
+    at = next((at for at, line in enumerate(lines[:TITLE_LINES]) if _has_formats(line)), 0)
     # A first row of "5s" and "10s" is a row like those that follow it.
-    if not at or any(FORMATS.fullmatch(line.strip()) for line in lines[at + 1 : at + 3]):
+    if not at or any(_has_formats(line) for line in lines[at + 1 : at + 3]):
         return lines
     above = [line for line in lines[:at] if line.strip() and not COMMENT.match(line)]
     if not above or any(map(is_number, re.split(r"[\s,;]", above[-1]))):
         return lines
     # The comments describe the columns by name, and so could pass for headings.
     return [*("" if COMMENT.match(line) else line for line in lines[:at]), "", *lines[at + 1 :]]
+
+
+def _has_formats(line: str) -> bool:
+    cells = re.findall(r'[^\s,;|"]+', line[:SAMPLE])
+    return sum(1 for cell in cells if FORMAT.fullmatch(cell)) > max(1, 0.7 * len(cells))
 
 
 def _above_units(

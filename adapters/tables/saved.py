@@ -50,7 +50,7 @@ def size_of(path: Path) -> int:
 def _from_json(text: str) -> Sheet:
     """A list of objects, as `agent export` writes."""
     try:
-        records = json.loads(text, parse_int=float)
+        records = json.loads(text, parse_int=float, object_pairs_hook=_each_once)
     except RecursionError:
         raise ValueError("is nested too deeply. Give a list of flat objects") from None
     except ValueError as error:
@@ -58,3 +58,9 @@ def _from_json(text: str) -> Sheet:
     if len(records) > MOST_ROWS or not all(isinstance(each, dict) for each in records):
         raise ValueError(f"must be a list of at most {MOST_ROWS} objects, one for each row")
     return sheet_of(records)
+
+
+def _each_once(pairs: list[tuple[str, object]]) -> dict[str, object]:
+    if len(found := dict(pairs)) < len(pairs):
+        raise ValueError("an object has a key twice. Keep one")
+    return found

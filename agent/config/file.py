@@ -8,15 +8,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from adapters.tables import loose
 from adapters.tables.saved import size_of
 from adapters.text import read_text
 from agent.config.definition import CheckedStudy, define
 from agent.config.draft import Draft
 from agent.config.solve import is_taken
-from agent.config.spec import BudgetSpec, StudySpec
+from agent.config.spec import BudgetSpec
 from agent.config.spec.spelling import Spelling
-from agent.config.sweep_file import meant_as_variables
+from agent.config.sweep_file import unswept
 from agent.errors import InputError, Mistakes, about
 
 LARGEST = 1 << 20  # bytes
@@ -55,9 +54,8 @@ def from_tables(
         draft.read_sweep(folder)
         doubts = draft.remarks.doubts
         if spec := draft.spec():
-            doubts.add(
-                *meant_as_variables(draft.unswept, partial(_is_used, spec, folder, function))
-            )
+            taken = partial(is_taken, simulator=spec.simulator, folder=folder, function=function)
+            doubts.add(*unswept(spec, draft.unswept, taken))
             with later.about():
                 study = define(spec.spelt(Spelling(points=True)), folder, source, function)
                 later.add(*[*study.refusals, *study.doubts] if draft.mistakes.found else [])
@@ -68,11 +66,6 @@ def from_tables(
         draft.mistakes.check()
         notes = [*draft.remarks.notes, *doubts.found, *study.notes]
         return replace(study, notes=notes, doubts=(*doubts.found, *study.doubts))
-
-
-def _is_used(spec: StudySpec, folder: Path, function: Callable[..., Any] | None, name: str) -> bool:
-    known = loose(name) in map(loose, spec.inputs)
-    return known or bool(is_taken(name, spec.simulator, folder, function))
 
 
 def _check_initial(budget: BudgetSpec) -> Iterator[str]:

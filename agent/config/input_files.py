@@ -102,15 +102,16 @@ def _with_data(name: str, entry: dict[str, Any], folder: Path, remarks: Remarks)
         columns, missing = _column(sheet, column), marks_of(data.get("missing", []))
         (index,) = columns.values()
         kept = [(n, row) for n, row in sheet.rows if not _lacks(row, index, missing)]
-        check_size(replace(sheet, rows=kept), MOST, "a fit")
-        lines = full_lines(replace(sheet, rows=kept), columns, offers_missing=True)
+        left_out, sheet = len(sheet.rows) - len(kept), replace(sheet, rows=kept)
+        check_size(sheet, MOST, "a fit")
+        lines = full_lines(sheet, columns, offers_missing=True)
     values, place = (
         [v for line in lines for v in line.numbers.values()],
         f"inputs.{name}: data: {file}",
     )
     with remarks.doubts.about(place), readable():
         check_unit(sheet, index, name, str(entry.get("unit", "")))
-    if left_out := len(sheet.rows) - len(kept):
+    if left_out:
         remarks.notes.append(
             f"{place}: rows left out as missing: {left_out}. {len(values)} remain."
         )

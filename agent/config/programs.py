@@ -8,6 +8,7 @@ from pathlib import Path
 
 from adapters.simulators.files import place_in_run
 from adapters.simulators.template import PLACEHOLDER
+from agent.config.scripts import is_file
 from agent.errors import InputError, Mistakes
 
 SHELL_WORDS = {"|", "||", "&", "&&", ";", "<", ">", ">>", "2>", "2>&1", "&>"}
@@ -34,7 +35,7 @@ def find_program(name: str, folder: Path, here: bool) -> str:
     if not here and name.startswith("/") and not Path(name).is_relative_to(folder):
         return name
     if "/" not in name:
-        beside = (folder / name).is_file()
+        beside = is_file(folder / name)
         if shutil.which(name) or not (here or beside):
             return name
         fix = f'Write "./{name}".' if beside else "Install it, or give its full path."

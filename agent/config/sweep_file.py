@@ -5,13 +5,14 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from adapters.tables import UNIT
+from adapters.tables import UNIT, loose
 from adapters.tables.saved import read_sheet
 from adapters.tables.sheet import Sheet
 from adapters.tables.values import is_quantity
 from adapters.units import meaning
 from agent.config.input_files import check_size, full_lines, readable
 from agent.config.limits import MOST_INPUTS, MOST_POINTS
+from agent.config.spec import StudySpec
 from agent.errors import InputError, about, suggest
 
 KEYS = ("values", "file", "limits", "shared")
@@ -75,15 +76,25 @@ def _remarks(sheet: Sheet, index: int) -> list[str]:
     return [] if any(map(is_quantity, cells)) else cells
 
 
-def meant_as_variables(
-    unread: Mapping[str, list[str]], is_used: Callable[[str], bool]
+def unswept(
+    spec: StudySpec, unread: Mapping[str, list[str]], is_taken: Callable[[str], bool | None]
 ) -> Iterator[str]:
-    """A message for each such column that is no remark. Its variable would keep one value."""
+    """A message for each column that seems meant to set a name which would keep one value.
+    `is_taken` says whether the simulator has that name."""
+    swept = spec.sweep.rows[0].keys() if spec.sweep and spec.sweep.rows else set()
+    fixed = {loose(name): name for name in spec.inputs.keys() - swept}
     for heading, cells in unread.items():
-        if is_used(UNIT.sub("", heading).strip()) or all(map(_has_a_unit, cells)):
+        name = UNIT.sub("", heading).strip()
+        if loose(name) in fixed or is_taken(name) or all(map(_has_a_unit, cells)):
             yield (
                 f'sweep: the column "{heading:.40}" has {cells[-1]!r:.40}, and is not swept. Write '
                 "plain numbers, with no unit; if it is only a remark, remove it."
+            )
+    for name in sorted(swept - spec.inputs.keys()):
+        if loose(name) in fixed and not is_taken(name):
+            yield (
+                f'sweep: the column "{name}" is not the input "{fixed[loose(name)]}". Spell them '
+                "alike; if it is another variable, give it a value in [inputs] too."
             )
 
 

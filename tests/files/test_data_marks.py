@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 
+from adapters.tables.values import Line
 from agent.config.file import load
 from agent.config.missing_data import suspected_marks
 from agent.errors import InputError
+from agent.service.row_states import CRASHED, says
 
 WAVES = [2.0, 2.4, 3.4, 2.9, 2.2, 3.1]
 PEAKS = (
@@ -85,7 +87,10 @@ def test_a_study_that_has_begun_is_only_told(project):
 
 
 @pytest.mark.parametrize("keys", ['column = "peak_va"', "column = 4"])
-@pytest.mark.parametrize("text", [PEAKS, PEAKS.replace("\n", "\r\n"), PEAKS.replace("\t", ",")])
+@pytest.mark.parametrize(
+    "text",
+    [PEAKS, PEAKS.replace("\n", "\r\n"), PEAKS.replace("\t", ","), PEAKS.replace("8s", '"8s"')],
+)
 def test_the_peaks_of_the_usgs_are_read(fitted, text, keys):
     assert fitted(text, keys) == []
 
@@ -114,3 +119,17 @@ def test_a_sweeps_variable_is_not_taken_for_a_remark(project, heading, cells):
     assert load(project.folder).notes == []
     project.write("points.csv", f"h,{heading}\n1,{cells[0]}\n2,{cells[1]}\n")
     assert f'"{heading}" has' in project.agent("submit", "study.toml", status=2).stderr
+
+
+def test_nor_is_it_swept_beside_the_constant_that_it_misspells(project):
+    project.write("model.py", "def margin(**inputs): return 1")
+    project.table("sweep", 'file = "points.csv"')
+    project.write("points.csv", "RESERVE\n1\n2\n")
+    assert 'not the input "reserve"' in project.agent("submit", "study.toml", status=2).stderr
+
+
+@pytest.mark.parametrize(
+    "state", ["\x1b[31mcrashed\x1b[0m", "crashed\0", "[ERROR]", "\u274c Timeout"]
+)
+def test_a_state_is_known_through_its_decoration(state):
+    assert says(Line("", {}, {"state": state}), CRASHED)

@@ -28,6 +28,7 @@ PYTHON = 'python = "model.py:margin"'
         ("seed = 7", "x = { " + "x." * 20_000 + "x = 1 }", "a key has over 30 parts"),
         ("runs = 8", "runs = " + "9" * 5000, "has over 1,000 digits"),
         ("runs = 8", "runs = 0x" + "f" * 5000, "budget.runs: is too large"),
+        (PYTHON, f'command = "{"x" * 5000}"', "is not in PATH"),
         (NORMAL, '"normal", data = "/dev/zero"', "/dev/zero: is a device or a pipe"),
         (NORMAL, '"normal", data = "pipe"', "pipe: is a device or a pipe"),
         ("[method]", '[sweep]\nfile = "/dev/zero"\n[method]', "is a device or a pipe"),

@@ -12,7 +12,7 @@ import openpyxl
 from agent.config.input_files import with_tables
 from agent.config.model_mark import HEADING, ModelMark
 from agent.config.question import Question, pose
-from agent.config.sweep_file import meant_as_variables, with_rows
+from agent.config.sweep_file import unswept, with_rows
 from agent.config.validation import validated
 from agent.errors import InputError, Mistakes
 from agent.service.results_file import read_results
@@ -59,7 +59,7 @@ def read_table(data: bytes, folder: Path, random: Random) -> None:
     elif use == 2:
         unread: dict[str, list[str]] = {}
         with_rows({"file": "table"}, folder, random.random() < 0.5, unread)
-        list(meant_as_variables(unread, lambda _: False))
+        list(unswept(_question().spec, unread, lambda _: False))
     else:
         source = {"file": "table", "column": column, "missing": random.choice([[], [99, ""]])}
         entry = {"data": source, "unit": "m"} if use == 3 else {"field": {"places": "table"}}
