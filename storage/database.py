@@ -37,6 +37,7 @@ class Database:
         url = url_of(str(location))
         self.file = Path(url.database or "") if url.get_backend_name() == "sqlite" else None
         self.label, self.read_only = label_of(url), read_only
+        self.lease_seconds = 15.0  # for which a lease lasts without being renewed
         self.patience = 60.0  # seconds to wait for a locked file
         self.now = sa.literal_column(f"({CLOCKS[url.get_backend_name()]})", sa.Double)
         self._engine = (

@@ -33,7 +33,6 @@ from storage.tables import audits, bounds, fits, runs, studies
 
 # How long a study waits after its agent has died on another host. Much less, and a pause of a
 # loaded machine would cost a live agent its study.
-LEASE_SECONDS = 15.0
 OPEN_AGAIN = dict.fromkeys(["stop_reason", "verdict", "error"])
 
 
@@ -43,6 +42,10 @@ class Writer:
         self._holder: Data = {}
         self.token = uuid.uuid4().hex
         self._this_study = studies.update().where(studies.c.id == study.id)
+
+    @property
+    def lease_seconds(self) -> float:
+        return self._database.lease_seconds
 
     def acquire(self, holder: Data) -> bool:
         """Takes the lease, unless it or the state has changed since `study` was read."""
@@ -241,4 +244,4 @@ def renew_leases(database: Database, tokens: Collection[str]) -> set[str]:
 
 
 def _renewal(database: Database) -> Data:
-    return {"lease_until": database.now + LEASE_SECONDS}
+    return {"lease_until": database.now + database.lease_seconds}

@@ -77,7 +77,7 @@ class Resources:
     async def pulse(self) -> None:
         own_thread = anyio.CapacityLimiter(1)
         while True:
-            await anyio.sleep(writing.LEASE_SECONDS / RENEWALS)
+            await anyio.sleep(self.store.database.lease_seconds / RENEWALS)
             if tokens := set(self._leases.values()):
                 with suppress(DatabaseUnavailable):  # whoever has something to write says so
                     renew = partial(writing.renew_leases, self.store.database, tokens)

@@ -19,17 +19,18 @@ LINE_SECONDS = 30  # between the plain lines about one bound
 
 
 class Display(Observer):
-    def __init__(self, console: Console) -> None:
+    def __init__(self, console: Console, line_seconds: float = LINE_SECONDS) -> None:
         self._console, self._pace, self._spinner = console, Pace(), Spinner("dots")
         self._result: Result | None = None
         self._bound: float | None = None
-        self._printed = 0.0
+        self._printed, self._line_seconds = 0.0, line_seconds
 
     def bounding(self, share: float) -> None:
         if self._bound is None or share < self._bound:
             self._printed = time.monotonic()
         self._bound = share
-        if not self._console.is_interactive and time.monotonic() - self._printed >= LINE_SECONDS:
+        due = time.monotonic() - self._printed >= self._line_seconds
+        if due and not self._console.is_interactive:
             self._printed = time.monotonic()
             self._print(bound_line(share))
 

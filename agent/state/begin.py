@@ -1,7 +1,7 @@
 """Creating a study, and every check before it goes on."""
 
 import secrets
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -165,14 +165,18 @@ def _write_off_dead_attempts(store: Store, writer: Writer, record: StudyRecord) 
             writer.settle(run, Settlement.lost("the study was changed"))
 
 
-async def _dead_runs(farm: Farm, folders: dict[int, RunFolder]) -> list[int]:
+async def _dead_runs(
+    farm: Farm,
+    folders: dict[int, RunFolder],
+    sleep: Callable[[float], Awaitable[None]] = anyio.sleep,
+) -> list[int]:
     try:
         alive = await farm.alive(list(folders.values()))
         await farm.refresh(list(folders.values()))
         unlisted = {run: folder for run, folder in folders.items() if folder.key not in alive}
         beats = {run: folder.beat for run, folder in unlisted.items() if not folder.outcome()}
         if any(beats.values()):  # a farm can lose a live job
-            await anyio.sleep(SILENT_BEATS * BEAT)
+            await sleep(SILENT_BEATS * BEAT)
         await farm.refresh(list(folders.values()))
     finally:
         await farm.close()

@@ -4,7 +4,7 @@ import os
 import socket
 import threading
 import time
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import asynccontextmanager, contextmanager, suppress
 from pathlib import Path
 
@@ -14,7 +14,6 @@ from anyio.to_thread import run_sync
 
 from agent.config.callable_keys import CALLABLE
 from agent.errors import WorkError
-from storage import writer as writing
 from storage.records import Data, Lease, StorageError, StudyRecord
 from storage.states import StudyState
 from storage.store import Store
@@ -48,7 +47,7 @@ def renewing(writer: Writer) -> Iterator[None]:
     over = threading.Event()
 
     def renew() -> None:
-        while not over.wait(writing.LEASE_SECONDS / RENEWALS):
+        while not over.wait(writer.lease_seconds / RENEWALS):
             with suppress(StorageError):
                 writer.renew()
 
@@ -79,7 +78,7 @@ def try_lease(store: Store, study: StudyRecord) -> Writer | None:
     return writer if is_free(study) and writer.acquire(_this_process()) else None
 
 
-def take_lease(store: Store, name: str) -> Writer:
+def take_lease(store: Store, name: str, pause: Callable[[float], object] = time.sleep) -> Writer:
     """A holder on this machine is asked of the system. One elsewhere is watched until it either
     renews its lease or lets it run out, which takes seconds."""
     watched: Lease | None = None
@@ -89,9 +88,9 @@ def take_lease(store: Store, name: str) -> Writer:
             if writer := try_lease(store, study):
                 return writer
         elif study.is_external and CALLABLE not in study.fingerprint:
-            time.sleep(0.1)  # workers that ask and tell at once take turns
+            pause(0.1)  # workers that ask and tell at once take turns
         elif study.state == StudyState.CANCELLED:
-            time.sleep(0.1)  # its last driver may still be closing its runs
+            pause(0.1)  # its last driver may still be closing its runs
         elif lease.holder["machine"] == _machine() or (watched and lease != watched):
             raise WorkError(
                 f'The study "{name}" is already being run by process {lease.holder["pid"]} on '
@@ -99,7 +98,7 @@ def take_lease(store: Store, name: str) -> Writer:
             )
         else:
             watched = lease
-            time.sleep(0.25)
+            pause(0.25)
     raise WorkError(f'The study "{name}" is no longer in the database.')
 
 

@@ -81,7 +81,7 @@ def test_a_killed_job_is_dead_and_takes_its_solver_along(tmp_path, how):
     assert folder.outcome() is None if how == signal.SIGKILL else folder.outcome().fault
 
 
-def test_a_job_that_its_farm_has_lost_is_not_written_off_for_a_late_beat(tmp_path, monkeypatch):
+def test_a_job_that_its_farm_has_lost_is_not_written_off_for_a_late_beat(tmp_path):
     folders = {run: folder_for(tmp_path, "") for run in (1, 2)}
     for folder in folders.values():
         folder.own("claim").mkdir()
@@ -91,8 +91,7 @@ def test_a_job_that_its_farm_has_lost_is_not_written_off_for_a_late_beat(tmp_pat
         if seconds > 3 * job.BEAT:
             os.utime(folders[1].own("claim/pid"), (1, 1))
 
-    monkeypatch.setattr(begin, "anyio", SimpleNamespace(sleep=beat_late))
-    assert anyio.run(begin._dead_runs, LocalFarm({}), folders) == [2]
+    assert anyio.run(begin._dead_runs, LocalFarm({}), folders, beat_late) == [2]
 
 
 def test_a_half_written_outcome_is_none(tmp_path):

@@ -82,16 +82,14 @@ def test_an_interrupt_ends_the_computation_too_and_loses_nothing(project, monkey
     assert len(project.calls()) == 8
 
 
-def test_a_terminal_and_a_log_show_the_share(monkeypatch):
+def test_a_terminal_and_a_log_show_the_share():
     console = Console(file=io.StringIO())
-    shown = terminal.Display(console)
-    monkeypatch.setattr(terminal, "LINE_SECONDS", 1e9)
+    shown = terminal.Display(console, line_seconds=1e9)
     shown.bounding(0.375)
     assert console.file.getvalue() == ""
     console.print(shown)
     assert "computing the bound: 37%" in console.file.getvalue()
-    monkeypatch.setattr(terminal, "LINE_SECONDS", 0)
-    shown.bounding(0.5)
+    terminal.Display(console, line_seconds=0).bounding(0.5)
     assert console.file.getvalue().endswith("computing the bound: 50%\n")
 
 

@@ -1,7 +1,5 @@
 """A sweep whose points share one surrogate."""
 
-from datetime import datetime, timedelta
-from types import SimpleNamespace
 
 import pytest
 from scipy.special import ndtr
@@ -116,10 +114,11 @@ def test_each_audit_of_a_point_has_new_runs(point):
     assert len(first | second) == 4
 
 
-def test_an_audit_is_followed_by_another_on_a_host_whose_clock_is_behind(point, monkeypatch):
+def test_an_audit_is_followed_by_another_on_a_host_whose_clock_is_behind(point, project):
     audit_by_hand(point, 2, 1.0)
-    behind = SimpleNamespace(now=lambda zone: datetime.now(zone) - timedelta(hours=3))
-    monkeypatch.setattr("storage.store.datetime", behind)
+    later = "datetime(substr(created_at, 1, 19), '+3 hours') || substr(created_at, 20)"
+    for table in ("audits", "bounds"):
+        project.sql(f"UPDATE {table} SET created_at = {later}")
     assert audit_by_hand(point, 3, 1.0)[0].audit.runs == 3
     assert audit_by_hand(point, 4, 1.0)[0].audit.runs == 4
 

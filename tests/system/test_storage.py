@@ -15,7 +15,6 @@ from alembic.script import ScriptDirectory
 
 from agent.errors import WorkError
 from agent.state.lease import take_lease
-from storage import writer as writer_module
 from storage.database import REVISIONS, VERSION_TABLE
 from storage.records import (
     BoundRecord,
@@ -143,22 +142,19 @@ def test_only_one_of_two_takes_a_free_lease(store):
     assert [each.acquire(ELSEWHERE) for each in rivals] == [True, False]
 
 
-def test_a_silent_holder_on_another_host_is_waited_out(store, monkeypatch):
-    monkeypatch.setattr(writer_module, "LEASE_SECONDS", 0.5)
+def test_a_silent_holder_on_another_host_is_waited_out(store):
+    store.database.lease_seconds = 0.5
     Writer(store.database, store.find(NAME)).acquire(ELSEWHERE)
     take_lease(store, NAME)
     assert store.find(NAME).lease.holder != ELSEWHERE
 
 
-def test_a_live_holder_on_another_host_is_named(store, monkeypatch):
+def test_a_live_holder_on_another_host_is_named(store):
     holder = Writer(store.database, store.find(NAME))
     holder.acquire(ELSEWHERE)
-    monkeypatch.setattr(
-        "agent.state.lease.time.sleep",
-        lambda _: sql(store, "UPDATE studies SET lease_until = lease_until + 1"),
-    )
+    renewal = "UPDATE studies SET lease_until = lease_until + 1"
     with pytest.raises(WorkError, match="process 42 on node7"):
-        take_lease(store, NAME)
+        take_lease(store, NAME, pause=lambda _: sql(store, renewal))
 
 
 @pytest.mark.slow
