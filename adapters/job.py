@@ -331,7 +331,9 @@ def kill_tree(group: int) -> None:
             os.wait()
 
 
-def publish(folder: str, outcome: "dict[str, object]") -> None:
+def publish(
+    folder: str, outcome: "dict[str, object]", pause: "Callable[[float], None]" = time.sleep
+) -> None:
     """By rename, and only after the results are on disk."""
     outcome = dict(outcome)
 
@@ -345,11 +347,13 @@ def publish(folder: str, outcome: "dict[str, object]") -> None:
             outcome["disk_error"] = error.strerror
             raise
 
-    patiently(folder, write)
+    patiently(folder, write, pause)
     flush(f"{folder}/.job")
 
 
-def patiently(folder: str, write: "Callable[[], None]") -> None:
+def patiently(
+    folder: str, write: "Callable[[], None]", pause: "Callable[[float], None]" = time.sleep
+) -> None:
     """Waits out a disk that is full or away, and leaves a mark that the agent can tell of."""
     tries, marked = 0, False
     while True:
@@ -365,7 +369,7 @@ def patiently(folder: str, write: "Callable[[], None]") -> None:
             if error.errno in FULL:
                 marked = True
                 _mark(f"{folder}/.job/disk_full")
-        time.sleep(BEAT)
+        pause(BEAT)
     if marked:
         with suppress(OSError):
             os.remove(f"{folder}/.job/disk_full")

@@ -5,7 +5,6 @@ import signal
 import subprocess
 import sys
 import uuid
-from types import SimpleNamespace
 
 import anyio
 import psutil
@@ -123,13 +122,13 @@ def test_a_job_that_was_cancelled_in_the_queue_does_no_work(tmp_path):
         ("exit(1)", False),
     ],
 )
-def test_a_full_disk_costs_no_whole_answer_and_gives_no_cut_one(tmp_path, monkeypatch, code, whole):
+def test_a_full_disk_costs_no_whole_answer_and_gives_no_cut_one(tmp_path, code, whole):
     folder = folder_for(tmp_path, code)
     with folder.own("stdout").open("w") as stdout:
         status = subprocess.call([sys.executable, "-c", code], stdout=stdout)
     (full := folder.own("outcome.tmp")).symlink_to("/dev/full")
-    monkeypatch.setattr(job, "time", SimpleNamespace(sleep=lambda _: full.unlink()))
-    job.publish(str(folder.path), {"status": status, "started": 0, "finished": 1})
+    outcome = {"status": status, "started": 0, "finished": 1}
+    job.publish(str(folder.path), outcome, pause=lambda _: full.unlink())
     simulator = CommandSimulator([], tmp_path, [], [], [Output("y")])
     if whole:
         assert collect(simulator, folder, folder.outcome()) == {"y": 1.25e-5}

@@ -138,9 +138,8 @@ def test_a_log_that_was_copied_in_speaks_neither_for_the_run_nor_against_it(scre
     assert "lacks" in screen(require=[Pattern("End", "log.solver")]).crash
 
 
-def test_a_match_may_span_lines_and_blocks(screen, monkeypatch):
-    monkeypatch.setattr(messages, "BLOCK", 64)
-    for lines in range(30):
+def test_a_match_may_span_lines_and_blocks(screen):
+    for lines in range(messages.BLOCK // 5 - 4, messages.BLOCK // 5 + 3):
         text = "step\n" * lines + "first\nsecond\n"
         assert '"first"' in screen(text, crash_if=[Pattern(r"first\nsecond")]).crash
 
