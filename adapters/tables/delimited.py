@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Callable, Iterator, Sequence
+from itertools import accumulate
 
 from adapters.numbers.cut import CUT, KEPT, is_cut
 from adapters.tables import COMMENT, SEPARATORS, headings, is_blank, split
@@ -24,7 +25,7 @@ def read_delimited(text: str, merit: Callable[[Sequence[str]], int], named: bool
     lines = _without_formats(lines)
     options = (
         (number, separator, names)
-        for number, line in enumerate(lines[:TITLE_LINES], 1)
+        for number, line in enumerate(_top(lines), 1)
         for reading in _readings(line[:SAMPLE])
         for separator in SEPARATORS
         if (names := headings(reading, separator)) and (named or not any(map(is_number, names)))
@@ -40,9 +41,10 @@ def read_delimited(text: str, merit: Callable[[Sequence[str]], int], named: bool
     if not named:
         best = _above_units(lines, *best)
     _, separator, names = best
-    if len(whole := lines[best[0] - 1]) > SAMPLE:  # as the headings of a long array are
-        if len(whole.split(separator.strip() or None, MOST_HEADINGS)) > MOST_HEADINGS:
+    for line in (line for line in lines if len(line) >= MOST_HEADINGS):
+        if len(line.split(separator.strip() or None, MOST_HEADINGS)) > MOST_HEADINGS:
             raise ValueError(f"has more than the limit of {MOST_HEADINGS} columns")
+    if len(whole := lines[best[0] - 1]) > SAMPLE:  # as the headings of a long array are
         names = max((headings(each, separator) for each in _readings(whole)), key=merit)
     # A restart prints the headings again, and the rows above count too.
     number = next(n for n, line in enumerate(lines, 1) if line == lines[best[0] - 1])
@@ -65,9 +67,17 @@ def read_delimited(text: str, merit: Callable[[Sequence[str]], int], named: bool
     return Sheet(names, rows, above, units if len(units) == len(names) else [])
 
 
+def _top(lines: list[str]) -> list[str]:
+    """Those that may be the headings. Long lines are slow to judge, and are rarely a title."""
+    sizes = accumulate((min(len(line), SAMPLE) for line in lines[:TITLE_LINES]), initial=0)
+    return [
+        line for line, above in zip(lines[:TITLE_LINES], sizes, strict=False) if above <= SAMPLE
+    ]
+
+
 def _without_formats(lines: list[str]) -> list[str]:
     """In the RDB files of the USGS, the line under the headings has each column's format."""
-    at = next((at for at, line in enumerate(lines[:TITLE_LINES]) if _has_formats(line)), 0)
+    at = next((at for at, line in enumerate(_top(lines)) if _has_formats(line)), 0)
     # A first row of "5s" and "10s" is a row like those that follow it.
     if not at or any(_has_formats(line) for line in lines[at + 1 : at + 3]):
         return lines
