@@ -217,7 +217,8 @@ class Output:
                     found = read_matches(part, self.regex, spice, self.reduce != "max", self._units)
                     yield from _moved(found, above) if above else found
             elif self.column is not None:
-                yield from read_column(lines_of(text, self.column), self.column, spice, self.under)
+                lines = lines_of(text, self.column)
+                yield from read_column(lines, self.column, spice, self.under, self.unit)
             elif self.columns is not None:
                 yield from read_fixed(lines_of(text), *self.columns, spice=spice, under=self.under)
 

@@ -14,6 +14,7 @@ from adapters.tables.search import Search, maybe_headings
 from adapters.tables.sections import sections
 from adapters.tables.sizes import doubting_sizes
 from adapters.tables.sparse import filled
+from adapters.tables.stated_units import check_solver_unit
 from adapters.tables.titles import other_title, quoted, shape
 from adapters.text import restored
 
@@ -21,12 +22,16 @@ MOST_TITLES = 100  # of different wording, that are compared with later ones
 
 
 def read_column(
-    text: Iterable[str], column: str | int, spice: bool = False, under: str | None = None
+    text: Iterable[str],
+    column: str | int,
+    spice: bool = False,
+    under: str | None = None,
+    unit: str | None = None,
 ) -> Iterator[Found]:
     """The cells under a heading, or in the column of that number (from 1)."""
     lines = enumerate((restored(line, f"{column}{under or ''}") for line in text), 1)
     if under is None:
-        yield from Column(lines, column, spice).read()
+        yield from Column(lines, column, spice).read(unit)
         return
     firsts: dict[str, Table] = {}
     lack = f"no line matches under = '{under}'"
@@ -37,7 +42,7 @@ def read_column(
             lack = f"under '{under}', {error}"
             continue
         _check_alike(firsts, reader.table, column)
-        yield from reader.read()
+        yield from reader.read(unit)
     if not firsts:
         raise NoMatch(lack)
 
@@ -57,7 +62,9 @@ class Column:
             for title in [*self.table.title, *self.table.heads]:
                 check_unscaled(title)
 
-    def read(self) -> Iterator[Found]:
+    def read(self, unit: str | None = None) -> Iterator[Found]:
+        if unit:
+            check_solver_unit(self.table, unit)
         if self.table.doubtful:
             yield self.table.doubtful
         yield from doubting_sizes(self._cells())

@@ -1,8 +1,10 @@
-"""The units that a saved table gives for its columns."""
+"""The units that a table gives for its columns."""
 
 import re
 from collections.abc import Iterator
 
+from adapters.tables.layout import Table
+from adapters.tables.names import names_in
 from adapters.tables.sheet import Sheet
 from adapters.tables.values import NO_UNIT, may_be_unit
 from adapters.units import contradict, meaning
@@ -19,13 +21,32 @@ def check_unit(sheet: Sheet, index: int, name: str, unit: str) -> None:
         differs = contradict(stated, unit)
         if differs or (surely and differs is None):
             raise ValueError(_refusal(sheet.headings[index], stated, name, unit))
-    heading, own = sheet.headings[index][-80:], meaning(unit)
+    heading = sheet.headings[index][-80:]
     # Such an ending may mean anything, so only another multiple of the same quantity counts.
-    for mark in APPENDED.finditer(heading) if own and heading != name else ():
-        if (other := meaning(stated := heading[mark.end() :])) and own:
-            if other.powers == own.powers and contradict(stated, unit):
+    for mark in APPENDED.finditer(heading) if heading != name else ():
+        if meaning(stated := heading[mark.end() :]):
+            if _other_multiple(stated, unit):
                 raise ValueError(_refusal(heading, stated, name, unit))
             break
+
+
+def check_solver_unit(table: Table, unit: str) -> None:
+    """The same for a solver's table. That costs a run, and v(in) is no length, so it takes more."""
+    layout = table.layout
+    for position, line in enumerate(table.heads):
+        row = names_in(line, layout.separator)
+        if len(row) != layout.width and layout.separator == " ":  # "t [s]" is one heading
+            row = names_in(re.sub(r"(?<=\w) +(?=[[(])", "", line), " ")
+        cell = row[layout.index] if len(row) == layout.width else ""
+        found = ENCLOSED.search(cell[-80:])
+        stated = (found[1] or found[2] or "") if found else cell if position else ""
+        if _other_multiple(stated, unit) or (found and found[1] and contradict(stated, unit)):
+            raise ValueError(_refusal(cell, stated, "it", unit))
+
+
+def _other_multiple(stated: str, unit: str) -> bool:
+    one, other = meaning(stated), meaning(unit)
+    return bool(one and other and one.powers == other.powers and contradict(stated, unit))
 
 
 def units_of(sheet: Sheet, index: int) -> Iterator[tuple[str, bool]]:

@@ -3,6 +3,7 @@
 import pytest
 
 import agent
+from adapters.simulators import Crash
 from adapters.units import contradict
 from agent.config.file import load
 from agent.errors import InputError
@@ -32,7 +33,7 @@ def test_units_are_compared_by_their_meaning(pairs, differ):
 
 
 @pytest.fixture
-def read(project):
+def imported(project):
     study = load(project.write("study.toml", STUDY))
     return lambda text: read_results(project.write("runs", text), study, [])
 
@@ -50,9 +51,9 @@ def read(project):
         ('[{"a": 1, "y [mm]": 12.5}]', "is in mm"),
     ],
 )
-def test_an_import_in_another_unit_is_refused(read, text, why):
+def test_an_import_in_another_unit_is_refused(imported, text, why):
     with pytest.raises(InputError, match=why):
-        read(text)
+        imported(text)
 
 
 @pytest.mark.parametrize(
@@ -64,11 +65,33 @@ def test_an_import_in_another_unit_is_refused(read, text, why):
         "a [kN],y [m AOD]\n1,12.5\n",
     ],
 )
-def test_the_same_unit_or_a_remark_is_not(read, text):
-    assert read(text)[0].numbers == {"a": 1, "y": 12.5}
+def test_the_same_unit_or_a_remark_is_not(imported, text):
+    assert imported(text)[0].numbers == {"a": 1, "y": 12.5}
 
 
 def test_tell_refuses_it_too(project):
     study = agent.submit(project.write("study.toml", STUDY))
     with pytest.raises(InputError, match="is in mm"):
         study.tell([{"a": 1, "y [mm]": 12.5}])
+
+
+@pytest.mark.parametrize(
+    ("text", "column"),
+    [
+        ("t [s],y [mm]\n0,1.5\n1,12.5\n", "y"),
+        ("t [s],y [mm]\n0,1.5\n1,12.5\n", 2),
+        ("t [s]   y [mm]\n0 1.5\n1 12.5\n", "y"),
+        ("t y\n(s) (mm)\n0 1.5\n1 12.5\n", "y"),
+        ("t y\ns mm\n0 1.5\n1 12.5\n", "y"),
+        ("t y(mm)\n0 1.5\n1 12.5\n", 2),
+    ],
+)
+def test_a_solvers_table_in_another_unit_is_a_crash(read, text, column):
+    assert read(text, column=column) == read(text, column=column, unit="millimetres") == 12.5
+    with pytest.raises(Crash, match="is in mm, and the study has it in m"):
+        read(text, column=column, unit="m")
+
+
+@pytest.mark.parametrize(("heading", "unit"), [("v(in)", "V"), ("m", "mm"), ("y [-]", "m")])
+def test_a_solvers_name_is_not_taken_for_a_unit(read, heading, unit):
+    assert read(f"t,{heading}\n0,1.5\n1,12.5\n", column=heading, unit=unit) == 12.5
