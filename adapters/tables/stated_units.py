@@ -36,7 +36,7 @@ def check_solver_unit(table: Table, unit: str) -> None:
     for position, line in enumerate(table.heads):
         row = names_in(line, layout.separator)
         if len(row) != layout.width and layout.separator == " ":  # "t [s]" is one heading
-            row = names_in(re.sub(r"(?<=\w) +(?=[[(])", "", line), " ")
+            row = names_in(re.sub(r"(?<=\w) +(?=[(\[])", "", line), " ")
         cell = row[layout.index] if len(row) == layout.width else ""
         found = ENCLOSED.search(cell[-80:])
         stated = (found[1] or found[2] or "") if found else cell if position else ""
