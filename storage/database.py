@@ -15,7 +15,7 @@ from sqlalchemy.exc import DBAPIError, InterfaceError, InternalError, Operationa
 
 from storage import engines
 from storage.locations import label_of, url_of
-from storage.records import DatabaseUnavailable, StorageError, UnusableDatabase
+from storage.records import DatabaseFull, DatabaseUnavailable, StorageError, UnusableDatabase
 from storage.schema import OUR_NAMES, names_in, upgrade
 
 # Known here, so that a current database never loads Alembic.
@@ -194,6 +194,11 @@ class Database:
 
     def _explain(self, error: BaseException | None, passing: bool) -> StorageError:
         cause = " ".join(str(error).split())
+        if engines.is_full(error, self.file):
+            return DatabaseFull(
+                f"{self.label}: {cause.rstrip('.?')}. Make room on its disk, which is full. What "
+                "was stored before is safe."
+            )
         if getattr(error, "sqlite_errorname", "") in ("SQLITE_NOTADB", "SQLITE_CANTOPEN"):
             return UnusableDatabase(
                 f"{self.label}: {cause}. Give --db a database file in a folder that exists."

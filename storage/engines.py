@@ -18,6 +18,8 @@ NETWORKED = re.compile(
 )
 # A server that vanishes without a word is noticed within a minute.
 SERVER_OPTIONS = {"connect_timeout": 10, "keepalives_idle": 30, "tcp_user_timeout": 60_000}
+NO_ROOM = ("SQLITE_FULL", "SQLITE_IOERR_SHMSIZE")
+DISK_FULL = "53100"  # as Postgres has it
 FROZEN_SECONDS = 10  # after which the server drops an open transaction, and so its locks
 LOCKED_SECONDS = 60  # after which a wait for a lock is reported, and begun again
 
@@ -33,6 +35,8 @@ def sqlite_engine(file: Path, read_only: bool) -> sa.Engine:
         )
         connection.execute("PRAGMA foreign_keys = ON")
         connection.execute("PRAGMA synchronous = FULL")
+        # Each commit goes on into the file itself, so that the file is whole without its log.
+        connection.execute("PRAGMA wal_autocheckpoint = 1")
         return connection
 
     if is_protected(file):  # an immutable connection would never see what its owner adds
@@ -76,6 +80,17 @@ def server_settings(schema: str | None) -> str:
         if value
     ]
     return f"SELECT {', '.join(calls)}"
+
+
+def is_full(error: BaseException | None, file: Path | None) -> bool:
+    """SQLite tells a full disk as an error of input or output, if the write was to its index."""
+    name = getattr(error, "sqlite_errorname", "")
+    if name in NO_ROOM or getattr(error, "sqlstate", "") == DISK_FULL:
+        return True
+    if file and name.startswith(("SQLITE_IOERR", "SQLITE_CANTOPEN")) and file.parent.is_dir():
+        disk = os.statvfs(file.parent)
+        return bool((disk.f_blocks and not disk.f_bavail) or (disk.f_files and not disk.f_favail))
+    return False
 
 
 def is_protected(file: Path) -> bool:

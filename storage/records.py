@@ -23,6 +23,10 @@ class DatabaseUnavailable(StorageError):
     """It is down, locked or full. Asking again later may work."""
 
 
+class DatabaseFull(DatabaseUnavailable):
+    """Its disk has no room."""
+
+
 class BadQuery(StorageError):
     """The database refused a user's own SQL."""
 

@@ -151,8 +151,8 @@ def table_end(file: str | None, provenance: Provenance) -> TableEnd:
 
 def _row_regex(before: str, number: str) -> str:
     """For a row with this number in this place."""
-    parts = re.findall(r"\d+|\s+|.", before.lstrip())
-    lead = "".join(
+    parts = re.findall(r"\d+|\s+|.", re.sub(r"[^\s -~]", "'", before.lstrip()))
+    lead = "".join(  # a dot stands for what a study file's quotes could not hold
         r"\d+" if x.isdigit() else r"\s*" if x.isspace() else "." if x == "'" else re.escape(x)
         for x in parts
     )

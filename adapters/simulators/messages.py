@@ -72,14 +72,11 @@ class MessageRules:
             size = log.path.stat().st_size
             if not log.is_read or not size or size % PAGE or log.path.suffix == ".gz":
                 continue
-            if read_text(log.path, last=8).endswith("\n") and not outcome.disk_low:
-                continue
-            required = (each for each in self.require if (each.file or "") == log.name)
-            if not any(_find(each.regex, [log.path], 2 * QUOTED) for each in required):
+            if outcome.disk_low or not read_text(log.path, last=8).endswith("\n"):
                 return (
                     f"{log.name or 'its standard output'} stops at the end of a disk block, after "
-                    f"{size} bytes, as if the disk or a quota had been full. If it is whole, add "
-                    "its last line to simulator.require"
+                    f"{size} bytes, as if the disk or a quota had been full. Make room; or, if it "
+                    "is whole, make the solver end its last line"
                 )
         return None
 
@@ -170,11 +167,11 @@ def _files(folder: RunFolder, outcome: Outcome, glob: str | None) -> list[Path]:
     return [path for path in paths if path.is_file() and path.stat().st_mtime >= start]
 
 
-def _find(regex: str, paths: Iterable[Path], last: int | None = None) -> str | None:
+def _find(regex: str, paths: Iterable[Path]) -> str | None:
     """The line in which the first match begins."""
     for path in paths:
         before = ""
-        for block in _blocks(path, last):
+        for block in _blocks(path):
             text = before + block
             if match := re.search(regex, text, re.MULTILINE):
                 start = match.end() - len(match[0].lstrip())

@@ -53,7 +53,7 @@ async def delete_study(store: Store, name: str, tell: Tell) -> Path:
     if record.state != StudyState.FINISHED:
         await cancel_study(store, name, tell)
     for each in [record, *await run_sync(store.points, record)]:
-        await run_sync(disown_workdir, each)
+        await run_sync(disown_workdir, each, store.database.label)
     await run_sync(store.delete, record)
     return workdir_of(record.definition, record.folder)
 

@@ -1,14 +1,18 @@
 """Running or resuming one study: every check, the lease, and the drive."""
 
+from collections.abc import Callable
 from functools import partial
+from typing import TypeVar
 
 from anyio.to_thread import run_sync
 
+from adapters.job import FULL
 from agent.config.definition import CheckedStudy
 from agent.config.limits import MOST_RUNS
 from agent.config.spec import StudySpec
 from agent.errors import InputError, about
 from agent.execution.events import Event, Observer
+from agent.execution.pacing import Backoff
 from agent.result import STOPPED_EARLY, Result
 from agent.service.attend import attend
 from agent.state.begin import begin, committed, create, stored_study
@@ -18,10 +22,13 @@ from agent.state.lookup import find_study
 from agent.state.results import current_result
 from agent.state.shared_points import check_own_work
 from agent.surrogate.device import find_device
+from storage.records import DatabaseFull
 from storage.states import RunState
 from storage.store import Store
 
 MORE_RUNS = "To go on, raise budget.runs or use resume --budget."
+
+T = TypeVar("T")
 
 
 async def run_study(
@@ -29,15 +36,16 @@ async def run_study(
 ) -> Result:
     """Creates the study if it is new, and drives it to its end."""
     name = study.spec.name
+    patiently = partial(_despite_full_disk, observer, name)
     with about(study.source):
         find_device(study.spec.method.device)
-        await run_sync(create, store, study)
-    async with holding_async(store, name) as writer:
+        await patiently(partial(create, store, study))
+    async with holding_async(store, name, patiently) as writer:
         notes: list[str] = []
         with about(study.source):
             start = partial(begin, store, writer, study, retry_crashed, tell=notes.append)
-            started = await run_sync(start)
-        for note in notes:
+            started = await patiently(start)
+        for note in dict.fromkeys(notes):
             observer.tell(Event(name, "warning", note))
         if started:
             return await attend(store, started, writer, observer)
@@ -47,10 +55,27 @@ async def run_study(
 async def resume_study(
     store: Store, name: str, budget: int | None, retry_crashed: bool, observer: Observer
 ) -> Result:
-    retry_crashed = retry_crashed and await run_sync(_has_crashes, store, name)
-    if study := await run_sync(_to_resume, store, name, budget, retry_crashed):
+    patiently = partial(_despite_full_disk, observer, name)
+    retry_crashed = retry_crashed and await patiently(partial(_has_crashes, store, name))
+    if study := await patiently(partial(_to_resume, store, name, budget, retry_crashed)):
         return await run_study(store, study, observer, retry_crashed)
     return await _finished(store, name, observer)
+
+
+async def _despite_full_disk(observer: Observer, name: str, work: Callable[[], T]) -> T:
+    """Any other trouble at the start is more likely a mistake, and is not waited for."""
+    backoff = Backoff()
+    while True:
+        try:
+            return await run_sync(work)
+        except DatabaseFull as error:
+            why = str(error)
+        except OSError as error:
+            if error.errno not in FULL:
+                raise
+            why = f"The disk of the run folders is full ({error.strerror})."
+        observer.tell(Event(name, "waiting", f"{why} Trying again in {backoff.seconds:g} s."))
+        await backoff.wait()
 
 
 async def _finished(store: Store, name: str, observer: Observer) -> Result:

@@ -25,4 +25,9 @@ def prepare(study: CheckedStudy, record: StudyRecord, run: RunRecord, folder: Ru
                 "versions must not mix. Undo the change, and resume."
             )
 
+    if not study.workdir.is_dir():  # a new one would have none of the runs in flight
+        raise WorkError(
+            f"{study.workdir} has gone while the study was running. Bring it back and resume; or, "
+            "if the study's folder has moved, continue with agent run there."
+        )
     study.fill(folder, run.inputs, run.number, check)

@@ -20,7 +20,7 @@ from agent.config.definition import CheckedStudy, define
 from agent.config.farm import farm_for
 from agent.config.question import initial_size
 from agent.config.spec import StudySpec
-from agent.config.workdir import check_workdir, own_workdir, workdir_of
+from agent.config.workdir import check_workdir, copied_to, own_workdir, workdir_of
 from agent.errors import InputError, about
 from agent.problem.discrete import most_levels
 from agent.state.changes import check_changes, continued, has_work, question_changes
@@ -143,7 +143,9 @@ def committed(store: Store, record: StudyRecord) -> int:
 
 
 def open_folders(store: Store, record: StudyRecord) -> dict[int, RunFolder]:
-    """Of the attempts in flight, by run."""
+    """Of the attempts in flight, by run. Those that a copy knows of are the original's."""
+    if copied_to(record, store.database.label):
+        return {}
     workdir = workdir_of(record.definition, record.folder)
     return {
         a.run: RunFolder(workdir / a.key)

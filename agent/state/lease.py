@@ -4,8 +4,9 @@ import os
 import socket
 import threading
 import time
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from contextlib import asynccontextmanager, contextmanager, suppress
+from functools import partial
 from pathlib import Path
 
 import psutil
@@ -34,8 +35,10 @@ def holding(store: Store, name: str) -> Iterator[Writer]:
 
 
 @asynccontextmanager
-async def holding_async(store: Store, name: str) -> AsyncIterator[Writer]:
-    async with releasing(await run_sync(take_lease, store, name)) as writer:
+async def holding_async(
+    store: Store, name: str, call: Callable[[Callable[[], Writer]], Awaitable[Writer]] = run_sync
+) -> AsyncIterator[Writer]:
+    async with releasing(await call(partial(take_lease, store, name))) as writer:
         with renewing(writer):
             yield writer
 

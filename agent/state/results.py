@@ -1,14 +1,18 @@
 """The result of a stored study. Nothing here loads a numerical library."""
 
+import os
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from itertools import chain
+from pathlib import Path
 from statistics import NormalDist
 from typing import Any
 
 from agent.config.stop_rule import limits_of
 from agent.config.variables import inputs_of
+from agent.config.workdir import workdir_of
 from agent.details import Details
 from agent.problem.layout import Layout
 from agent.result import (
@@ -22,7 +26,7 @@ from agent.state.lookup import find_study, state_of
 from agent.state.shared_points import runs_at, sweep_of, values_of
 from agent.state.short_runs import about_short_runs
 from storage.records import BoundRecord, Remark, StudyRecord
-from storage.states import BoundKind, RunState, StudyState
+from storage.states import UNENDED, BoundKind, RunState, StudyState
 from storage.store import Store
 
 
@@ -151,9 +155,24 @@ def result_from(
 def _waiting(study: StudyRecord, state: StudyState) -> str | None:
     if state in (StudyState.SUBMITTED, StudyState.WAITING) and study.is_external:
         return OUTSIDE
-    return (
-        study.lease.holder.get("waiting") if study.lease and state == StudyState.RUNNING else None
-    )
+    if state == StudyState.RUNNING:
+        noted = study.lease.holder.get("waiting") if study.lease else None
+        return noted or _full_disk(study)
+    if state in UNENDED and not (study.is_external or Path(study.folder).is_dir()):
+        return (
+            f"its folder {study.folder} is gone, or out of this host's sight. If it has moved, "
+            "continue with agent run NEW_FOLDER/study.toml"
+        )
+    return None
+
+
+def _full_disk(study: StudyRecord) -> str | None:
+    """If the database shares that disk, the driver cannot leave word of it."""
+    workdir = workdir_of(study.definition, study.folder)
+    with suppress(OSError):
+        if (disk := os.statvfs(workdir)).f_blocks and not disk.f_bfree:
+            return f"the disk of {workdir} is full"
+    return None
 
 
 def _spelling(study: StudyRecord) -> list[Caution]:

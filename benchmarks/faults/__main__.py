@@ -15,7 +15,7 @@ import agent
 from benchmarks.faults import kinds
 from benchmarks.faults.arena import Arena
 from benchmarks.faults.network import network_faults
-from benchmarks.faults.sites import FAR, NEAR, Site
+from benchmarks.faults.sites import DISKS, FAR, NEAR, Site
 from benchmarks.harness import one_thread
 from benchmarks.jobs import print_table
 
@@ -37,6 +37,8 @@ def mistreat(site: Site, rounds: int, seed: int, only_network: bool) -> Counter[
     for half, own in enumerate([kinds.sqlite_locked, kinds.postgres_restarted]):
         arena = Arena(site, rng, on_postgres=bool(half))
         faults = [*shared[half::2], *[own, kinds.writes_failed] * rounds * (not only_network)]
+        if site.name in DISKS:
+            faults = kinds.OF_DISKS * rounds
         rng.shuffle(faults)
         try:
             arena.set_up()
@@ -60,7 +62,7 @@ def mistreat(site: Site, rounds: int, seed: int, only_network: bool) -> Counter[
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--farm", choices=NEAR + FAR, action="append")
+    parser.add_argument("--farm", choices=NEAR + DISKS + FAR, action="append")
     parser.add_argument("--rounds", type=int, default=4)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--only-network", action="store_true")
@@ -75,7 +77,7 @@ def main() -> None:
         import_module(heavy)
     one_thread()
     gc.freeze()  # or each fork would copy all of that to collect it
-    for name in asked.farm or NEAR + FAR:
+    for name in asked.farm or NEAR + DISKS + FAR:
         with ExitStack() as stack:
             found[name] = mistreat(Site(name, stack), asked.rounds, asked.seed, asked.only_network)
         print(name, dict(found[name]), file=sys.stderr, flush=True)

@@ -24,7 +24,8 @@ from agent.cli import agent
 from agent.execution import resources
 from agent.policy import decide
 from agent.policy.planner import Planner
-from benchmarks.faults.sites import Site
+from benchmarks.faults import disks
+from benchmarks.faults.sites import DISKS, Site
 from benchmarks.servers import wait_for
 from benchmarks.servers.base import PATIENCE
 
@@ -34,7 +35,7 @@ seed = 1
 a = {{ distribution = "normal", mean = 0, std = 1 }}
 b = {{ distribution = "normal", mean = 0, std = 1 }}
 [simulator]
-command = "sh {{{{study_dir}}}}/solve.sh {{{{a}}}} {{{{b}}}} {bench}"
+{simulator}
 retries = 0
 [failure]
 when = "y < 0"
@@ -75,11 +76,20 @@ class Arena:
         self._agents_db = site.postgres.across_the_network(self.db) if far else self.db
 
     def set_up(self) -> None:
-        (self.folder / "faults.toml").write_text(
-            STUDY.format(farm=self.site.keys, bench=self.bench)
-        )
-        (self.folder / "solve.sh").write_text(SOLVER)
+        simulator = 'command = "sh {{study_dir}}/solve.sh {{a}} {{b}} ' + f'{self.bench}"'
+        (self.folder / "solve.sh").write_text(disks.SOLVER if self.site.name in DISKS else SOLVER)
+        if self.site.name == "disk-python":
+            simulator = 'python = "model.py:margin"'
+            (self.folder / "model.py").write_text(disks.MODEL.format(bench=self.bench))
+        study = STUDY.format(farm=self.site.keys, simulator=simulator)
+        (self.folder / "faults.toml").write_text(study)
         assert self.command("submit", "faults.toml") == 0
+
+    def move(self) -> None:
+        """The study's folder, and so its database if that is a file."""
+        self.folder = self.folder.rename(f"{self.folder}+")
+        if not self.on_postgres:
+            self.db = self._agents_db = str(self.folder / "agent.db")
 
     def start(self, *words: str, patch: Callable[[], None] = lambda: None) -> None:
         """An agent, which is a fork so that torch is imported once. By default it drives."""

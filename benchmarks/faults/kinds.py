@@ -21,6 +21,7 @@ from adapters.folder import RunFolder
 from agent.execution import attempt
 from agent.policy.planner import Planner
 from benchmarks.faults.arena import Arena
+from benchmarks.faults.disks import filled
 from benchmarks.faults.sites import Site
 from storage.writer import Writer
 
@@ -168,6 +169,44 @@ def writes_failed(arena: Arena) -> None:
     resource.prlimit(arena.pid, resource.RLIMIT_FSIZE, (0, hard))
     time.sleep(arena.rng.uniform(1, 2))
     resource.prlimit(arena.pid, resource.RLIMIT_FSIZE, (soft, hard))
+
+
+def disk_full_before_answers(arena: Arena) -> None:
+    """A command then loses its own output, and exits with 0."""
+    with arena.holding():
+        arena.held()
+        with filled(arena.folder.parent):
+            arena.release()
+            time.sleep(arena.rng.uniform(1.5, 3))
+
+
+def disk_full_after_answers(arena: Arena) -> None:
+    (arena.bench / "lingers").unlink(missing_ok=True)
+    (arena.bench / "linger").touch()
+    arena.until((arena.bench / "lingers").exists)
+    with filled(arena.folder.parent):
+        (arena.bench / "linger").unlink()
+        time.sleep(arena.rng.uniform(1.5, 3))
+
+
+def resumed_on_a_full_disk(arena: Arena) -> None:
+    arena.kill()
+    with filled(arena.folder.parent):
+        arena.start("resume", "faults")
+        time.sleep(arena.rng.uniform(1.5, 3))
+
+
+def folder_moved(arena: Arena) -> None:
+    """With runs in flight, which end at the new place."""
+    with arena.holding():
+        arena.held()
+        arena.kill()
+        arena.move()
+    time.sleep(arena.rng.uniform(0, 1))
+    assert arena.command("submit", "faults.toml") == 0
+
+
+OF_DISKS = [disk_full_before_answers, disk_full_after_answers, resumed_on_a_full_disk, folder_moved]
 
 
 def others(site: Site) -> list[Fault]:

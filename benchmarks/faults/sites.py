@@ -10,9 +10,11 @@ from tempfile import TemporaryDirectory
 
 from adapters.folder import RunFolder
 from benchmarks import servers
+from benchmarks.faults.disks import small_disk
 
 NEAR = ["local", "slurm", "pbs", "lsf", "dask", "external"]
 FAR = ["ssh-local", "ssh-slurm", "ssh-sge", "far-dask"]
+DISKS = ["disk-command", "disk-python"]  # local, with the study on a small disk of its own
 DELAY = "15+10"  # milliseconds each way, with jitter
 REMOTE_WORKDIR = "runs"
 
@@ -27,6 +29,8 @@ class Site:
 
     def __post_init__(self) -> None:
         self.kind, start, server = self.name.rpartition("-")[2], self.stack.enter_context, None
+        if self.name in DISKS:
+            self.kind = "local"
         if self.name in FAR:
             self.network = start(servers.Network(DELAY))
             server = self.network.join("server")
@@ -62,6 +66,9 @@ class Site:
     def new_folder(self, seen_by_jobs: bool = False) -> Path:
         within = self.network.folder if self.login and seen_by_jobs else None
         folder = Path(self.stack.enter_context(TemporaryDirectory(dir=within)))
+        if self.name in DISKS and not seen_by_jobs:
+            folder = self.stack.enter_context(small_disk(folder, 32)) / "study"
+            folder.mkdir()
         if self.name == "far-dask" and not seen_by_jobs:
             self.stack.enter_context(
                 servers.CachingMount(self.network.workstation, folder / "runs")
