@@ -14,8 +14,9 @@ from agent.config.workdir import workdir_of
 from agent.errors import InputError
 from agent.execution.events import Event
 from agent.state.accept import accept, answer_in, timed
-from agent.state.begin import open_folders, stored_study
+from agent.state.in_flight import open_folders
 from agent.state.lease import try_lease
+from agent.state.stored import stored_study
 from storage.records import LeaseLost, StudyRecord
 from storage.states import RunState, StudyState
 from storage.store import Store

@@ -12,9 +12,10 @@ from agent.execution.cancel import end_jobs
 from agent.execution.drive import despite_outages, drive
 from agent.execution.events import Event, Observer
 from agent.execution.resources import Resources, open_resources
-from agent.state.begin import OutOfReach, begin, stored_study
+from agent.state.begin import begin
 from agent.state.lease import is_free, releasing, try_lease
 from agent.state.results import current_result
+from agent.state.stored import OutOfReach, stored_study
 from agent.surrogate.device import find_device
 from storage.records import DatabaseUnavailable, LeaseLost, StorageError, StudyRecord
 from storage.states import UNENDED, RunState, StudyState

@@ -11,9 +11,10 @@ from agent.problem.layout import Given, Layout, Value
 from agent.service.advance import advance, queued
 from agent.state.apply import load_snapshot
 from agent.state.attempts import attempt_key
-from agent.state.begin import begin, stored_study
+from agent.state.begin import begin
 from agent.state.lease import holding
 from agent.state.lookup import find_study
+from agent.state.stored import stored_study
 from agent.state.sweep import close_sweep
 from storage.records import StudyRecord
 from storage.states import AttemptState, StudyState

@@ -20,11 +20,11 @@ from agent.result import Result
 from agent.service.attend import attend
 from agent.service.fitted import fitted_study
 from agent.service.what_if import asked_level, check_method
-from agent.state.begin import stored_study
 from agent.state.changes import check_changes
 from agent.state.lease import holding_async
 from agent.state.lookup import find_study
 from agent.state.shared_points import sweep_of, values_of
+from agent.state.stored import stored_study
 from agent.surrogate.device import within_memory
 from storage.states import StudyState
 from storage.store import Store

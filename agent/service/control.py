@@ -10,7 +10,8 @@ from agent.config.definition import CheckedStudy
 from agent.config.workdir import disown_workdir, workdir_of
 from agent.errors import InputError, about
 from agent.execution.cancel import STOPPING_SECONDS, Tell, end_jobs
-from agent.state.begin import begin, create
+from agent.state.begin import begin
+from agent.state.create import create
 from agent.state.lease import holding
 from agent.state.lookup import find_study, state_of
 from storage.records import StudyRecord

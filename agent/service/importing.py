@@ -19,10 +19,10 @@ from agent.service.provenance import check_model
 from agent.service.results_file import read_results, read_rows
 from agent.service.row_states import UNFINISHED, says
 from agent.state.apply import load_snapshot
-from agent.state.begin import committed
 from agent.state.lease import holding
 from agent.state.lookup import find_study
 from agent.state.shared_points import check_own_work
+from agent.state.stored import committed
 from agent.state.sweep import close_sweep
 from storage.records import Results, StudyRecord
 from storage.states import AttemptState

@@ -15,12 +15,14 @@ from agent.execution.events import Event, Observer
 from agent.execution.pacing import Backoff
 from agent.result import STOPPED_EARLY, Result
 from agent.service.attend import attend
-from agent.state.begin import begin, committed, create, stored_study
+from agent.state.begin import begin
 from agent.state.changes import has_work
+from agent.state.create import create
 from agent.state.lease import holding_async
 from agent.state.lookup import find_study
 from agent.state.results import current_result
 from agent.state.shared_points import check_own_work
+from agent.state.stored import committed, stored_study
 from agent.surrogate.device import find_device
 from storage.records import DatabaseFull
 from storage.states import RunState

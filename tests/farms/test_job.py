@@ -16,7 +16,7 @@ from adapters.folder import RunFolder
 from adapters.simulators import Fault, collect
 from adapters.simulators.command import CommandSimulator
 from adapters.simulators.outputs import Output
-from agent.state import begin
+from agent.state import in_flight
 from tests.support import running, wait_for
 
 ESCAPING = """
@@ -90,7 +90,7 @@ def test_a_job_that_its_farm_has_lost_is_not_written_off_for_a_late_beat(tmp_pat
         if seconds > 3 * job.BEAT:
             os.utime(folders[1].own("claim/pid"), (1, 1))
 
-    assert anyio.run(begin._dead_runs, LocalFarm({}), folders, beat_late) == [2]
+    assert anyio.run(in_flight._dead_runs, LocalFarm({}), folders, beat_late) == [2]
 
 
 def test_a_half_written_outcome_is_none(tmp_path):

@@ -9,7 +9,7 @@ import agent
 from agent.config.file import load
 from agent.config.model_mark import ModelMark, mark_of
 from agent.report.pages import about_imports
-from agent.state.begin import create
+from agent.state.create import create
 from storage.records import Settlement
 from storage.states import AttemptState, Origin, RunState
 from storage.store import Store
