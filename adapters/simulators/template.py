@@ -10,8 +10,8 @@ from adapters.simulators.inputs import Inputs, Value
 from adapters.text import parse_number
 
 PLACEHOLDER = re.compile(
-    r"\{\{[ \t]*(?P<name>[^\W\d]\w*)(?:\[[ \t]*(?P<index>-?\d{1,9})[ \t]*\])?[ \t]*"
-    r"(?::(?P<style>[^{}\n]*?))?[ \t]*\}\}"
+    r"\{\{[ \t]*(?P<name>[^\W\d]\w*)(?:\[[ \t]*(?P<index>-?\d{1,9})[ \t]*\])?[ \t]*+"
+    r"(?::(?P<style>(?:[ \t]*+[^{}\n \t])*))?[ \t]*+\}\}"
 )
 # What a reader of fixed columns could not tell from a field's own characters.
 RUNS_INTO = re.compile(r"[^\W_]|[-+.]|\{\{|\}\}")

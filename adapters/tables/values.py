@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from adapters.tables import NOTHING, places
@@ -84,7 +85,8 @@ def read_lines(
             line.numbers[name] = value
         lines.append(line)
         entries.append(Entry(number, _label(row, numeric), list(line.numbers.values())))
-    refuse_summaries(entries)  # first, since its label may stand in a column of numbers
+    with suppress(OverflowError):  # no row holds a sum that overflows
+        refuse_summaries(entries)  # first, since its label may stand in a column of numbers
     if mistake:
         raise ValueError(mistake)
     decimals.check()

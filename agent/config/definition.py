@@ -120,7 +120,7 @@ def define(
     if question and spec.simulator.kind in ("command", "dakota"):
         deck = check_deck(question, built.fields, points)
         spec = spec.spelt(deck.spelling)
-    workdir = workdir_of({"name": spec.name, "farm": spec.farm.model_dump()}, folder)
+    workdir = _workdir(spec, folder)
     for path in (path for path in built.files if workdir.is_relative_to(path.resolve())):
         mistakes.add(f"simulator.files: {path} holds the run folders. List its parts.")
     mistakes.add(*deck.refusals if mistakes.found else [])
@@ -149,6 +149,13 @@ def define(
         refusals=deck.refusals,
         doubts=doubts,
     )
+
+
+def _workdir(spec: StudySpec, folder: Path) -> Path:
+    try:
+        return workdir_of({"name": spec.name, "farm": spec.farm.model_dump()}, folder)
+    except RuntimeError as error:  # the home of an unknown user, or a loop of links
+        raise InputError(f"farm.workdir: {str(error).rstrip('.')}. Give its full path.") from None
 
 
 def _without_value(question: Question) -> tuple[str, ...]:

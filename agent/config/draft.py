@@ -15,6 +15,7 @@ from agent.config.sweep_file import with_rows
 from agent.config.validation import explain, telling
 from agent.errors import Mistakes
 
+MOST_ERRORS = 100  # a file with more is no study file
 MOST_ROUNDS = 20  # of patching, since a patch may cause a mistake of its own
 # What takes the place of a table that cannot be patched. Others are left out.
 STAND_INS: dict[str, Any] = {
@@ -70,7 +71,9 @@ class Draft:
                 return StudySpec.model_validate(self.data)
             except ValidationError as invalid:
                 errors = telling(invalid)
-            self.mistakes.add(*filter(self.stands, map(explain, errors)))
+            self.mistakes.add(*filter(self.stands, map(explain, errors[:MOST_ERRORS])))
+            if len(errors) > MOST_ERRORS:
+                break
             self.data = deepcopy(self.data)
             for error in errors:
                 self._patch(error)

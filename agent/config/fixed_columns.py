@@ -20,11 +20,12 @@ MARKS = {
         re.IGNORECASE | re.MULTILINE,
     ),
     DYNA: re.compile(
-        r"^\*(KEYWORD\b|(MAT|SECTION|DEFINE|CONTROL|EOS|LOAD|INITIAL)_\w+ *[+-]? *$)",
+        r"^\*(KEYWORD\b|(MAT|SECTION|DEFINE|CONTROL|EOS|LOAD|INITIAL)_\w++ *+[+-]? *+$)",
         re.IGNORECASE | re.MULTILINE,
     ),
 }
 START = 1 << 16  # characters in which a main deck shows its kind
+LONGEST = 500  # characters of a line, with its placeholders
 KEYWORD = re.compile(r"^\*.*", re.MULTILINE)
 LONG = re.compile(r"^\*KEYWORD.*LONG *= *Y", re.IGNORECASE | re.MULTILINE)
 # LS-DYNA's fields have 10 characters, but for these keywords. Each has a list of possible cards.
@@ -89,11 +90,13 @@ class Cards:
             return ""
         if not (layouts := self._layouts(found.start() - len(before), before + found[0])):
             return ""
+        read = f"a line that {self._solver} reads by its columns"
+        if len((before + after).rstrip()) > LONGEST:
+            return f"is in {read}, and that is far too long. Break it."
         try:
             left, own, right = (render(each, self._known) for each in (before, found[0], after))
         except (LookupError, ValueError, OverflowError):  # which is reported in its place
             return ""
-        read = f"a line that {self._solver} reads by its columns"
         if not width_of(found["style"] or ""):
             edges = [0, *accumulate(layouts[0])]
             width = layouts[0][min(bisect_right(edges, len(left)), len(layouts[0])) - 1]

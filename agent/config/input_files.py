@@ -216,6 +216,7 @@ def _bare_numbers(path: Path) -> Sheet | None:
 
 def _bare_cells(line: str) -> list[str]:
     """Between tabs or semicolons, a space may group digits."""
+    line = re.sub(r"[^\S\t]{3,}", "  ", line)  # the search below is slow in a long gap
     if len(fields := re.split(r"\s*;\s*|,? *\t\s*", line)) == 1:
         return re.split(r",?\s+" if re.search(r"\s", line) else ",", line)
     return [

@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import os
 import textwrap
 import warnings
 from collections.abc import Callable, Iterator, Sequence
@@ -16,7 +17,7 @@ from agent.errors import InputError, Mistakes, suggest
 def module_file(name: str, folder: Path) -> Path | None:
     """The file of a module that lies in `folder`."""
     base = folder.joinpath(*name.split("."))
-    return next((p for p in (base / "__init__.py", Path(f"{base}.py")) if p.is_file()), None)
+    return next(filter(os.path.isfile, (base / "__init__.py", Path(f"{base}.py"))), None)
 
 
 def local_modules(path: Path, folder: Path) -> list[Path]:

@@ -29,6 +29,7 @@ PYTHON = 'python = "model.py:margin"'
         ("runs = 8", "runs = " + "9" * 5000, "has over 1,000 digits"),
         ("runs = 8", "runs = 0x" + "f" * 5000, "budget.runs: is too large"),
         (PYTHON, f'command = "{"x" * 5000}"', "is not in PATH"),
+        ("[method]", '[farm]\nworkdir = "~nobody-here/runs"\n[method]', "Give its full path"),
         (NORMAL, '"normal", data = "/dev/zero"', "/dev/zero: is a device or a pipe"),
         (NORMAL, '"normal", data = "pipe"', "pipe: is a device or a pipe"),
         ("[method]", '[sweep]\nfile = "/dev/zero"\n[method]', "is a device or a pipe"),

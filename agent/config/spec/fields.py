@@ -15,8 +15,10 @@ def seconds(value: Any) -> Any:
     text = value.strip().lower()
     if clock := re.fullmatch(r"(\d+):(\d\d):(\d\d)", text):
         text = "{}h{}m{}s".format(*clock.groups())
-    if not text or SPAN.sub("", text):
-        raise ValueError(f'expected a time such as "30s", "10m", "1h30m" or "2d", got "{value}".')
+    if not 0 < len(text) < 100 or SPAN.sub("", text):
+        raise ValueError(
+            f'expected a time such as "30s", "10m", "1h30m" or "2d", got "{value:.40}".'
+        )
     return float(sum(float(number) * SECONDS[unit] for number, unit in SPAN.findall(text)))
 
 
