@@ -15,7 +15,7 @@ from agent.problem.law import InputLaw
 from agent.surrogate.gp.kriging import Kriging
 from agent.surrogate.settings import ModelSettings
 from agent.surrogate.system import System
-from benchmarks.harness import learn, one_thread, planner_for
+from benchmarks.harness import learn, one_thread, setup_for
 from benchmarks.jobs import print_table, run_agent
 from benchmarks.problems import PROBLEMS
 
@@ -99,12 +99,12 @@ def main() -> None:
     options = parser.parse_args()
     one_thread()
     print(f"Starter study, peak memory: {starter_megabytes():.0f} MB")
-    planner = planner_for(BRANIN, seed=0, surrogate=ModelSettings(plain=True))
-    system = planner.system(*learn(planner, BRANIN, RUNS))
+    setup = setup_for(BRANIN, seed=0, surrogate=ModelSettings(plain=True))
+    system = learn(setup, BRANIN, RUNS).system
     print_table(
         "Algorithm 1 with 45 paths",
         ["Walkers", "As printed", "Ours", "Times faster", "Their estimates, over the truth"],
-        (row(system, planner.law, each, options.timed_paths) for each in options.walkers),
+        (row(system, setup.law, each, options.timed_paths) for each in options.walkers),
     )
 
 

@@ -1,6 +1,6 @@
 """Bounds a file of runs with whichever checkout is on the path, and prints what that took as JSON.
 
-It runs with release 0.1.0 too.
+It runs with the earlier releases too.
 """
 
 import argparse
@@ -10,15 +10,29 @@ import runpy
 import signal
 import time
 from pathlib import Path
+from typing import Any
 
 from agent.bounds.level import level_for
-from benchmarks.harness import Evidence, one_thread, planner_for
+from benchmarks import harness
 from benchmarks.problems import Problem
 
-try:
-    from agent.policy.bounding import bound_record
-except ImportError:
-    from agent.study.learning.analysis import bound_record
+
+def fitted(problem: Problem, evidence: Any) -> tuple[tuple[Any, ...], Any, Any]:
+    """The first arguments of a bound, and the functions for it alone and for its whole record."""
+    if hasattr(harness, "setup_for"):
+        from agent.policy.bounding import bound_of, bound_record
+
+        return (
+            (harness.Case.fitted(harness.setup_for(problem, 1), evidence),),
+            bound_of,
+            bound_record,
+        )
+    try:
+        from agent.policy.bounding import bound_record
+    except ImportError:
+        from agent.study.learning.analysis import bound_record
+    planner = harness.planner_for(problem, seed=1)
+    return (planner, evidence, planner.fit(evidence, None)), type(planner).bound, bound_record
 
 
 def give_up(*_: object) -> None:
@@ -33,20 +47,21 @@ def main() -> None:
     parser.add_argument("--walkers", type=int)
     parser.add_argument("--count", action="store_true", help="the waits for the device")
     options = parser.parse_args()
-    one_thread()
+    harness.one_thread()
     given = json.loads(options.runs.read_text())
     problem = Problem("", given["inputs"], float, 0, len(given["points"]), when=given["when"])
-    planner, evidence = planner_for(problem, seed=1), Evidence(given["points"], given["margins"])
-    fitted = planner.fit(evidence, None)
+    case, bound_of, bound_record = fitted(
+        problem, harness.Evidence(given["points"], given["margins"])
+    )
     if options.count:
         with runpy.run_path(str(Path(__file__).with_name("tally.py")))["Tally"]() as tally:
-            planner.bound(evidence, fitted, level_for(), options.walkers)
+            bound_of(*case, level_for(), options.walkers)
         print(json.dumps({"waits": tally.waits}))
         return
     signal.signal(signal.SIGPROF, give_up)
     signal.setitimer(signal.ITIMER_PROF, options.limit)
     start = time.process_time()
-    record = bound_record(planner, evidence, fitted, "final", level_for(), options.walkers)
+    record = bound_record(*case, "final", level_for(), options.walkers)
     signal.setitimer(signal.ITIMER_PROF, 0)
     print(json.dumps({"seconds": time.process_time() - start, "upper": record.upper_bound}))
 

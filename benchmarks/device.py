@@ -17,12 +17,15 @@ from agent.acquisition.situation import CriterionSettings
 from agent.bounds.bound import Bound
 from agent.bounds.level import level_for
 from agent.errors import InputError
+from agent.policy.bounding import bound_of
+from agent.policy.case import Case, Fits
 from agent.policy.evidence.evidence import Evidence
-from agent.policy.planner import Fits, Planner
+from agent.policy.planner import Planner
+from agent.policy.setup import Setup
 from agent.surrogate import device
 from agent.surrogate.device import find_device
 from benchmarks.final_bound import ALL, in_checkout, runs_of
-from benchmarks.harness import one_thread, planner_for
+from benchmarks.harness import one_thread, setup_for
 from benchmarks.jobs import print_table
 from benchmarks.tally import Tally
 
@@ -37,10 +40,10 @@ class Work(NamedTuple):
 
     def on(self, name: str, evidence: Evidence, fitted: Fits) -> Callable[[], Any]:
         settings = CriterionSettings(self.criterion or "auto")
-        planner: Planner = planner_for(ALL[PROBLEM], 1, name, criterion=settings)
+        setup: Setup = setup_for(ALL[PROBLEM], 1, name, criterion=settings)
         if self.criterion:
-            return lambda: planner.propose(evidence, fitted)
-        return lambda: planner.bound(evidence, fitted, level_for(), self.walkers)
+            return lambda: Planner(setup).propose(evidence, fitted)
+        return lambda: bound_of(Case.of(setup, evidence, fitted), level_for(), self.walkers)
 
 
 WORK = [
@@ -107,7 +110,7 @@ def main() -> None:
     one_thread()
     runs = json.loads(runs_of(PROBLEM).read_text())
     evidence = Evidence(runs["points"], runs["margins"])
-    known = evidence, planner_for(ALL[PROBLEM], 1).fit(evidence, None)
+    known = evidence, Case.fitted(setup_for(ALL[PROBLEM], 1), evidence).fits
     if name:
         title, headings = f"{name} against one CPU thread", ["CPU", name, "Speed-up"]
         rows = [[each.label, *compared(each, name, *known)] for each in WORK]

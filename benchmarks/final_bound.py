@@ -16,8 +16,9 @@ from typing import Any
 import numpy as np
 
 from agent.policy.evidence.evidence import Evidence
+from agent.policy.planner import Planner
 from benchmarks import hard
-from benchmarks.harness import one_thread, planner_for
+from benchmarks.harness import one_thread, setup_for
 from benchmarks.jobs import RESULTS, print_table
 from benchmarks.problems import PROBLEMS
 from benchmarks.solvers import GUIDING
@@ -32,9 +33,9 @@ def runs_of(name: str) -> Path:
     """Of a whole study, in about 20 batches."""
     problem, file = ALL[name], RESULTS / f"runs-{name}.json"
     if not file.exists():
-        planner, points, margins, fitted = planner_for(problem, seed=1), [], [], None
+        setup, points, margins, fitted = setup_for(problem, seed=1), [], [], None
         while room := min(problem.runs // 20, problem.runs - len(points)):
-            for each in planner.propose_many(Evidence(points, margins), fitted, room):
+            for each in Planner(setup).propose_many(Evidence(points, margins), fitted, room):
                 points, fitted = [*points, each.point], each.fit
                 margins = [*margins, np.array(problem.margin(*each.point.values())).tolist()]
         file.parent.mkdir(exist_ok=True)

@@ -17,10 +17,12 @@ import torch
 from adapters.simulators import Crash
 from agent.config.question import initial_size, pose
 from agent.config.validation import validated
+from agent.policy.case import Case, Fits
 from agent.policy.decide import decide
 from agent.policy.decisions import Decision, Finish
 from agent.policy.evidence.evidence import Evidence
-from agent.policy.planner import Fits, Planner
+from agent.policy.planner import Planner
+from agent.policy.setup import Setup
 from agent.policy.snapshot import Snapshot
 from agent.policy.study import PlannedStudy
 from agent.problem.condition import parse_condition
@@ -29,6 +31,7 @@ from agent.problem.law import InputLaw
 from agent.state.accept import Answer, accept
 from agent.state.apply import apply
 from agent.state.lease import take_lease
+from agent.tuning import Tuning
 from benchmarks.problems import Problem
 from storage.records import BoundRecord, Definition
 from storage.store import Store
@@ -44,7 +47,9 @@ def law_of(inputs: list[dict[str, Any]], device: str = "cpu") -> InputLaw:
     return InputLaw(marginals, torch.device(device))
 
 
-def study_for(problem: Problem, seed: int, **tables: Any) -> PlannedStudy:
+def study_for(
+    problem: Problem, seed: int, tuning: Tuning | None = None, **tables: Any
+) -> PlannedStudy:
     """`tables` are those of a study file, such as `stop={"limit": 1e-4}`."""
     initial = problem.initial or initial_size(len(problem.inputs), problem.runs)
     data = {
@@ -56,7 +61,7 @@ def study_for(problem: Problem, seed: int, **tables: Any) -> PlannedStudy:
         **tables,
         "budget": {"runs": problem.runs, "initial": initial, **tables.get("budget", {})},
     }
-    return PlannedStudy.of(pose(validated(data)))
+    return PlannedStudy.of(pose(validated(data)), tuning)
 
 
 def play(study: PlannedStudy, problem: Problem) -> Iterator[tuple[Decision, Snapshot]]:
@@ -95,10 +100,10 @@ def _answer(study: PlannedStudy, problem: Problem, point: dict[str, float]) -> A
     return {min(mode.names): y for mode, y in zip(modes, margins.tolist(), strict=True)}
 
 
-def planner_for(problem: Problem, seed: int, device: str = "cpu", **settings: Any) -> Planner:
+def setup_for(problem: Problem, seed: int, device: str = "cpu", **settings: Any) -> Setup:
     initial = problem.initial or initial_size(len(problem.inputs), problem.runs)
     law = law_of(problem.inputs, device)
-    return replace(Planner(law, parse_condition(problem.when), seed, initial), **settings)
+    return replace(Setup(law, parse_condition(problem.when), seed, initial), **settings)
 
 
 def steps(
@@ -114,8 +119,8 @@ def steps(
         yield evidence, fitted
 
 
-def learn(planner: Planner, problem: Problem, runs: int | None = None) -> tuple[Evidence, Fits]:
-    """The evidence and the fit after so many runs; by default, the problem's budget."""
+def learn(setup: Setup, problem: Problem, runs: int | None = None) -> Case:
+    """After so many runs; by default, the problem's budget."""
     wanted = runs or problem.runs
-    evidence, fitted = next(s for s in steps(planner, problem) if len(s[0].points) == wanted)
-    return evidence, planner.fit(evidence, fitted)
+    found = next(each for each in steps(Planner(setup), problem) if len(each[0].points) == wanted)
+    return Case.fitted(setup, *found)

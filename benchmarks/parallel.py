@@ -13,10 +13,12 @@ import torch
 
 from agent.config.question import initial_size
 from agent.execution.chooser import MANY_SLOTS, REFILL_AT, stock_for
+from agent.policy.case import Case
 from agent.policy.evidence.evidence import Evidence
 from agent.policy.planner import Planner
+from agent.policy.setup import Setup
 from agent.surrogate.system import System
-from benchmarks.harness import planner_for
+from benchmarks.harness import setup_for
 from benchmarks.jobs import print_table, run_jobs
 from benchmarks.problems import AWKWARD, PROBLEMS, Problem
 
@@ -29,15 +31,13 @@ LONGEST, STEP = 260, 10  # runs with many slots, and between two looks at them
 SAMPLE, STRETCH = 100_000, 2.0
 
 
-def judge_for(planner: Planner, problem: Problem) -> Callable[[System], float]:
+def judge_for(setup: Setup, problem: Problem) -> Callable[[System], float]:
     """From a surrogate to its misclassified share."""
     u = STRETCH * np.random.default_rng(0).standard_normal((SAMPLE, len(problem.inputs)))
     weights = np.exp(-(u**2).sum(1) * (1 - STRETCH**-2) / 2)
-    values = np.array(
-        [each.value(u[:, i]) for i, each in enumerate(planner.law.marginals.values())]
-    )
+    values = np.array([each.value(u[:, i]) for i, each in enumerate(setup.law.marginals.values())])
     fails = np.array([problem.margin(*point) < 0 for point in values.T])
-    pieces = planner.law.coordinates(torch.as_tensor(u)).split(10_000)
+    pieces = setup.law.coordinates(torch.as_tensor(u)).split(10_000)
 
     def judge(system: System) -> float:
         wrong = (torch.cat([system.mean(x) for x in pieces]).numpy() < 0) != fails
@@ -50,8 +50,8 @@ def misclassified(name: str, slots: int, seed: int) -> dict[str, float]:
     """By the number of runs that have ended."""
     problem, rng = (PROBLEMS | AWKWARD)[name], np.random.default_rng(seed)
     initial = initial_size(len(problem.inputs), GOALS[-1], max(3, slots))
-    planner = planner_for(problem, seed, initial=initial)
-    judge = judge_for(planner, problem)
+    setup = setup_for(problem, seed, initial=initial)
+    judge = judge_for(setup, problem)
     looks = GOALS if slots == 1 else range(GOALS[0], LONGEST + 1, STEP)
     wanted = stock_for(slots, 120, 0) if slots >= MANY_SLOTS else 0
     points, margins, flying, stock, fitted, now, found = [], [], {}, [], None, 0.0, {}
@@ -59,7 +59,7 @@ def misclassified(name: str, slots: int, seed: int) -> dict[str, float]:
     def choose(count: int) -> None:
         nonlocal fitted
         evidence = Evidence(points, margins, [*flying.values(), *stock])
-        proposals = planner.propose_many(evidence, fitted, count)
+        proposals = Planner(setup).propose_many(evidence, fitted, count)
         stock.extend(each.point for each in proposals)
         fitted = proposals[0].fit
 
@@ -74,7 +74,7 @@ def misclassified(name: str, slots: int, seed: int) -> dict[str, float]:
         margins.append(float(problem.margin(*points[-1].values())))
         if len(points) in looks:
             evidence = Evidence(points, margins)
-            system = planner.system(evidence, planner.fit(evidence, fitted))
+            system = Case.fitted(setup, evidence, fitted).system
             found[str(len(points))] = judge(system)
     return found
 

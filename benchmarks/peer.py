@@ -16,25 +16,26 @@ from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
+from agent.policy.planner import Planner
 from agent.problem.law import Point
 from agent.problem.marginal import SCORES
-from benchmarks.harness import planner_for, steps
+from benchmarks.harness import setup_for, steps
 from benchmarks.problems import PROBLEMS
 
 
 def run_uqpy(name: str, runs: int, points: Sequence[Point] = (), cap: float = 0) -> dict:
     """From our initial design. Where `points` go beyond it, they overrule UQpy's choices."""
     problem = PROBLEMS[name]
-    planner = planner_for(problem, seed=0)
-    *_, (evidence, _) = islice(steps(planner, problem), planner.initial)
+    setup = setup_for(problem, seed=0)
+    *_, (evidence, _) = islice(steps(Planner(setup), problem), setup.initial)
     design = [list(point.values()) for point in points or evidence.points]
-    tables = [each.table.tolist() for each in planner.law.marginals.values()]
+    tables = [each.table.tolist() for each in setup.law.marginals.values()]
     task = {
         "name": name,
         "runs": runs,
         "cap": cap,
         "design": design,
-        "initial": planner.initial,
+        "initial": setup.initial,
         "scores": SCORES.tolist(),
         "tables": tables,
     }

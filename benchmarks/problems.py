@@ -5,7 +5,7 @@ Some values in the literature differ from these by several per cent.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -213,6 +213,12 @@ AWKWARD = {
     "corner": awkward(lambda *x: 1.2 - min(x), ndtr(-1.2) ** 3, 60, [STANDARD] * 3),
     "islands": awkward(islands, chndtr(0.25, 2, 7.25) + chndtr(0.09, 2, 6.25), 60),
     "rounded": awkward(lambda a, b: round(3 - (a + b) / sqrt(2), 1) + 0.01, ndtr(-3.05), 40),
+    "rounded-10": awkward(
+        lambda *x: round(2 * (3.5 - sum(x) / sqrt(10))) / 2, ndtr(-3.75), 60, [STANDARD] * 10
+    ),
+    "collapse": replace(
+        awkward(lambda a, b: 5 - a + 0.2 * b if a < 2.5 else 0, ndtr(-2.5), 50), when="y <= 0"
+    ),
     "noisy": awkward(lambda a, b: 3 - a + 0.05 * jitter(a, b), ndtr(-3 / np.hypot(1, 0.05)), 40),
     "cliff": awkward(lambda a, b: min(0.65 - 0.1 * a, 5.5 - b), ndtr(-6.5) + ndtr(-5.5), 60),
     "steep": awkward(lambda a, b: 1e-30 * (exp(12) - exp(4 * (a - b) / sqrt(2))), ndtr(-3), 40),

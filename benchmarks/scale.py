@@ -15,9 +15,11 @@ from scipy import integrate, stats
 
 from agent.bounds.level import level_for
 from agent.policy.bounding import bound_record
+from agent.policy.case import Case
 from agent.policy.evidence.evidence import Evidence
+from agent.policy.planner import Planner
 from benchmarks.arrays import peaks
-from benchmarks.harness import one_thread, planner_for
+from benchmarks.harness import one_thread, setup_for
 from benchmarks.jobs import print_table
 from benchmarks.problems import STANDARD, Problem
 from benchmarks.speed import seconds
@@ -67,19 +69,19 @@ def measure(size: Size) -> tuple[list[float], float]:
     """Seconds and then gigabytes; and the bound over the truth."""
     one_thread()
     problem = peaks(size.entries) if size.entries > 1 else wavy(size.inputs)
-    planner = planner_for(problem, seed=0, initial=3)
+    setup = setup_for(problem, seed=0, initial=3)
     scores = 1.5 * np.random.default_rng(0).standard_normal((size.runs, size.inputs))
-    outputs, condition = [{"y": problem.margin(*u)} for u in scores], planner.condition
+    outputs, condition = [{"y": problem.margin(*u)} for u in scores], setup.condition
     evidence = Evidence(
-        [planner.law.point(u) for u in scores],
+        [setup.law.point(u) for u in scores],
         [condition.margins(each) for each in outputs],
         parts=[condition.parts(each, ["y"] * (size.entries > 1)) for each in outputs],
     )
     fits, bounds, asked = [], [], (BoundKind.FINAL, level_for(), None)
     times = [
-        seconds(lambda: fits.append(planner.fit(evidence, None))),
-        seconds(lambda: planner.propose(evidence, fits[0])),
-        seconds(lambda: bounds.append(bound_record(planner, evidence, fits[0], *asked))),
+        seconds(lambda: fits.append(Case.fitted(setup, evidence).fits)),
+        seconds(lambda: Planner(setup).propose(evidence, fits[0])),
+        seconds(lambda: bounds.append(bound_record(Case.of(setup, evidence, fits[0]), *asked))),
     ]
     gigabytes = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
     return [*times, linear_algebra(size), gigabytes], bounds[0].upper_bound / problem.truth

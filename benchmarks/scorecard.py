@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from agent.policy.bounding import bound_record
+from agent.policy.case import Case
 from agent.policy.decisions import Finish
 from agent.policy.evidence.from_runs import evidence_from
 from benchmarks.hard import HARD, MANY_MODES, WIDE
@@ -52,14 +53,14 @@ def score(name: str, seed: int, halfway: bool = False) -> dict[str, Score]:
     """At the "end", and if asked for, after "half" of the runs that follow the initial design."""
     problem = ALL[name]
     study, bounds = study_for(problem, seed), {}
-    planner, began = study.planner, time.process_time()
+    setup, began = study.setup, time.process_time()
     for decision, now in play(study, problem):
         if isinstance(decision, Finish):
             bounds["end"] = decision.bound
-        elif halfway and len(now.runs) == (planner.initial + problem.runs) // 2:
+        elif halfway and len(now.runs) == (setup.initial + problem.runs) // 2:
             evidence = evidence_from(study.question, now.runs)
-            fitted, level = planner.fit(evidence, now.fit), study.question.level
-            bounds["half"] = bound_record(planner, evidence, fitted, BoundKind.FINAL, level, None)
+            case, level = Case.fitted(setup, evidence, now.fit), study.question.level
+            bounds["half"] = bound_record(case, BoundKind.FINAL, level, None)
     cost = {"seconds": (time.process_time() - began) / problem.runs}  # a solver has its own process
     truth = problem.truth, getattr(problem, "error", 0)
     return {stage: over_truth(bound, *truth) | cost for stage, bound in bounds.items()}

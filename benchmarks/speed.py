@@ -13,9 +13,10 @@ from scipy import stats
 
 from agent.bounds.level import level_for
 from agent.bounds.perrin import walks_bound
+from agent.policy.bounding import bound_of
 from agent.surrogate.gp.paths import draw_waves
 from agent.surrogate.settings import ModelSettings
-from benchmarks.harness import learn, one_thread, planner_for
+from benchmarks.harness import learn, one_thread, setup_for
 from benchmarks.jobs import print_table, run_agent
 from benchmarks.peer import run_uqpy
 from benchmarks.problems import PLANE, PROBLEMS, Problem
@@ -49,10 +50,10 @@ def compare(what: str, ours: float, other: float, target: str) -> list[str]:
 
 
 def choosing() -> list[str]:
-    planner = planner_for(FOUR_BRANCH, seed=0)
-    evidence, _ = learn(planner, FOUR_BRANCH)
+    setup = setup_for(FOUR_BRANCH, seed=0)
+    evidence = learn(setup, FOUR_BRANCH).evidence
     theirs = run_uqpy("four-branch", RUNS, evidence.points)["seconds"]
-    ours = seconds(lambda: learn(planner, FOUR_BRANCH))
+    ours = seconds(lambda: learn(setup, FOUR_BRANCH))
     what = "Choosing a point, against a step of UQpy on the same designs"
     return compare(what, ours / len(theirs), sum(theirs) / len(theirs), "0.2 or less")
 
@@ -73,9 +74,9 @@ def whole_study() -> list[str]:
 def depth() -> list[str]:
     def cost(probability: float) -> float:
         problem = Problem("", PLANE, lambda a, _: stats.norm.isf(probability) - a, probability, 40)
-        planner = planner_for(problem, seed=0)
-        system = planner.system(*learn(planner, problem))
-        given = system, planner.law, level_for().order, torch.Generator().manual_seed(0)
+        setup = setup_for(problem, seed=0)
+        system = learn(setup, problem).system
+        given = system, setup.law, level_for().order, torch.Generator().manual_seed(0)
         return seconds(lambda: walks_bound(*given, walkers=500))
 
     return compare(
@@ -84,10 +85,10 @@ def depth() -> list[str]:
 
 
 def path_kernel(name: str) -> list[str]:
-    planner = planner_for(PROBLEMS[name], seed=0, surrogate=ModelSettings(plain=True))
-    (posterior,) = planner.system(*learn(planner, PROBLEMS[name])).modes
+    setup = setup_for(PROBLEMS[name], seed=0, surrogate=ModelSettings(plain=True))
+    (posterior,) = learn(setup, PROBLEMS[name]).system.modes
     generator = torch.Generator().manual_seed(0)
-    paths, x = posterior.draw_paths(45, generator), planner.law.sample((45, 10_000), generator)
+    paths, x = posterior.draw_paths(45, generator), setup.law.sample((45, 10_000), generator)
     rate = 45 * 10_000 / seconds(lambda: paths(torch.arange(45), x))
     runs, dimension = posterior.x.shape
     operations = 2 * (dimension + 1) * (runs + draw_waves(posterior.prior, 1, generator).count)
@@ -101,9 +102,9 @@ def path_kernel(name: str) -> list[str]:
 
 
 def profile() -> list[list[str]]:
-    planner = planner_for(FOUR_BRANCH, seed=0)
+    setup = setup_for(FOUR_BRANCH, seed=0)
     with cProfile.Profile() as profiler:
-        planner.bound(*learn(planner, FOUR_BRANCH), level_for())
+        bound_of(learn(setup, FOUR_BRANCH), level_for())
     report = pstats.Stats(profiler)
     spent = {
         (Path(file).stem, name): figures[3] for (file, _, name), figures in report.stats.items()
@@ -113,7 +114,7 @@ def profile() -> list[list[str]]:
         "Weighted populations, also in the bound": ("population", "populate_groups"),
         "The look-ahead of `sur1`": ("sur", "merit"),
         "`ranking`": ("ranking", "merit"),
-        "The final bound": ("planner", "bound"),
+        "The final bound": ("bounding", "bound_of"),
     }
     return [[label, f"{spent[key] / report.total_tt:.0%}"] for label, key in parts.items()]
 

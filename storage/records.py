@@ -99,6 +99,7 @@ class RunRecord:
     withheld: Outputs = field(default_factory=dict)  # outputs that its messages disqualify
     exclusion: str | None = None  # the user's reason
     ending: str | None = None  # of its output, to compare with others; None if nobody has looked
+    reason: str | None = None  # why its point was chosen, if the agent chose it
 
     @property
     def active(self) -> bool:

@@ -33,6 +33,7 @@ def read_runs(connection: sa.Connection, which: sa.ColumnElement[bool]) -> list[
             withheld=row.withheld or {},
             exclusion=row.exclusion,
             ending=row.ending,
+            reason=row.reason,
         )
         for row in connection.execute(runs.select().where(which).order_by(runs.c.number))
     ]
@@ -44,12 +45,14 @@ def insert_run(
     number: int,
     origin: Origin,
     inputs: Mapping[str, float],
+    reason: str | None = None,
 ) -> RunRecord:
     run = runs.insert().values(
         study_id=study.id,
         number=number,
         state=RunState.QUEUED,
         origin=origin,
+        reason=reason,
         attempts=0,
         crashes=0,
     )

@@ -142,6 +142,13 @@ class Store:
             found[study_id].setdefault(ending, []).append(number)
         return found
 
+    def reasons(self, study: StudyRecord) -> list[str]:
+        """Why each run was chosen: its own, and then those of each of its points."""
+        view = sa.table("run_summary", *map(sa.column, ("study", "run", "reason")))
+        query = sa.select(view.c.reason).join(studies, studies.c.name == view.c.study)
+        query = query.where(studies.c.id.in_(family_ids(study))).order_by(studies.c.id, view.c.run)
+        return [reason for (reason,) in self._rows(query)]
+
     def output_names(self, study: StudyRecord) -> list[str]:
         """That any of its runs, or of its points' runs, has had."""
         query = sa.select(quantities.c.name).join(runs).where(IS_OUTPUT)

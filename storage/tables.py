@@ -87,7 +87,7 @@ runs = Table(
     *_required(Integer, "number", "attempts", "crashes"),
     *_required(Named(RunState), "state"),
     *_required(Named(Origin), "origin"),
-    *_optional(Text, "error", "messages", "exclusion", "ending"),
+    *_optional(Text, "error", "messages", "exclusion", "reason", "ending"),
     Column("withheld", JSON(none_as_null=True)),
     *_optional(Time, "started_at", "finished_at"),
     UniqueConstraint("study_id", "number", name="one_run_per_number"),

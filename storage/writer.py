@@ -145,13 +145,18 @@ class Writer:
                 self._set(connection, definition=definition, state=StudyState.RUNNING, **OPEN_AGAIN)
 
     def add_run(
-        self, number: int, origin: Origin, inputs: Mapping[str, float], fit: list[Data] | None
+        self,
+        number: int,
+        origin: Origin,
+        inputs: Mapping[str, float],
+        fit: list[Data] | None,
+        reason: str | None = None,
     ) -> RunRecord:
         """Stores a point together with the fit that chose it, which the next fit starts from."""
         with self._transaction() as connection:
             if fit:
                 insert_for(self._study, connection, fits, margins=fit)
-            return insert_run(connection, self._study, number, origin, inputs)
+            return insert_run(connection, self._study, number, origin, inputs, reason)
 
     def restate(
         self, points: Mapping[int, Mapping[str, float]], constants: Mapping[str, float]

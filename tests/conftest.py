@@ -3,19 +3,17 @@ import os
 import pytest
 from hypothesis import settings
 
-from agent.bounds import blend
-from agent.policy import decide
-from agent.sampling import integrals, population
-from agent.sampling.population import populate_groups
+from agent.policy.tuned import VARIABLE
 from benchmarks.harness import one_thread
 from benchmarks.servers import Dask, PgBouncer, Postgres, Slurm, StandIns
-from tests.support import Project, program
+from tests.support import Project, program, tune
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 one_thread()
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # its pool would spin in every process that a test starts
-decide.PROGRESS_WALKERS = 20  # a study here takes less time than a progress bound would
+# A study here takes less time than a progress bound would.
+os.environ[VARIABLE] = '{"progress_walkers": 20}'
 
 
 @pytest.fixture
@@ -33,13 +31,7 @@ def project(tmp_path, monkeypatch):
 def light(monkeypatch):
     """Populations of a quarter of their size, for tests that need no precise integral."""
 
-    def smaller(system, law, generator, groups, size, *rest):
-        return populate_groups(
-            system, law, generator, groups, size // 4 if size > 1000 else size, *rest
-        )
-
-    for module in (blend, integrals, population):
-        monkeypatch.setattr(module, "populate_groups", smaller)
+    tune(monkeypatch, particles=0.25)
 
 
 @pytest.fixture(scope="session")

@@ -17,6 +17,7 @@ import torch
 from click.testing import CliRunner
 
 from agent.cli import agent
+from agent.policy.tuned import VARIABLE
 from benchmarks.servers import Server, wait_for
 from benchmarks.servers.base import PATIENCE
 
@@ -67,6 +68,11 @@ def margin(a, b, reserve):
 def slow(*values):
     """A case that runs only with `-m slow`."""
     return pytest.param(*values, marks=pytest.mark.slow)
+
+
+def tune(monkeypatch, **fields):
+    """Of the `Tuning` of the studies that commands run, here and in other processes."""
+    monkeypatch.setenv(VARIABLE, json.dumps(json.loads(os.environ[VARIABLE]) | fields))
 
 
 def seeded(seed=0, device="cpu"):

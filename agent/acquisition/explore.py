@@ -14,10 +14,11 @@ from agent.problem.law import SMALLEST
 CANDIDATES = 600  # far-out points, among which `far_out` chooses
 
 
-def emptiest_place(situation: Situation, matters: float = 0.0) -> Tensor:
+def emptiest_place(situation: Situation) -> Tensor:
     """Far from every run, within the radius beyond which a failure would not matter."""
     wide = situation.populate(situation.system, True)
-    radius = -float(ndtri(min(max(situation.population.expected, matters, SMALLEST), 0.1) / 10))
+    matters = max(situation.population.expected, situation.limit_above, SMALLEST)
+    radius = -float(ndtri(min(matters, 0.1) / 10))
     # One input that far out, and the others at their usual distance.
     within = wide.u.square().sum(1) <= radius**2 + wide.u.shape[1] - 1
     gaps = Maximin(situation.system).merit(wide.x).where(within, -1)

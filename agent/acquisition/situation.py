@@ -1,4 +1,4 @@
-"""What a criterion is given."""
+"""What a criterion or a strategy is given."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,9 +10,11 @@ from torch import Generator, Tensor
 from agent.problem.law import InputLaw
 from agent.problem.marginal import RANGE
 from agent.sampling.population import Population
+from agent.surrogate.posterior import Posterior
 from agent.surrogate.system import System
+from agent.tuning import Tuning
 
-NEIGHBOURS = 150  # further candidates, which the hidden pieces share
+CLOSE = 1.5  # times a limit; nearer than this, only a sharper edge can settle the verdict
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,16 @@ class CriterionSettings:
 
 
 @dataclass(frozen=True)
+class History:
+    """The runs so far, for the strategies that go back to one of them."""
+
+    posterior: Posterior  # of those that gave an answer
+    scores: Tensor  # (n, d): of those, and then of all others that are taken
+    from_design: int  # how many of the answers are of the initial design
+    since_design: int  # the points that were taken after it
+
+
+@dataclass(frozen=True)
 class Situation:
     system: System
     populate: Callable[[System, bool], Population]
@@ -35,23 +47,31 @@ class Situation:
     step: int = 0  # the number of points taken so far
     wide: bool = False  # search from far out in the tails
     law: InputLaw | None = None  # without it, the population has the only candidates
+    history: History | None = None
+    tuning: Tuning = Tuning()
 
     @cached_property
     def population(self) -> Population:
         """Where candidates come from, and what integrals run over."""
         return self.populate(self.system, self.wide)
 
+    @property
+    def limit_above(self) -> float:
+        """A limit that the probability seems to be under; 0 if there is none, or it is close."""
+        ratios = {each: self.population.expected / each for each in self.settings.limits}
+        if any(1 / CLOSE < ratio < CLOSE for ratio in ratios.values()):
+            return 0.0
+        return min((limit for limit, ratio in ratios.items() if ratio < 1), default=0.0)
+
     def with_neighbours(self, kept: Tensor) -> tuple[Tensor, Tensor]:
         """Scores and coordinates of these points of the population, and of more candidates if an
         output hides pieces. A piece shows only where it is the least, which may be far from where
         it is in doubt: so beside its own runs, and on the way from them to those points."""
         u, x = self.population.u[kept], self.population.x[kept]
-        runs = self.system.runs_by_piece()
-        if not (self.law and runs):
+        runs, count = self.system.runs_by_piece(), self.tuning.piece_candidates
+        if not (self.law and runs and count):
             return u, x
-        starts = torch.cat(
-            [self._some(self.law.scores(each), NEIGHBOURS // len(runs)) for each in runs]
-        )
+        starts = torch.cat([self._some(self.law.scores(each), count // len(runs)) for each in runs])
         way, size = starts.new_empty(2, len(starts), 1).uniform_(generator=self.generator)
         aside = (
             torch.empty_like(starts).normal_(generator=self.generator)

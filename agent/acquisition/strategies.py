@@ -1,82 +1,68 @@
-"""The default: sharpen the known edge of failure, and spend what that can spare on looking for
-failure that the surrogate does not expect."""
+"""The default's ways to choose a run: sharpen the known edge of failure, and spend what that can
+spare on looking for failure that the surrogate does not expect."""
 
-from collections.abc import Callable
-from dataclasses import replace
-from functools import partial
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 
 from torch import Tensor
 
+from agent.acquisition.criteria import CRITERIA
 from agent.acquisition.criteria.ranking import ranking
-from agent.acquisition.criteria.spread import relative_spread, spread
+from agent.acquisition.criteria.spread import spread
 from agent.acquisition.criteria.sur import sur1
 from agent.acquisition.explore import emptiest_place, far_out
+from agent.acquisition.phases import Phase, phase_of
+from agent.acquisition.rays import follow_up, surest_failure, trace
 from agent.acquisition.situation import Situation
-from agent.surrogate.normal import normal_cdf
+from agent.acquisition.turns import GOLDEN, in_turn
 from agent.surrogate.settings import MANY_INPUTS
 
-# The misclassified share of the probability under which a sharper edge is worth nothing, as the
-# bound's sampling error is then several times larger.
-SETTLED = 0.005
-ROOMY = 5  # inputs, from which the first runs leave most directions unsearched
-# Of the probability, its standard deviation: about the bound's sampling error, and well over it.
-KNOWN, NEARLY_KNOWN = 0.04, 0.10
-CLOSE = 1.5  # times a limit; nearer than this, only a sharper edge can settle the verdict
 WARY = 3  # times the standard deviation: a place that seems safe by 6 of them is in doubt again
 
-Cycle = list[Callable[[Situation], Tensor]]
+
+@dataclass(frozen=True)
+class Strategy:
+    rank: Callable[[Situation], Tensor]  # scores (k, d) of points to run, best first
+    shares: Sequence[float]  # of the runs, for each `Phase` in turn; only their ratios count
+    reason: str  # stored with each run that it chooses
+    occasional: bool = False  # it mostly has no point to offer, and then gives up its share
+
+    @property
+    def name(self) -> str:
+        return self.rank.__name__
 
 
-def auto(situation: Situation) -> Tensor:
-    cycle = _cycle(situation)
-    return cycle[situation.step % len(cycle)](situation)
+def sharpen(situation: Situation) -> Tensor:
+    return (spread if situation.system.x.shape[1] > MANY_INPUTS else sur1)(situation)
 
 
-def _cycle(situation: Situation) -> Cycle:
-    """The criteria that take turns, for what the study lacks most."""
-    dimension = situation.system.x.shape[1]
-    many, roomy = dimension > MANY_INPUTS, ROOMY <= dimension <= MANY_INPUTS
-    if limit := _limit_above(situation):
-        # To show that it is below, a sharper edge helps less than ruling out other failure.
-        search = far_out if roomy else partial(emptiest_place, matters=limit)
-        return [wary_sur1, search, spread if many else sur1]
-    if not situation.system.has_failed:
-        # The edge is only a guess, so runs look beyond it. With many inputs they see little there.
-        return [wary_sur1, spread, spread] if many else [wary_sur1, ranking, sur1]
-    if _misclassified(situation) < SETTLED * situation.population.expected:
-        # The known edge is sharp. What is left to get wrong is a region that nobody suspects.
-        return [emptiest_place, wary_sur1, far_out, ranking, far_out, sur1]
-    if roomy:
-        return _searching(relative_spread(situation))
-    # `sur1` sharpens a known edge fastest, and is blind to all else: one run in ten explores.
-    turns: Cycle = [spread, spread, sur1] * 3 if many else [sur1] * 9
-    return [*turns, ranking, *turns, wary_sur1]
-
-
-def _searching(doubt: float) -> Cycle:
-    """With several inputs an edge is never sharp, but the probability is known long before."""
-    if doubt < KNOWN:
-        return [far_out, far_out, sur1]
-    if doubt < NEARLY_KNOWN:
-        return [far_out, sur1, sur1]
-    return [*[sur1] * 4, far_out, *[sur1] * 5, wary_sur1, sur1]
-
-
-def wary_sur1(situation: Situation) -> Tensor:
+def wary(situation: Situation) -> Tensor:
     """As if the surrogate's errors were far larger than it thinks, and searching wide."""
     return sur1(replace(situation, system=situation.system.widened(WARY), wide=True))
 
 
-def _limit_above(situation: Situation) -> float | None:
-    """A limit that the probability seems to be under, unless it is close to any."""
-    ratios = {each: situation.population.expected / each for each in situation.settings.limits}
-    if any(1 / CLOSE < ratio < CLOSE for ratio in ratios.values()):
-        return None
-    return min((limit for limit, ratio in ratios.items() if ratio < 1), default=None)
+# The shares are for: under a limit, no failure, learning, nearly known, known, sharp.
+STRATEGIES = (
+    Strategy(sharpen, (2, 2, 5.2, 4, 2, 1), "to sharpen the known limit state"),
+    Strategy(wary, (2, 2, 0.3, 0, 0, 1), "to test a place that the surrogate may be too sure of"),
+    Strategy(ranking, (0, 2, 0.2, 0, 0, 1), "to learn the margin on the way to failure"),
+    Strategy(far_out, (2, 0, 0.3, 2, 4, 2), "to search a direction that few runs reach"),
+    Strategy(emptiest_place, (0, 0, 0, 0, 0, 1), "to fill the widest gap between the runs"),
+    Strategy(follow_up, (6,) * 6, "to follow up a failure that came as a surprise", True),
+    Strategy(trace, (6,) * 6, "to trace an early failure back to the limit state", True),
+    Strategy(surest_failure, (6, 6, 0, 0, 0, 0), "to find a first failure", True),
+)
 
 
-def _misclassified(situation: Situation) -> float:
-    """The probability of the inputs whose sign more runs could still correct."""
-    population = situation.population
-    std = (population.std**2 - situation.system.scatter).clamp(min=1e-300).sqrt()
-    return float(population.weights @ normal_cdf(-population.mean.abs() / std))
+def rankings(situation: Situation) -> Iterator[tuple[Tensor, str]]:
+    """Points to run and why: of the strategy whose turn it is, and then of any others."""
+    if (name := situation.settings.name) != "auto":
+        yield CRITERIA[name](situation), f"by the criterion {name}"
+        return
+    column = list(Phase).index(phase_of(situation))
+    live = [s for s in STRATEGIES if s.shares[column] and s.name not in situation.tuning.without]
+    offers = {each.name: each.rank(situation) for each in live if each.occasional}
+    live = [each for each in live if not each.occasional or len(offers[each.name])]
+    while live:
+        own = live.pop(in_turn([each.shares[column] for each in live], situation.step, GOLDEN))
+        yield offers[own.name] if own.occasional else own.rank(situation), own.reason

@@ -201,10 +201,10 @@ class Study:
 
         with opened(self._db) as store, one_thread():
             fitted = fitted_study(store, find_study(store, self.name))
-        parts = zip(fitted.question.condition.modes, fitted.models, fitted.fits, strict=True)
+        parts = zip(fitted.question.condition.modes, fitted.margins, strict=True)
         return [
-            Surrogate(mode.text, model, fitted.locate, fit.to_margin, fit.from_margin)
-            for mode, model, fit in parts
+            Surrogate(mode.text, each.model, fitted.locate, each.to_margin, each.from_margin)
+            for mode, each in parts
         ]
 
     def predict(self, inputs: Mapping[str, Any]) -> dict[str, Any]:

@@ -55,12 +55,18 @@ class Effort:
 
 
 def blended_populations(
-    system: System, law: InputLaw, generator: Generator, variation: float, wide: bool = False
+    system: System,
+    law: InputLaw,
+    generator: Generator,
+    variation: float,
+    wide: bool = False,
+    mixture: Mixture | None = None,
 ) -> Iterator[Population]:
     """Independent ones, whose mean should have at most this `variation`; or more, where the
     surrogate's own doubt is so great that it would not show.
 
-    The pilots only share out the effort: the error is measured, however wrong they are.
+    The pilots only share out the effort: the error is measured, however wrong they are. So it is
+    with any `mixture` that is given in the place of theirs.
     """
     with progress.part(0.1):
         halves = populate_groups(system, law, generator, 2, PILOT, wide)
@@ -72,7 +78,7 @@ def blended_populations(
     # A path may fail where the surrogate is fairly sure that it does not, hence the root.
     points = [each.u[each.thin(each.failing.sqrt(), count, generator)[0]] for each in halves]
     with progress.part(0.05):
-        mixture = mixture_at(system, law, torch.cat(points))
+        mixture = mixture or mixture_at(system, law, torch.cat(points))
     looseness = range_on(pilot, system, generator).upper / probability
     variation *= min(1 + math.log(looseness), LOOSEST)
     size = _least_size(mixture, halves, probability, variation)

@@ -19,6 +19,7 @@ from agent.problem.law import SMALLEST, InputLaw
 from agent.sampling.integrals import REPLICATES, Estimate, populations
 from agent.sampling.population import Population, populate
 from agent.surrogate.system import System
+from agent.tuning import Tuning
 
 CHECKING = 800  # particles in a level of the cross-check: it finds a miss of 20% or more
 FIRST = 6  # of its populations, which mostly settle it
@@ -28,17 +29,22 @@ INTEGRATING = {"credible": credible_bound, "markov": markov_bound, "chebyshev": 
 
 
 def surrogate_bound(
-    system: System, law: InputLaw, level: Level, generator: Generator, walkers: int | None
+    system: System,
+    law: InputLaw,
+    level: Level,
+    generator: Generator,
+    walkers: int | None,
+    tuning: Tuning = Tuning(),
 ) -> Bound:
     """Never 0, and never above 1.
 
-    Walks and populations both go downhill, so a gentle slope can lead them all away from a cliff
-    that matters more. Populations that start far out in the tails look for such a miss.
+    Walks and populations both go downhill, so they can follow a gradual mode of failure and miss an
+    abrupt, likelier one. Populations that start far out in the tails look for such a miss.
     """
 
     def sampled(wide: bool) -> Bound:
         if level.method == "walks":
-            return sampled_paths_bound(system, law, level, generator, wide)
+            return sampled_paths_bound(system, law, level, generator, wide, tuning)
         sample = blended_populations(system, law, generator, INTEGRATED, wide)
         return INTEGRATING[level.method](system, sample, level, generator)
 
@@ -51,7 +57,9 @@ def surrogate_bound(
     with progress.part(0.1):
         population = populate(system, law, generator, SHARING, wide=True)
     with progress.part(0.7):
-        missed = _finds_more(system, law, generator, population, bound.estimate)
+        missed = tuning.wide_check and _finds_more(
+            system, law, generator, population, bound.estimate
+        )
     if missed:
         second = sampled(True)
         bound = second if second.upper > bound.upper else replace(bound, estimate=second.estimate)

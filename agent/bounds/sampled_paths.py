@@ -31,6 +31,7 @@ from agent.sampling.population import Population
 from agent.surrogate.normal import normal_cdf
 from agent.surrogate.protocol import PathsTogether
 from agent.surrogate.system import System
+from agent.tuning import Tuning
 
 # Only this share of the spare risk is spent, and no error is taken to be under the level's
 # variation. The bound then lies 10% above a perfect estimate, which covers the small errors that a
@@ -67,7 +68,12 @@ class Doubtful:
 
 
 def sampled_paths_bound(
-    system: System, law: InputLaw, level: Level, generator: Generator, wide: bool = False
+    system: System,
+    law: InputLaw,
+    level: Level,
+    generator: Generator,
+    wide: bool = False,
+    tuning: Tuning = Tuning(),
 ) -> Bound:
     order, rows = level.order, torch.arange(level.paths, device=law.device)
     # First, so that a seed gives the same paths whatever the question.
@@ -77,8 +83,9 @@ def sampled_paths_bound(
         sample = [Doubtful.of(each, generator) for each in found]
     mean = Estimate.of(torch.stack([each.expected for each in sample]).tolist())
     failing = torch.stack([each.failing for each in sample])
-    if mean.value > law.floor and _unresolved(sample, mean.value):
-        return _walked(system, law, level, generator, mean.value)
+    may_walk = tuning.walks_if_unresolved and mean.value > law.floor
+    if may_walk and _unresolved(sample, mean.value):
+        return _walked(system, law, level, generator, mean.value, wide)
     with progress.part(0.1):
         opinions = failing + _departures(system, paths, rows, [each.few for each in sample])
     lowers, uppers, variations = _limits(opinions, mean.value, level)
@@ -88,9 +95,8 @@ def sampled_paths_bound(
         rows = (uppers >= lowers.sort().values[order.rank - 1]).nonzero()[:, 0]
         opinions[rows] = failing + _departures(system, paths, rows, [each.more for each in sample])
         lowers, uppers, variations = _limits(opinions, mean.value, level)
-        blurred = variations[uppers.argsort(stable=True)[order.rank - 1]] > BLURRED
-        if blurred and mean.value > law.floor:
-            return _walked(system, law, level, generator, mean.value)
+        if may_walk and variations[uppers.argsort(stable=True)[order.rank - 1]] > BLURRED:
+            return _walked(system, law, level, generator, mean.value, wide)
     lower = float(lowers.sort().values[order.paths - order.rank]) if mean.value > law.floor else 0.0
     return Bound(
         mean.value,
@@ -108,11 +114,13 @@ def _unresolved(sample: Sequence[Doubtful], estimate: float) -> bool:
 
 
 def _walked(
-    system: System, law: InputLaw, level: Level, generator: Generator, estimate: float
+    system: System, law: InputLaw, level: Level, generator: Generator, estimate: float, wide: bool
 ) -> Bound:
+    """Walks cannot search wide. So they are raised by what a `wide` search finds beyond them."""
     walkers = max(FEWEST_WALKERS, WALKING // (law.dimension + 10))
     bound = walks_bound(system, law, level.order, generator, walkers)
-    upper = max(bound.upper, estimate)
+    missed = max(1, estimate / max(bound.estimate, law.floor)) if wide else 1
+    upper = max(missed * bound.upper, estimate)
     upper *= math.exp(SECOND_TRY * math.sqrt(max(0, -math.log(upper)) / walkers))
     lower = bound.lower and min(bound.lower, estimate)
     return replace(bound, estimate=estimate, lower=lower, upper=upper)

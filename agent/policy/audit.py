@@ -3,19 +3,19 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, field, replace
 
-from agent.bounds.audit import AuditRegion, audit_bound
+from agent.bounds.audit import AuditRegion, audit_bound, sample_region
 from agent.bounds.level import Level
 from agent.config.question import Question
 from agent.details import Details, from_data
 from agent.policy.bounding import about_fit, to_record
-from agent.policy.evidence.evidence import Evidence
+from agent.policy.case import Case
 from agent.policy.evidence.from_runs import evidence_from
 from agent.policy.explain import explain
-from agent.policy.planner import Fits, Planner
+from agent.policy.setup import AUDIT
 from agent.policy.warnings.bound import about_surprises, about_surrogate
 from agent.policy.warnings.inputs import beyond_data
 from agent.result import Caution, Solution
-from agent.surrogate.fitting import load_fit
+from agent.surrogate import stored
 from agent.surrogate.normal import normal_cdf
 from storage.records import AuditRecord, BoundRecord, Data, RunRecord
 from storage.states import BoundKind, RunState
@@ -38,10 +38,24 @@ class AuditPlan:
     known: int | None = None  # the same, with the crashes that it took for a zone
 
 
+def audit_points(
+    case: Case, runs: int, level: Level, unseen: int = 0
+) -> tuple[AuditRegion | None, list[dict[str, float]]]:
+    """The region to audit, None for plain Monte Carlo, and independent points in it.
+
+    `unseen` counts earlier runs that the evidence lacks, so that theirs are not drawn again.
+    """
+    generator, region = case.setup.generator(AUDIT, len(case.evidence.taken) + unseen), None
+    if level.method == "importance":
+        systems = [each.system for each in case.contenders]
+        region, u = sample_region(systems, case.law, runs, level, generator)
+    else:
+        u = case.law.sample((runs,), generator)
+    return region, [case.law.point(row) for row in u.tolist()]
+
+
 def plan_audit(
-    planner: Planner,
-    evidence: Evidence,
-    fitted: Fits,
+    case: Case,
     runs: int,
     level: Level,
     solution: Solution | None = None,
@@ -49,18 +63,17 @@ def plan_audit(
     unseen: int = 0,
 ) -> AuditRecord:
     """Freezes the surrogate, the region and the points, and the `solution` that they test."""
-    region, points = planner.audit(evidence, fitted, runs, level, unseen)
-    mean, std = planner.system(evidence, fitted).predict(planner.law.locate(points))
-    checks = planner.diagnose(evidence, fitted)
-    about, drivers = about_fit(fitted, checks), explain(planner, evidence, fitted)
-    doubts = [*about_surrogate(planner, evidence, checks), *about_surprises(drivers)]
+    evidence, (region, points) = case.evidence, audit_points(case, runs, level, unseen)
+    mean, std = case.system.predict(case.law.locate(points))
+    about, drivers = about_fit(case.fits, case.posterior.diagnostics), explain(case)
+    doubts = [*about_surrogate(case), *about_surprises(drivers)]
     doubts = doubts if region else []  # plain Monte Carlo does not rest on the surrogate
     plan = AuditPlan(
         level=level,
         region=region,
-        fit=[each.to_data() for each in fitted],
+        fit=[stored.to_data(each) for each in case.fits],
         q2=about.q2,
-        warnings=[*doubts, *beyond_data(planner.law.marginals, drivers), *about_solution],
+        warnings=[*doubts, *beyond_data(case.law.marginals, drivers), *about_solution],
         chances=normal_cdf(-mean / std).tolist(),
         drivers=drivers | Details(stray_crashes=evidence.strays, solution=solution),
         answers=len(evidence.answered.points),
@@ -102,7 +115,7 @@ def audit_record(question: Question, audit: AuditRecord, runs: Sequence[RunRecor
         *_outdated(question, plan, runs[: audit.first_run - 1]),
         *earlier,
     ]
-    details = about_fit([load_fit(each) for each in plan.fit], []) | Details(q2=plan.q2)
+    details = about_fit([stored.from_data(each) for each in plan.fit], []) | Details(q2=plan.q2)
     return to_record(BoundKind.FINAL, done, plan.level, bound, warnings, details | plan.drivers)
 
 

@@ -9,11 +9,13 @@ from importlib.metadata import version
 from agent import progress
 from agent.bounds.bound import Bound
 from agent.bounds.level import Level
+from agent.bounds.methods import surrogate_bound
 from agent.config.stop_rule import StopRule
 from agent.details import Details
-from agent.policy.evidence.evidence import Evidence
+from agent.policy.case import Case, Fits
 from agent.policy.explain import explain
-from agent.policy.planner import Fits, Planner
+from agent.policy.setup import BOUND
+from agent.policy.tuned import tuning_text
 from agent.policy.warnings.bound import cautions
 from agent.result import Caution, Figures
 from agent.surrogate.diagnostics import Diagnostics
@@ -21,39 +23,47 @@ from storage.records import BoundRecord
 from storage.states import BoundKind
 
 
-def bound_record(
-    planner: Planner,
-    evidence: Evidence,
-    fitted: Fits,
-    kind: BoundKind,
-    level: Level,
-    walkers: int | None,
-) -> BoundRecord:
+def bound_of(case: Case, level: Level, walkers: int | None = None) -> Bound:
+    """Where the runs do not decide between models, it allows for each."""
+    generator, found = case.setup.generator(BOUND, len(case.evidence.points)), list[Bound]()
+    for each in case.contenders:
+        with progress.part(1 / (len(case.contenders) - len(found))):
+            asked = level, generator, walkers, case.setup.tuning
+            found.append(surrogate_bound(each.system, case.law, *asked))
+    own, highest = found[0], max(found, key=lambda each: each.upper)
+    own = replace(own, lower=own.lower and min(each.lower or 0.0 for each in found))
+    if highest.upper == own.upper:
+        return own
+    details = own.details | Details(path_estimates=highest.details.path_estimates, by_rival=True)
+    return replace(own, upper=highest.upper, details=details)
+
+
+def bound_record(case: Case, kind: BoundKind, level: Level, walkers: int | None) -> BoundRecord:
     """A bound from the surrogate, with its diagnostics and, unless it is coarse, its drivers."""
+    evidence = case.evidence
     with progress.part(0.45 if evidence.crashes else 0.85):
-        bound = planner.bound(evidence, fitted, level, walkers)
+        bound = bound_of(case, level, walkers)
     with progress.part(0.25 if evidence.crashes else 1):
-        details = Details() if kind == BoundKind.PROGRESS else explain(planner, evidence, fitted)
+        details = Details() if kind == BoundKind.PROGRESS else explain(case)
     if evidence.crashes and kind != BoundKind.PROGRESS:
-        bare = planner.bound(evidence.answered, fitted, level, walkers)
+        bare = bound_of(case.without_crashes(), level, walkers)
         details |= Details(without_crashes=Figures(bare.estimate, bare.upper))
         # Only sampling can put it higher.
         bound = replace(bound, upper=max(bound.upper, bare.upper))
-    checks = planner.diagnose(evidence, fitted)
     settled = level.method == "credible" or (level.method == "walks" and not walkers)
-    details |= about_fit(fitted, checks) | Details(stray_crashes=evidence.strays)
-    warnings = cautions(
-        planner, evidence, replace(bound, details=details | bound.details), checks, settled=settled
-    )
+    details |= about_fit(case.fits, case.posterior.diagnostics)
+    details |= Details(stray_crashes=evidence.strays)
+    warnings = cautions(case, replace(bound, details=details | bound.details), settled=settled)
     return to_record(kind, len(evidence.answered.points), level, bound, warnings, details)
 
 
-def about_fit(fitted: Fits, checks: Sequence[Diagnostics]) -> Details:
+def about_fit(fits: Fits, checks: Sequence[Diagnostics]) -> Details:
+    best = [each.best for each in fits]
     return Details(
         q2=min((each.q2 for each in checks if each.q2 is not None), default=None),
-        forecast_error=max(filter(None, (each.forecasts.score for each in fitted)), default=None),
-        widening=max((each.forecasts.widening for each in fitted), default=None),
-        fallbacks=list(dict.fromkeys(name for each in fitted for name in each.fallbacks)),
+        forecast_error=max(filter(None, (each.forecasts.score for each in best)), default=None),
+        widening=max((each.forecasts.widening for each in best), default=None),
+        fallbacks=list(dict.fromkeys(name for each in best for name in each.fallbacks)),
     )
 
 
@@ -92,5 +102,5 @@ def to_record(
         beta=level.beta,
         confidence=level.confidence,
         warnings=[asdict(each) for each in warnings],
-        details=(details | bound.details | Details(versions=versions())).to_data(),
+        details=(details | bound.details | Details(versions=versions() + tuning_text())).to_data(),
     )

@@ -10,7 +10,7 @@ from agent.config.question import audit_level
 from agent.errors import InputError
 from agent.policy.audit import audit_record
 from agent.policy.bounding import with_warning
-from agent.policy.crashes.neighbours import Point
+from agent.policy.case import Fits
 from agent.policy.crashes.random_crashes import next_twin
 from agent.policy.crashes.stop_rule import why_crashes_stop
 from agent.policy.decisions import (
@@ -24,7 +24,7 @@ from agent.policy.decisions import (
     Wait,
 )
 from agent.policy.goals import Goal, goal_of
-from agent.policy.planner import Fits
+from agent.policy.planner import Proposal
 from agent.policy.schedule import batch_start, wants_conclusion, wants_run
 from agent.policy.snapshot import Snapshot
 from agent.policy.study import PlannedStudy
@@ -33,9 +33,8 @@ from agent.result import Caution
 from storage.records import AuditRecord, BoundRecord, RunRecord
 from storage.states import BoundKind, Origin, RunState
 
-# A path's estimate varies by sqrt(-ln p / walkers), which is a third at p = 1e-5. That will do for
-# a display, and costs a small part of a final bound.
-PROGRESS_WALKERS = 100
+TWIN = "to learn whether a crash repeats right beside it"
+CONTROL = "to check that an input reaches the simulator"
 
 
 def decide(study: PlannedStudy, now: Snapshot, room: int = 1) -> Decision:
@@ -67,7 +66,7 @@ def progress_bound(study: PlannedStudy, now: Snapshot) -> BoundRecord | None:
     goal = goal_of(study, now)
     if now.audit or now.ended or study.question.spec.is_shared or not goal.can_learn:
         return None
-    return goal.bound(BoundKind.PROGRESS, level_for(), PROGRESS_WALKERS)
+    return goal.bound(BoundKind.PROGRESS, level_for(), study.setup.tuning.progress_walkers)
 
 
 def _choose(study: PlannedStudy, now: Snapshot, count: int) -> list[AddRun]:
@@ -76,13 +75,19 @@ def _choose(study: PlannedStudy, now: Snapshot, count: int) -> list[AddRun]:
     # Within a batch every run counts as pending, so the order in which they end has no say.
     batch = [replace(run, state=RunState.RUNNING) for run in now.runs[start:]]
     runs = [*now.runs[:start], *batch]
-    if len(runs) >= study.planner.initial and (point := _experiment(study, runs, now.fit)):
-        return [AddRun(len(runs) + 1, Origin.LEARNING, point)]
-    if (until := controls_begin(question, study.planner) - len(runs)) > 0:
+    if len(runs) >= study.setup.initial and (test := _experiment(study, runs, now.fit)):
+        return [AddRun(len(runs) + 1, Origin.LEARNING, test.point, reason=test.reason)]
+    if (until := controls_begin(question, study.setup) - len(runs)) > 0:
         count = min(count, until)  # or a batch would step over them
     proposals, focus = goal_of(study, replace(now, runs=tuple(runs))).propose(count)
     chosen = [
-        AddRun(number, Origin.LEARNING if each.fit else Origin.INITIAL, each.point, each.fit)
+        AddRun(
+            number,
+            Origin.LEARNING if each.fit else Origin.INITIAL,
+            each.point,
+            each.fit,
+            reason=each.reason,
+        )
         for number, each in enumerate(proposals, len(runs) + 1)
     ]
     # Their one fit is stored once.
@@ -90,11 +95,13 @@ def _choose(study: PlannedStudy, now: Snapshot, count: int) -> list[AddRun]:
     return [replace(run, focus=focus) if run is first else replace(run, fit=None) for run in chosen]
 
 
-def _experiment(study: PlannedStudy, runs: list[RunRecord], fit: Fits | None) -> Point | None:
+def _experiment(study: PlannedStudy, runs: list[RunRecord], fit: Fits | None) -> Proposal | None:
     """A point that tests the simulator, where one is due."""
     zoned = study.question.spec.simulator.on_crash == "failure"
-    twin = next_twin(study.question, runs) if zoned else None
-    return twin or next_control(study.question, study.planner, runs, fit)
+    if zoned and (twin := next_twin(study.question, runs)):
+        return Proposal(twin, TWIN)
+    control = next_control(study.question, study.setup, runs, fit)
+    return Proposal(control, CONTROL) if control else None
 
 
 def _look(study: PlannedStudy, now: Snapshot) -> Outlook:
@@ -115,9 +122,9 @@ def _conclude(study: PlannedStudy, now: Snapshot) -> Decision:
     if now.audit:
         return _end_audit(study, now, now.audit)
     goal = goal_of(study, now)
-    if len(goal.evidence.points) < study.planner.fewest_runs:
+    if len(goal.evidence.points) < study.setup.fewest_runs:
         return Stop(
-            f"Fewer than {study.planner.fewest_runs} runs gave an answer, which is too few for "
+            f"Fewer than {study.setup.fewest_runs} runs gave an answer, which is too few for "
             "a bound. Resume with a larger --budget."
         )
     if outlook.answer and outlook.answered_at == now.results:

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
+from agent.policy.case import Fits
 from agent.policy.focus import Focus
-from agent.policy.planner import Fits
 from storage.records import AuditRecord, BoundRecord
 from storage.states import Origin
 
@@ -17,6 +17,7 @@ class AddRun:
     looked_at: int = 0  # see `Outlook`
     others: tuple["AddRun", ...] = ()  # chosen with it, to follow it; each is stored when it starts
     focus: Focus | None = None  # stored with the fit
+    reason: str | None = None  # why it was chosen, where its origin does not say
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from agent.analysis.design_points import FailureRegion, importance, mode_shares, regions
+from agent.analysis.unexplained import unexplained
 from agent.details import Details
-from agent.policy.evidence.evidence import Evidence
+from agent.policy.case import Case
 from agent.policy.failing_entries import failing_entries
-from agent.policy.planner import DRIVERS, Fits, Planner
+from agent.policy.setup import DRIVERS
 from agent.problem.coverage import unsearched
 from agent.problem.law import InputLaw
 from agent.result import FailurePoint, Mode
@@ -18,26 +19,25 @@ SIZE = 3000  # particles in a level: gives each share to a few per cent
 LOST = 1.5  # times what the usual search finds; beyond that, the wide one is right
 
 
-def explain(planner: Planner, evidence: Evidence, fitted: Fits) -> Details:
-    system, law = planner.system(evidence, fitted), planner.law
-    generator = planner.generator(DRIVERS, len(evidence.points))
+def explain(case: Case) -> Details:
+    system, law, evidence, posterior = case.system, case.law, case.evidence, case.posterior
+    generator, condition = case.setup.generator(DRIVERS, len(evidence.points)), case.setup.condition
     population = populate(system, law, generator, SIZE)
     if populate(system, law, generator, wide=True).expected > LOST * population.expected:
         wide = populate(system, law, generator, SIZE, wide=True)
         population = wide if wide.expected > LOST * population.expected else population
     found = regions(system, law, population, generator)
-    names = [each.text for each in planner.condition.modes] + ["crash"] * bool(evidence.crashes)
-    models = [*planner.comparisons(evidence, fitted), *filter(None, [system.crash_zone])]
-    modes = zip(names, mode_shares(models, population), strict=True)
-    parts, surprises = importance(law, found), planner.surprises(evidence, fitted)
-    safe = [not planner.condition.fails(each) for each in evidence.answered.table]
-    scores = law.scores(law.locate(evidence.answered.points)).cpu().numpy()
+    names = [each.text for each in condition.modes] + ["crash"] * bool(evidence.crashes)
+    models = [each.system for each in [*posterior.margins, posterior.crashes] if each]
+    modes, parts = zip(names, mode_shares(models, population), strict=True), importance(law, found)
+    safe = [not condition.fails(each) for each in evidence.answered.table]
+    scores = case.scores[: len(safe)].cpu().numpy()
     return Details(
-        unexplained=len(planner.unexplained(evidence, surprises, system, lambda: population)),
+        unexplained=len(unexplained(posterior, case.scores, lambda: population)),
         unsearched=None if law.pinned else unsearched(scores[safe]),  # runs were at other values
         modes=[Mode(name, share) for name, share in modes],
         failure_points=failure_points(law, found),
-        entries=failing_entries(evidence, fitted, population, generator),
+        entries=failing_entries(case, population, generator),
         importance=dict(zip(law.marginals, parts, strict=False)),
     )
 

@@ -5,34 +5,33 @@ from collections import Counter
 import numpy as np
 import torch
 
-from agent.policy.evidence.evidence import Evidence
-from agent.policy.planner import Fits
+from agent.policy.case import Case
 from agent.result import Entry
 from agent.sampling.population import Population
-from agent.surrogate.arrays.fit import EntriesFit
+from agent.surrogate.device import work_size
 from agent.surrogate.normal import normal_cdf
 
 POINTS = 1500  # failing ones: a share to about 2%
 MOST, MINOR = 100, 0.005  # entries that are listed, and the least share that is
 
 
-def failing_entries(
-    evidence: Evidence, fitted: Fits, population: Population, generator: torch.Generator
-) -> list[Entry]:
+def failing_entries(case: Case, population: Population, generator: torch.Generator) -> list[Entry]:
     """The probability that each fails, given that the system does; the largest first."""
-    arrays = [(k, fit) for k, fit in enumerate(fitted) if isinstance(fit, EntriesFit)]
+    arrays = [(k, each) for k, each in enumerate(case.posterior.margins) if each.base.entries]
     if not (arrays and population.expected):
         return []
     kept, weights = population.thin(population.failing, POINTS, generator)
     failing, shares = population.failing[kept], Counter[str]()
-    for k, fit in arrays:
-        parts, model = evidence.parts[0][k], fit.each_entry()
+    for k, margin in arrays:
+        parts = case.evidence.parts[0][k]
         assert parts
         entries, places = np.unique(parts.entries, return_inverse=True)
         index, total = torch.as_tensor(places, device=kept.device), weights.new_zeros(len(entries))
-        for rows in model.process.blocks(torch.arange(len(kept), device=kept.device)):
-            means, std = model.process.predict(population.x[kept[rows]])
-            chances = normal_cdf(-means / (std * model.stds)).minimum(failing[rows, None])
+        together = max(64, work_size(kept.device) // len(places))
+        for rows in torch.arange(len(kept), device=kept.device).split(together):
+            predicted = margin.entries(population.x[kept[rows]])
+            assert predicted
+            chances = normal_cdf(-torch.div(*predicted)).minimum(failing[rows, None])
             # An entry has several parts where `abs` lets it fail on either side.
             own = chances.new_zeros(len(rows), len(entries))
             total += weights[rows] @ own.scatter_reduce(

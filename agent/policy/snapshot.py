@@ -3,9 +3,9 @@
 from dataclasses import dataclass, field, replace
 from typing import Self
 
+from agent.policy.case import Fits
 from agent.policy.decisions import AddRun, Decision, EndAudit, Finish, Outlook, StartAudit, Stop
 from agent.policy.focus import Focus
-from agent.policy.planner import Fits
 from storage.records import AuditRecord, RunRecord
 from storage.states import RunState
 
@@ -31,7 +31,7 @@ class Snapshot:
     def after(self, decision: Decision) -> Self:
         match decision:
             case AddRun(number, origin, point, fit, looked_at):
-                run = RunRecord(number, RunState.QUEUED, origin, point)
+                run = RunRecord(number, RunState.QUEUED, origin, point, reason=decision.reason)
                 fit, focus = fit or self.fit, decision.focus or self.focus
                 return replace(self.with_run(run), fit=fit, focus=focus, outlook=Outlook(looked_at))
             case StartAudit(audit):

@@ -6,28 +6,24 @@ import math
 from agent.bounds.level import Level
 from agent.bounds.rough import rough_range
 from agent.config.stop_rule import StopRule
-from agent.policy.evidence.evidence import Evidence
-from agent.policy.planner import ROUGH, Fits, Planner
+from agent.policy.case import Case
+from agent.policy.setup import ROUGH
 from agent.sampling.population import populate
 from storage.records import BoundRecord
 
-# Times the surrogate's standard deviation. A few runs can miss a whole region of failure, or
-# misjudge its size, so a verdict must hold with much to spare at first. With
-# these, no verdict on the scorecard is wrong at a limit 3 times off, on half of the budget.
-WARY_AT_FIRST = 12
-WARY_LATER = {True: 1.5, False: 2.5}  # by whether a run has failed
+# Times the surrogate's standard deviation, to which `Tuning.stop_doubt` falls; by whether a run has
+# failed. With these, no verdict on the scorecard is wrong at a limit 3 times off.
+WARY_LATER = {True: 1.5, False: 2.5}
 TRIED = 3  # runs must have tested the surrogate's idea of failure before it counts as too likely
 ALLOWED = 3.2  # standard deviations of sampling noise, by which the default bound is raised
 
 
-def promising(
-    planner: Planner, evidence: Evidence, fitted: Fits, rule: StopRule, level: Level
-) -> bool:
-    system, law = planner.system(evidence, fitted), planner.law
-    if any(check.rejected for check in planner.diagnose(evidence, fitted)):
+def promising(case: Case, rule: StopRule, level: Level) -> bool:
+    system, law = case.system, case.law
+    if any(check.rejected for check in case.posterior.diagnostics):
         return False
-    generator = planner.generator(ROUGH, len(evidence.points))
-    learnt, wary = _learnt(planner, evidence), wariness(planner, evidence)
+    generator = case.setup.generator(ROUGH, len(case.evidence.points))
+    learnt, wary = _learnt(case), wariness(case)
     lower, upper, looseness = 0.0, 1.0, math.inf
     if rule.limits and system.has_failed and learnt >= TRIED and level.method != "markov":
         # More doubt would only add failure here, so count what fails despite the doubt.
@@ -47,14 +43,15 @@ def promising(
     return rule.reason(lower / noise, upper * noise, looseness) is not None
 
 
-def wariness(planner: Planner, evidence: Evidence) -> float:
+def wariness(case: Case) -> float:
     """By how much the surrogate is widened before a verdict is believed."""
-    failed = any(map(planner.condition.fails, evidence.answered.table))
-    return max(WARY_LATER[failed], WARY_AT_FIRST / (1 + _learnt(planner, evidence) / 2))
+    first = case.setup.tuning.stop_doubt
+    failed = any(map(case.setup.condition.fails, case.evidence.answered.table))
+    return max(min(first, WARY_LATER[failed]), first / (1 + _learnt(case) / 2))
 
 
-def _learnt(planner: Planner, evidence: Evidence) -> int:
-    return max(0, len(evidence.points) - planner.initial)
+def _learnt(case: Case) -> int:
+    return max(0, len(case.evidence.points) - case.setup.initial)
 
 
 def reason_to_stop(rule: StopRule, bound: BoundRecord) -> str | None:

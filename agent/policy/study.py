@@ -8,10 +8,13 @@ from agent.acquisition.situation import CriterionSettings
 from agent.config.question import Question
 from agent.policy.focus import Focus, Root
 from agent.policy.planner import Planner
+from agent.policy.setup import Setup
+from agent.policy.tuned import tuning_in_force
 from agent.problem.condition import spelling
 from agent.problem.law import SMALLEST, InputLaw
 from agent.problem.marginal import Marginal
 from agent.surrogate.device import find_device
+from agent.tuning import Tuning
 
 CLEARLY_UNDER = 0.01  # times a limit: far enough that sampling noise cannot change a verdict
 
@@ -22,8 +25,12 @@ class PlannedStudy:
     planner: Planner
 
     @classmethod
-    def of(cls, question: Question) -> Self:
-        return cls(question, planner_for(question))
+    def of(cls, question: Question, tuning: Tuning | None = None) -> Self:
+        return cls(question, Planner(setup_for(question, tuning=tuning)))
+
+    @property
+    def setup(self) -> Setup:
+        return self.planner.setup
 
     def at(self, focus: Focus | None) -> Self:
         """With a threshold where the stored fit was made for it."""
@@ -31,7 +38,9 @@ class PlannedStudy:
         return replace(self, question=self.question.at(anchor))
 
 
-def planner_for(question: Question, frame: Mapping[str, Marginal] | None = None) -> Planner:
+def setup_for(
+    question: Question, frame: Mapping[str, Marginal] | None = None, tuning: Tuning | None = None
+) -> Setup:
     """With a `frame` it answers a new question, from runs that were made for those marginals."""
     seed, initial, method = question.spec.seed, question.spec.budget.initial, question.spec.method
     assert seed is not None, "settled when the study is created"
@@ -42,7 +51,10 @@ def planner_for(question: Question, frame: Mapping[str, Marginal] | None = None)
     floor = max(SMALLEST, question.rule.limits[0] * CLEARLY_UNDER if classifying else 0)
     if question.spec.solve and not frame:
         floor = max(SMALLEST, question.spec.solve.probability * CLEARLY_UNDER)
-    law = InputLaw(question.marginals, device, question.correlations, frame, floor)
+    surrogate = replace(question.surrogate, tuning=tuning or tuning_in_force())
+    law = InputLaw(
+        question.marginals, device, question.correlations, frame, floor, surrogate.tuning.particles
+    )
     given = method.model_dump(
         include={"quadrature", "pruning", "window", "kappa"}, exclude_none=True
     )
@@ -51,4 +63,4 @@ def planner_for(question: Question, frame: Mapping[str, Marginal] | None = None)
         map(spelling, [*question.constants, *question.layout.fixed_words, *question.threshold])
     )
     fixed = [k for k, mode in enumerate(question.condition.modes) if mode.names <= constants]
-    return Planner(law, question.condition, seed, initial, criterion, question.surrogate, fixed)
+    return Setup(law, question.condition, seed, initial, criterion, surrogate, fixed)

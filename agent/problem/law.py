@@ -36,13 +36,15 @@ class InputLaw:
         correlations: Correlations | None = None,
         frame: Mapping[str, Marginal] | None = None,
         floor: float = SMALLEST,
+        particles: float = 1.0,
     ) -> None:
         """With a `frame`, the coordinates are those of other marginals, and so is the surrogate.
 
-        Searches stop at the probability `floor`.
+        Searches stop at the probability `floor`, and large ones have so many times their usual
+        `particles`.
         """
         self.marginals, self.frame = dict(marginals), frame or marginals
-        self.device, self.floor = device, floor
+        self.device, self.floor, self.particles = device, floor, particles
         self.dimension = len(marginals)
         self.free = list(range(self.dimension))  # the coordinates that have a score
         self.pinned: dict[str, float] = {}  # the values of the others; see `PinnedLaw`

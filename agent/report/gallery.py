@@ -10,8 +10,9 @@ from agent.bounds.bound import Bound
 from agent.bounds.rough import rough_range
 from agent.details import Details
 from agent.errors import InputError
+from agent.policy.case import Case, Fits
 from agent.policy.explain import SIZE, explain
-from agent.policy.planner import DRIVERS, ROUGH, Fits
+from agent.policy.setup import DRIVERS, ROUGH
 from agent.report import structure
 from agent.report.figures import Picture, probability, surrogate
 from agent.report.figures.curve import curve
@@ -81,19 +82,16 @@ def _of_sweep(
     if record.is_shared:  # then one surrogate stands behind all points
         with suppress(TooFewRuns):
             fitted = fitted_study(store, record)
-            _add_checks(gallery, fitted, list(range(len(fitted.fits)))[:MOST_MODES])
+            _add_checks(gallery, fitted, list(range(len(fitted.margins)))[:MOST_MODES])
     return gallery
 
 
 def _add_checks(gallery: Gallery, fitted: FittedStudy, modes: list[int]) -> None:
-    condition, found = (
-        fitted.question.condition,
-        fitted.planner.diagnose(fitted.evidence, fitted.fits),
-    )
-    checks = zip(condition.modes, fitted.fits, found, strict=True)
-    gallery.checks = [(mode.text, fit.label, check) for mode, fit, check in checks]
+    condition = fitted.question.condition
+    checks = zip(condition.modes, (each.base for each in fitted.margins), strict=True)
+    gallery.checks = [(mode.text, each.fit.label, each.diagnostics) for mode, each in checks]
     done = (run.number for run in fitted.goal.now.runs if run.state == RunState.DONE)
-    runs = zip(done, fitted.evidence.answered.table, strict=True)
+    runs = zip(done, fitted.case.evidence.answered.table, strict=True)
     gallery.failing = {number for number, margins in runs if condition.fails(margins)}
     gallery.pictures["checks"] = [surrogate.leave_one_out(fitted, modes)]
 
@@ -106,29 +104,29 @@ def _drivers(fitted: FittedStudy, result: Result) -> Gallery:
             for each in result.failure_points
         ]
         return Gallery({}, [], result.modes, points, result.importance, result.entries)
-    found = explain(fitted.planner, fitted.evidence, fitted.fits)
+    found = explain(fitted.case)
     return Gallery({}, [], found.modes, found.failure_points, found.importance, found.entries)
 
 
 def _sensitivity(fitted: FittedStudy) -> dict[str, float]:
-    planner, system = fitted.planner, fitted.system
-    generator, names = planner.generator(DRIVERS, 0), list(planner.law.marginals)
-    ranked = system.relevance()[planner.law.free].argsort(descending=True, stable=True).tolist()
+    law, system = fitted.case.law, fitted.case.system
+    generator, names = fitted.case.setup.generator(DRIVERS, 0), list(law.marginals)
+    ranked = system.relevance()[law.free].argsort(descending=True, stable=True).tolist()
     inputs = [i for i in ranked if not in_field(fitted.question.spec, names[i])][:MOST_INPUTS]
     if len(inputs) < 2:  # there is nothing to compare
         return {}
-    population = populate(system, planner.law, generator, SIZE)
-    found = total_indices(system, planner.law, population, inputs, generator)
+    population = populate(system, law, generator, SIZE)
+    found = total_indices(system, law, population, inputs, generator)
     return {names[i]: index for i, index in zip(inputs, found, strict=False)}
 
 
 def _surrogate(fitted: FittedStudy, gallery: Gallery, modes: list[int]) -> list[Picture]:
-    law, points = fitted.planner.law, gallery.failure_points
+    law, points = fitted.case.law, gallery.failure_points
     through = points[0].inputs | law.pinned if points else law.point([0.0] * law.dimension)
     held = "at the main design point" if points else "at their medians"
     # With no failure in sight, the inputs along which the margin changes fastest.
     ranks = gallery.importance or dict(
-        zip(law.marginals, fitted.system.relevance()[law.free].tolist(), strict=True)
+        zip(law.marginals, fitted.case.system.relevance()[law.free].tolist(), strict=True)
     )
     names = list(law.marginals)
     if law.dimension > 2:
@@ -142,13 +140,13 @@ def _surrogate(fitted: FittedStudy, gallery: Gallery, modes: list[int]) -> list[
 
 def _replay(fitted: FittedStudy) -> dict[int, Bound]:
     """What the surrogate thought after each of some numbers of answers."""
-    planner, whole, found = fitted.planner, fitted.evidence, {}
+    setup, law, whole, found = fitted.case.setup, fitted.case.law, fitted.case.evidence, {}
     fits: Fits | None = None
-    first = max(planner.fewest_runs, min(planner.initial, len(whole.points) - 1))
+    first = max(setup.fewest_runs, min(setup.initial, len(whole.points) - 1))
     steps = REPLAYED if len(whole.points) < 300 else REPLAYED // 3
     for count in np.unique(np.linspace(first, len(whole.points), steps).round().astype(int)):
         evidence = whole.first(count)
-        if (answers := len(evidence.answered.points)) >= planner.fewest_runs:
-            system = planner.system(evidence, fits := planner.fit(evidence, fits))
-            found[answers] = rough_range(system, planner.law, planner.generator(ROUGH, 0), SIZE)
+        if (answers := len(evidence.answered.points)) >= setup.fewest_runs:
+            fits = (case := Case.fitted(setup, evidence, fits)).fits
+            found[answers] = rough_range(case.system, law, setup.generator(ROUGH, 0), SIZE)
     return {runs: each for runs, each in found.items() if each.estimate > 0}

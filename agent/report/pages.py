@@ -98,6 +98,7 @@ def report_page(
         gallery=gallery,
         runs=None if live or record.runs_in_points else run_rows(store, record),
         crashed=crashed[:MOST_CRASHES],
+        reasons=[] if live else store.reasons(record),
         excluded=[(name, run) for name, run in runs if run.state == RunState.EXCLUDED],
         study_file=study_file(spec),
         repeating=about_repeating(store, record, spec, result),

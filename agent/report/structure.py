@@ -18,7 +18,7 @@ MOST_VECTORS = 4  # that are drawn
 def of_pieces(
     fitted: FittedStudy, modes: Sequence[int], points: Sequence[FailurePoint]
 ) -> Iterator[Picture]:
-    systems = fitted.planner.comparisons(fitted.evidence, fitted.fits)
+    systems = [each.system for each in fitted.margins]
     return _numbered(pieces(fitted, k, systems[k], points) for k in modes if systems[k].hidden)
 
 
@@ -28,7 +28,7 @@ def of_arrays(
     points: Sequence[FailurePoint],
     failing: Sequence[Entry],
 ) -> Iterator[Picture]:
-    law = fitted.planner.law
+    law = fitted.case.law
     places = {
         f"At the design point of region {k} ({each.share:.0%})"
         if points[1:]

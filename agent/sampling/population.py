@@ -124,6 +124,7 @@ def populate_groups(
     Else a cut that is known well would keep no safe point, since one in doubt is weaker there.
     """
     parts, found, owners, known = system.parts(), [], [], system.x.new_zeros(())
+    size = int(size * law.particles) if size > SIZE else size
     probability, size = pilot.expected if pilot else 0.0, full_size(system, groups, size)
     least, depth = LEFT_OUT * probability, max(1, -math.log(max(probability, law.floor)))
     spreads = _spreads(system, law, generator) if reused and len(parts) > 1 else 0.0

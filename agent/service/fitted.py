@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,16 +11,15 @@ from torch import Tensor
 from adapters.simulators import Crash
 from agent.config.question import Question, question_of
 from agent.errors import InputError
-from agent.policy.evidence.evidence import Evidence
+from agent.policy.case import Case
 from agent.policy.goals import Goal, goal_of
-from agent.policy.planner import Fits, Planner
-from agent.policy.study import PlannedStudy, planner_for
+from agent.policy.planner import Planner
+from agent.policy.study import PlannedStudy, setup_for
 from agent.state.apply import load_snapshot
 from agent.state.results import result_of
 from agent.state.shared_points import sweep_of, values_of
 from agent.surrogate.normal import normal_cdf
-from agent.surrogate.protocol import GaussianModel
-from agent.surrogate.system import System
+from agent.surrogate.posterior import MarginPosterior
 from storage.records import StudyRecord
 from storage.states import RunState
 from storage.store import Store
@@ -35,20 +34,13 @@ class TooFewRuns(InputError):
 @dataclass(frozen=True)
 class FittedStudy:
     question: Question
-    planner: Planner
-    evidence: Evidence
-    fits: Fits
+    case: Case
     goal: Goal
 
-    @cached_property
-    def system(self) -> System:
-        return self.planner.system(self.evidence, self.fits)
-
-    @cached_property
-    def models(self) -> list[GaussianModel]:
-        """Of each comparison's margin."""
-        x, margins = self.planner.training_data(self.evidence)
-        return [each.model(x, y) for each, y in zip(self.fits, margins, strict=True)]
+    @property
+    def margins(self) -> list[MarginPosterior]:
+        """Of each comparison."""
+        return self.case.posterior.margins
 
     def locate(self, values: Mapping[str, Any]) -> Tensor:
         """The coordinates (n, d) of each input's values, which may be arrays or single numbers.
@@ -56,7 +48,7 @@ class FittedStudy:
         A vector's entries lie along the last axis. A variable of the study that is left out has the
         value that its result is for.
         """
-        values = {**self.planner.law.pinned, **values}
+        values = {**self.case.law.pinned, **values}
         for name, length in self.question.layout.lengths.items():
             if name in values:
                 if (array := np.asarray(values[name])).shape[-1:] != (length,):
@@ -71,7 +63,7 @@ class FittedStudy:
         if missing := [name for name in self.question.marginals if name not in values]:
             raise InputError(f'The input "{missing[0]}" needs values too.')
         columns = np.broadcast_arrays(*(values[name] for name in self.question.marginals))
-        return self.planner.law.locate_columns([each.ravel() for each in columns])
+        return self.case.law.locate_columns([each.ravel() for each in columns])
 
     def predict(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """The chance of failure at each point, and each margin's median and band."""
@@ -94,15 +86,13 @@ class FittedStudy:
         if not x.isfinite().all():
             raise InputError("inputs: every value must be finite, and one that its input can take.")
         margins = {}
-        for mode, model, fit in zip(
-            self.question.condition.modes, self.models, self.fits, strict=True
-        ):
-            mean, std = model.predict(x)
+        for mode, margin in zip(self.question.condition.modes, self.margins, strict=True):
+            mean, std = margin.model.predict(x)
             margins[mode.text] = {
-                name: fit.to_margin(mean + score * std).cpu().numpy()
+                name: margin.to_margin(mean + score * std).cpu().numpy()
                 for name, score in BAND.items()
             }
-        mean, std = self.system.predict(x)
+        mean, std = self.case.system.predict(x)
         return {"failure": normal_cdf(-mean / std).cpu().numpy(), "margins": margins}
 
 
@@ -119,17 +109,17 @@ def fitted_study(store: Store, record: StudyRecord, other: Question | None = Non
     """For the study's own question, or for an `other` one."""
     own, sweep = own_question(store, record), sweep_of(store, record)
     question, now = other or own, load_snapshot(store, sweep or record)
-    planner = planner_for(question, frame=own.marginals)
+    setup = setup_for(question, frame=own.marginals)
     done = sum(run.state == RunState.DONE for run in now.runs)
-    if done < planner.fewest_runs:
+    if done < setup.fewest_runs:
         raise TooFewRuns(
-            f'A surrogate needs {planner.fewest_runs} finished runs, and "{record.name}" has '
+            f'A surrogate needs {setup.fewest_runs} finished runs, and "{record.name}" has '
             f"{done}. Let it run on, or resume it."
         )
     # Another margin may vary along inputs that the stored length scales ignore.
     if question.spec.failure != own.spec.failure:
         now = replace(now, fit=None, focus=None)
-    goal = goal_of(PlannedStudy(question, planner), now)
+    goal = goal_of(PlannedStudy(question, Planner(setup)), now)
     if sweep:
         values = values_of(record, sweep)
         point = {name: values[name] for name in question.variables}
@@ -137,6 +127,6 @@ def fitted_study(store: Store, record: StudyRecord, other: Question | None = Non
     elif not other and (solution := result_of(store, record).solution):
         goal = replace(goal, point={solution.variable: solution.value})
     try:
-        return FittedStudy(question, *goal.case, goal)
+        return FittedStudy(question, goal.case, goal)
     except Crash as gap:
         raise InputError(f"The stored runs cannot answer that: {gap}.") from None

@@ -27,8 +27,8 @@ class Profile:
 
 def profiles_at(fitted: FittedStudy, mode: int, point: Point) -> Iterator[Profile]:
     """One for each array of that comparison, if its entries were learnt."""
-    predicted = fitted.fits[mode].predict_entries(fitted.locate(point))
-    if not (predicted and (parts := fitted.evidence.parts[0][mode])):
+    predicted = fitted.margins[mode].entries(fitted.locate(point))
+    if not (predicted and (parts := fitted.case.evidence.parts[0][mode])):
         return
     means, stds = (each[0].cpu().numpy() for each in predicted)
     question = fitted.question.at(getattr(fitted.goal, "value", None))

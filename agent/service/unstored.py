@@ -11,8 +11,9 @@ from agent.config.question import pose
 from agent.config.validation import validated
 from agent.errors import InputError, Mistakes, about
 from agent.policy.bounding import bound_record
+from agent.policy.case import Case
 from agent.policy.evidence.from_runs import evidence_from
-from agent.policy.study import planner_for
+from agent.policy.study import setup_for
 from agent.result import Result
 from agent.service.intake import Intake
 from agent.service.results_file import read_rows
@@ -54,9 +55,9 @@ def bound_of(tables: dict[str, Any], rows: Sequence[Mapping[str, Any]]) -> Resul
                 if not says(line, UNFINISHED):
                     intake.take(line)
         intake.check_units()
-    planner, evidence = planner_for(question), evidence_from(question, intake.runs.values())
-    if len(evidence.answered.points) < planner.fewest_runs:
-        raise InputError(f"runs: {planner.fewest_runs} different ones must have every output.")
+    setup, evidence = setup_for(question), evidence_from(question, intake.runs.values())
+    if len(evidence.answered.points) < setup.fewest_runs:
+        raise InputError(f"runs: {setup.fewest_runs} different ones must have every output.")
     asked = question.level, question.spec.method.walkers
-    bound = bound_record(planner, evidence, planner.fit(evidence, None), BoundKind.FINAL, *asked)
+    bound = bound_record(Case.fitted(setup, evidence), BoundKind.FINAL, *asked)
     return result_from(record, Counter(run.state for run in intake.runs.values()), bound)

@@ -52,7 +52,7 @@ def what_if(
     if walkers and level.method != "walks":
         raise InputError(f"--walkers has no meaning for {level.method}. Add --method walks.")
     fitted = fitted_study(store, record, question)
-    evidence = fitted.evidence
+    evidence = fitted.case.evidence
     walkers = walkers or own.spec.method.walkers
     bound = fitted.goal.bound(BoundKind.WHAT_IF, level, walkers)
     if (when or inputs) and (beyond := next(_unexplored(own, question, evidence, bound), None)):

@@ -3,11 +3,11 @@
 from dataclasses import asdict
 
 from agent.details import from_data
+from agent.policy.case import Fits
 from agent.policy.decisions import AddRun, Decision, EndAudit, Finish, StartAudit, Stop
 from agent.policy.focus import FOCUSES, Focus
-from agent.policy.planner import Fits
 from agent.policy.snapshot import Snapshot
-from agent.surrogate.fitting import load_fit
+from agent.surrogate import stored
 from storage.records import Data, StudyRecord
 from storage.store import Store
 from storage.writer import Writer
@@ -16,9 +16,9 @@ from storage.writer import Writer
 def load_snapshot(store: Store, record: StudyRecord) -> Snapshot:
     runs, audit = tuple(store.runs(record)), store.latest_audit(record)
     under_way = audit if audit and len(runs) <= audit.last_run else None
-    stored = store.latest_fit(record) or []
-    fits = [load_fit(each) for each in stored if each.get("kind") not in FOCUSES]
-    focuses = (from_data(FOCUSES[e["kind"]], e) for e in stored if e.get("kind") in FOCUSES)
+    data = store.latest_fit(record) or []
+    fits = [stored.from_data(each) for each in data if each.get("kind") not in FOCUSES]
+    focuses = (from_data(FOCUSES[e["kind"]], e) for e in data if e.get("kind") in FOCUSES)
     return Snapshot(runs, fits or None, under_way, focus=next(focuses, None))
 
 
@@ -26,7 +26,7 @@ def apply(decision: Decision, writer: Writer) -> None:
     """In one transaction. `Snapshot.after` tells where that leaves the study."""
     match decision:
         case AddRun(number, origin, point, fit):
-            writer.add_run(number, origin, point, _as_data(fit, decision.focus))
+            writer.add_run(number, origin, point, _as_data(fit, decision.focus), decision.reason)
         case StartAudit(audit):
             writer.add_audit(audit)
         case EndAudit(bound):
@@ -39,8 +39,8 @@ def apply(decision: Decision, writer: Writer) -> None:
 
 def _as_data(fitted: Fits | None, focus: Focus | None) -> list[Data]:
     """A focus follows the fits that it goes with."""
-    stored = [each.to_data() for each in fitted or []]
+    data = [stored.to_data(each) for each in fitted or []]
     for name, kind in FOCUSES.items():
-        if stored and isinstance(focus, kind):
-            stored.append(asdict(focus) | {"kind": name})
-    return stored
+        if data and isinstance(focus, kind):
+            data.append(asdict(focus) | {"kind": name})
+    return data

@@ -1,7 +1,8 @@
-"""How a surrogate's forecasts fared, each made before its run was known.
+"""By how much a model's standard deviations are multiplied, in all of its modes alike.
 
-Leave-one-out flatters a fit, whose length scales were chosen to suit those very runs. Forecasts
-cannot be flattered. If they have been too sure, the surrogate is widened to match.
+Leave-one-out flatters a fit, whose length scales were chosen to suit those very runs. Forecasts,
+each made before its run was known, cannot be flattered. If they have been too sure, the model is
+widened to match.
 """
 
 import math
@@ -9,6 +10,8 @@ from dataclasses import dataclass
 
 from scipy.special import chdtri
 from torch import Tensor
+
+from agent.surrogate.settings import ModelSettings
 
 KEPT = 60  # forecasts; older ones were made by what is by now another surrogate
 FEWEST = 3  # for a score
@@ -20,6 +23,9 @@ SAFER = 2.0
 # score that smooth problems have.
 ASSUMED, USUAL = 5, 0.55
 RISK = 0.1  # that the true ratio of errors to standard deviations is above the widening
+NOTICED = 1.1  # a widening that is worth naming in the result
+SURPRISE = 3.0  # standard deviations by which a forecast must miss to start a search at once
+CERTAIN = 1e-6  # the doubt about a margin that is known to be constant
 
 
 @dataclass(frozen=True)
@@ -44,3 +50,14 @@ class Forecasts:
         """An upper confidence limit on the score, and never under 1."""
         squares = sum(each**2 for each in self.errors) + ASSUMED * USUAL**2
         return max(1.0, math.sqrt(squares / chdtri(len(self.errors) + ASSUMED, 1 - RISK)))
+
+
+def doubt(forecasts: Forecasts, settings: ModelSettings, certain: bool = False) -> float:
+    """The user's factor comes on top, so that raising it never lowers the measured part."""
+    return CERTAIN if certain else forecasts.widening * math.sqrt(settings.variance_factor)
+
+
+def sign_errors(z: Tensor, failed: Tensor) -> Tensor:
+    """Of forecasts of signs, from the mean over the standard deviation: how sure each wrong one
+    was."""
+    return (-z).where(failed == (z > 0), 0)

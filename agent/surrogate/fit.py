@@ -1,18 +1,46 @@
-"""What a fit to the margins of one comparison must offer."""
+"""What a kind of model must offer: a fit to the runs of one margin."""
 
 from abc import ABC, abstractmethod
-from typing import Any, Self
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
 
 from torch import Tensor
 
 from agent.surrogate.calibration import Forecasts
-from agent.surrogate.diagnostics import Diagnostics, diagnose
+from agent.surrogate.observations import Observations
 from agent.surrogate.protocol import GaussianModel
+from agent.surrogate.settings import ModelSettings
 from agent.surrogate.system import System
+
+Data = dict[str, Any]  # plain JSON
+Prediction = Callable[[Tensor], tuple[Tensor, Tensor]]  # means and standard deviations at (k, d)
+
+
+@dataclass(frozen=True)
+class Refit:
+    """What a fit may start from."""
+
+    old: Tensor  # (n,) which runs the previous fit had
+    previous: "Fit | None" = None  # of the same kind
+    forecasts: Forecasts = Forecasts()  # of that one, the new runs included
+    surprise: float = 0.0  # the likeliest model's worst miss of a new run, in standard deviations
+    thorough: bool = True  # whether a costly search is due
+    others: Sequence["Fit"] = ()  # the kinds that come before this one, fitted to the same runs
 
 
 class Fit(ABC):
     """All that a fit chose, as plain data. With the same runs, it gives its models back."""
+
+    kind: ClassVar[str]  # its name in a database
+    # Marginal, and of the margins in units of their range. A run on a plateau counts by its chance,
+    # and any other by its density, so that all kinds are judged on the same data.
+    log_likelihood: float = 0.0
+
+    @classmethod
+    @abstractmethod
+    def of(cls, runs: Observations, settings: ModelSettings, start: Refit) -> Self | None:
+        """None if it has nothing to offer for these runs."""
 
     @property
     @abstractmethod
@@ -20,24 +48,23 @@ class Fit(ABC):
         """What a report calls it."""
 
     @abstractmethod
-    def system(self, x: Tensor, margins: Tensor) -> System:
-        """One model, or several and how they join."""
+    def system(self, runs: Observations) -> System:
+        """One model, or several and how they join. It is calibrated afterwards."""
 
     @abstractmethod
-    def to_data(self) -> dict[str, Any]:
-        """Plain JSON, with its name in `fitting.KINDS` under "kind"."""
+    def to_data(self) -> Data:
+        """Its keys are part of the stored format, whatever becomes of the fields."""
 
     @classmethod
     @abstractmethod
-    def from_data(cls, data: dict[str, Any]) -> Self: ...
+    def from_data(cls, data: Data) -> Self: ...
 
-    def model(self, x: Tensor, margins: Tensor) -> GaussianModel:
+    def model(self, system: System) -> GaussianModel:
         """Of the margin itself, for those who look at it."""
-        return self.system(x, margins).modes[0]
+        return system.modes[0]
 
-    def predict_entries(self, x: Tensor) -> tuple[Tensor, Tensor] | None:
-        """If it has learnt an array's entries: the mean and the standard deviation of each one's
-        margin at (k, d), both (k, entries)."""
+    def entries(self, runs: Observations) -> Prediction | None:
+        """Of each entry's margin, (k, entries), if it has learnt those of an array."""
         return None
 
     def from_margin(self, margins: Tensor) -> Tensor:
@@ -47,24 +74,29 @@ class Fit(ABC):
     def to_margin(self, y: Tensor) -> Tensor:
         return y
 
-    def leave_one_out(self, x: Tensor, margins: Tensor) -> tuple[Tensor, Tensor]:
-        """Each run's error and its standard deviation, as the models see them."""
-        return self.system(x, margins).modes[0].leave_one_out()
+    def forecast(self, runs: Observations, old: Tensor) -> Tensor:
+        """Its errors at the runs that are not `old`, in standard deviations. One is negative if
+        the run was less safe than foreseen."""
+        mean, std = self.model(self.system(runs[old])).predict(runs.x[~old])
+        return (self.from_margin(runs.values[~old]) - mean) / std
 
-    def diagnose(self, x: Tensor, margins: Tensor) -> Diagnostics:
-        (model,) = self.system(x, margins).modes
-        return diagnose(model.y, *model.leave_one_out(), model.mean(x) - model.y)
+    def leave_one_out(self, runs: Observations, system: System) -> tuple[Tensor, Tensor]:
+        """Each run's error and its standard deviation, as the models see them."""
+        return system.modes[0].leave_one_out()
+
+    def residuals(self, runs: Observations, system: System) -> Tensor:
+        """How far the mean passes from the runs, where that is noise."""
+        return self.model(system).mean(runs.x) - self.from_margin(runs.values)
+
+    def continues(self, previous: "Fit") -> bool:
+        """Whether it answers for the forecasts of that earlier fit of its kind."""
+        return True
 
     @property
     def fallbacks(self) -> list[str]:
         """Where the runs could not be taken as one smooth function."""
         return []
 
-    @property
-    def forecasts(self) -> Forecasts:
-        return Forecasts()
 
-    @property
-    def rival(self) -> "Fit | None":
-        """Another model that the runs do not rule out."""
-        return None
+def kind_named(name: str) -> type[Fit]:
+    return {each.kind: each for each in Fit.__subclasses__()}[name]

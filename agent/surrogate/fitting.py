@@ -1,34 +1,29 @@
-"""From the margins of one comparison to its surrogate, of whichever kind suits them."""
+"""Which kinds of model compete for which runs."""
 
-from typing import Any
-
-from torch import Tensor
-
-from agent.surrogate.arrays.fit import EntriesFit
-from agent.surrogate.arrays.review import fit_array
-from agent.surrogate.fit import Fit
-from agent.surrogate.gp.fit import KrigingFit, fit_kriging
-from agent.surrogate.selection import Contest, hold_contest
+from agent.surrogate.arrays.review import select_for_array
+from agent.surrogate.fit import kind_named
+from agent.surrogate.gp.fit import KrigingFit
+from agent.surrogate.observations import Observations
+from agent.surrogate.regimes.fit import PiecesFit
+from agent.surrogate.regimes.zone import ZoneFit
+from agent.surrogate.selection import Kinds, Selection, select
 from agent.surrogate.settings import ModelSettings
 
-KINDS: dict[str, type[Fit]] = {"kriging": KrigingFit, "contest": Contest, "entries": EntriesFit}
+KINDS: Kinds = (KrigingFit, PiecesFit)  # each may start from those before it
 
 
 def fit_margin(
-    x: Tensor,
-    margins: Tensor,
-    settings: ModelSettings,
-    previous: Fit | None,
-    table: Tensor | None = None,
-) -> Fit:
-    """Of margins (n,), none of them 0, at coordinates (n, d). Each may be the least of a row of
-    a `table` of an array's entries."""
-    if table is not None and settings.may_split:
-        return fit_array(x, margins, table, settings, previous)
-    if not settings.plain:
-        return hold_contest(x, margins, settings, previous)
-    return fit_kriging(x, margins, settings, previous if isinstance(previous, KrigingFit) else None)
+    runs: Observations, settings: ModelSettings, previous: Selection | None = None
+) -> Selection:
+    kinds = [*map(kind_named, settings.tuning.kinds)] or KINDS
+    if not settings.may_split:
+        return select(runs, kinds[:1], settings, previous)
+    if runs.entries is not None and settings.tuning.entries:
+        return select_for_array(runs, kinds, settings, previous)
+    return select(runs, kinds, settings, previous)
 
 
-def load_fit(data: dict[str, Any]) -> Fit:
-    return KINDS[data.get("kind", "kriging")].from_data(data)
+def fit_zone(
+    signs: Observations, settings: ModelSettings, previous: Selection | None = None
+) -> Selection:
+    return select(signs, [ZoneFit], settings, previous)

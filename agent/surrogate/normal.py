@@ -3,9 +3,12 @@
 import math
 from collections.abc import Iterator
 
+import numpy as np
 import torch
-from scipy.special import ndtri, roots_legendre, stdtrit
+from scipy.special import log_ndtr, ndtri, roots_legendre, stdtrit
 from torch import Generator, Tensor
+
+from agent.problem.marginal import Array
 
 PLAUSIBLE = 2.5  # standard deviations: failure has a chance of 0.6% there
 
@@ -36,6 +39,42 @@ def union_chance(z: Tensor, root: Tensor, generator: Generator) -> Tensor:
     given = z + errors + beyond * (root @ root.T)[one[:, 0]]
     negative = (given < 0).scatter(1, one, True).sum(1)
     return torch.where(total < 1, total / negative, (z + errors < 0).any(1))
+
+
+def log_chance_positive(mean: Array, covariance: Array, most: int = 10) -> float:
+    """That all of a normal vector is, roughly: its `most` surprising entries are conditioned on in
+    turn, and the rest taken as independent.
+
+    A search calls this thousands of times on small arrays, where NumPy is far quicker than torch.
+    """
+    variance, waiting = covariance.diagonal().copy(), np.zeros(len(mean))
+    gains, log_chance = np.empty((most, len(mean))), 0.0
+    for step in range(most + 1):
+        scores = mean / np.sqrt(variance.clip(min=1e-300)) + waiting
+        if step == most or not len(mean) or (z := scores[i := int(scores.argmin())]) > PLAUSIBLE:
+            break
+        log_chance += (held := log_ndtr(z))
+        push = math.exp(-z * z / 2 - held) / math.sqrt(2 * math.pi) if z > -1e3 else -z
+        cut = min(max(push * (push + z), 1e-12), 1 - 1e-9) if z > -1e3 else 1 - 1e-9
+        std, waiting[i] = math.sqrt(max(variance[i], 1e-300)), math.inf
+        column = (covariance[i] - gains[:step, i] @ gains[:step]) / std
+        gains[step] = column * math.sqrt(cut)
+        mean, variance = mean + column * push, variance - gains[step] ** 2
+    return float(log_chance + log_ndtr(scores).sum())
+
+
+def truncated(a: Tensor, b: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    """The log probability, mean and variance of a standard normal between `a` and `b`. One of
+    them may be infinite."""
+    sign = torch.where(a + b > 0, -1, 1)  # the lower tail is the accurate one
+    a, b = torch.minimum(sign * a, sign * b), torch.maximum(sign * a, sign * b)
+    a = a.maximum(b.clamp(max=0) - 40)
+    under_a, under_b = torch.special.log_ndtr(a), torch.special.log_ndtr(b)
+    log_mass = under_b + torch.log1p(-(under_a - under_b).exp())
+    at_a, at_b = ((-end.square() / 2 - log_mass).exp() / math.sqrt(2 * math.pi) for end in (a, b))
+    mean, far = at_a - at_b, b < -100  # so far out the sum cancels, and the tail is exponential
+    variance = torch.where(far, b**-2, 1 + a * at_a - b * at_b - mean**2)
+    return log_mass, sign * torch.where(far, b + 1 / b, mean), variance.clamp(1e-6, 1 - 1e-12)
 
 
 def student_factor(freedom: int) -> float:

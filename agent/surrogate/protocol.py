@@ -110,6 +110,10 @@ class SurrogateModel(GaussianModel):
         root = square_root(self.covariance(x) / std.outer(std))
         return mean + std * (x.new_empty(count, len(x)).normal_(generator=generator) @ root.T)
 
+    def lowered(self, level: float) -> "SurrogateModel":
+        """The same function, less a `level`. A model that is not normal overrides this."""
+        return Lowered(self, level)
+
     def believing(self, pending: Tensor) -> Self:
         """As if runs at (k, d) had returned the mean: it stays, and the covariance shrinks."""
         if not len(pending):
@@ -119,6 +123,48 @@ class SurrogateModel(GaussianModel):
     def run_variance(self, x: Tensor, std: Tensor) -> Tensor:
         """Of what a new run at (k, d) shows of the function, where `predict` gave `std`."""
         return std**2 + (self.resolution - self.scatter)
+
+
+class Lowered(SurrogateModel):
+    """Another model, less a `level`."""
+
+    def __init__(self, model: SurrogateModel, level: float) -> None:
+        super().__init__()
+        self.model, self.level = model, level
+        self.resolution, self.scatter = model.resolution, getattr(model, "scatter", 0.0)
+        if isinstance(model, SurrogateModel):  # and not one that is only to be looked at
+            self.x, self.y = model.x, model.y - level
+
+    def mean(self, x: Tensor) -> Tensor:
+        return self.model.mean(x) - self.level
+
+    def predict(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        mean, std = self.model.predict(x)
+        return mean - self.level, std
+
+    def covariance(self, x: Tensor, other: Tensor | None = None) -> Tensor:
+        return self.model.covariance(x, other)
+
+    def condition_on_observations(self, X: Tensor, Y: Tensor, **kwargs: Any) -> Self:
+        model = self.model.condition_on_observations(X, Y + self.level, **kwargs)
+        return type(self)(model, self.level)
+
+    def widened(self, factor: float) -> Self:
+        return type(self)(self.model.widened(factor), self.level)
+
+    def draw_paths(self, count: int, generator: Generator) -> Paths:
+        paths = self.model.draw_paths(count, generator)
+        return lambda rows, x: paths(rows, x) - self.level
+
+    def draw_together(self, count: int, generator: Generator) -> PathsTogether:
+        paths = self.model.draw_together(count, generator)
+        return lambda rows, x: paths(rows, x) - self.level
+
+    def leave_one_out(self) -> tuple[Tensor, Tensor]:
+        return self.model.leave_one_out()
+
+    def relevance(self) -> Tensor:
+        return self.model.relevance()
 
 
 class _Unclamped(GPyTorchPosterior):  # type: ignore[misc]

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from math import comb
 
+from agent.tuning import Tuning
+
 # With more, no budget fits a length scale to each input or tells pieces apart, and a run is too far
 # from any other likely point to settle its sign.
 MANY_INPUTS = 40
@@ -15,9 +17,10 @@ class ModelSettings:
     trend: str = "auto"
     plain: bool = False  # one process on the raw margin, as in the papers
     variance_factor: float = 1.0
+    tuning: Tuning = Tuning()  # no user's to set
 
     @property
-    def families(self) -> list[tuple[str, bool]]:
+    def kernels(self) -> list[tuple[str, bool]]:
         """To choose from: a kernel, and whether its nugget is fitted.
 
         A Gaussian kernel is too sure of itself to be chosen unasked.
@@ -25,8 +28,10 @@ class ModelSettings:
         kernel = "matern52" if self.kernel == "auto" else self.kernel
         if self.plain:
             return [(kernel, False)]
-        rougher = [("matern32", False)] if self.kernel == "auto" else []
-        return [(kernel, False), *rougher, (kernel, True)]
+        rougher = (
+            [("matern32", False)] if self.kernel == "auto" and self.tuning.rough_kernel else []
+        )
+        return [(kernel, False), *rougher, *[(kernel, True)] * self.tuning.noise]
 
     @property
     def may_split(self) -> bool:

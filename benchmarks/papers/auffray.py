@@ -7,8 +7,10 @@ import numpy as np
 from agent.acquisition.situation import CriterionSettings
 from agent.bounds.audit import audit_bound
 from agent.bounds.level import level_for
+from agent.policy.audit import audit_points
+from agent.policy.bounding import bound_of
 from agent.surrogate.settings import ModelSettings
-from benchmarks.harness import learn, planner_for
+from benchmarks.harness import learn, setup_for
 from benchmarks.jobs import print_table, run_jobs
 from benchmarks.problems import PROBLEMS
 
@@ -20,17 +22,17 @@ PAPER = {"credible": ("5.50, 6.30, 55.4", 0), "importance": ("4.98, 6.28, 10.4",
 def tables_1_and_2(method: str, seed: int) -> float:
     """Their protocol: a Gaussian kernel, and a fifth of the design chosen by SUR."""
     problem, level, audited = PROBLEMS["sinc"], level_for(method, 0.01, 0.01), PAPER[method][1]
-    planner = planner_for(
+    setup = setup_for(
         problem,
         seed,
         initial=(CALLS - audited) * 4 // 5,
         criterion=CriterionSettings("sur1"),
         surrogate=ModelSettings("gaussian", plain=True),
     )
-    evidence, fitted = learn(planner, problem, CALLS - audited)
+    case = learn(setup, problem, CALLS - audited)
     if not audited:
-        return planner.bound(evidence, fitted, level).upper
-    region, points = planner.audit(evidence, fitted, audited, level)
+        return bound_of(case, level).upper
+    region, points = audit_points(case, audited, level)
     failures = sum(bool(problem.margin(*point.values()) < 0) for point in points)
     return audit_bound(region, failures, audited, level).upper
 

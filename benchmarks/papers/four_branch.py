@@ -11,10 +11,11 @@ from scipy.stats import qmc
 from agent.acquisition.situation import CriterionSettings
 from agent.policy.evidence.evidence import Evidence
 from agent.policy.planner import Planner
+from agent.problem.law import InputLaw
 from agent.sampling.population import Population
 from agent.surrogate.settings import ModelSettings
 from agent.surrogate.system import System
-from benchmarks.harness import planner_for, steps
+from benchmarks.harness import setup_for, steps
 from benchmarks.jobs import print_table, run_jobs
 from benchmarks.problems import PROBLEMS, four_branch
 
@@ -41,7 +42,9 @@ class FixedSample(Planner):
     sample: torch.Tensor | None = None
     estimates: dict[int, float] = field(default_factory=dict)  # by the number of runs
 
-    def population(self, system: System, wide: bool, generator: torch.Generator) -> Population:
+    def population(
+        self, system: System, law: InputLaw, wide: bool, generator: torch.Generator
+    ) -> Population:
         weights = torch.full_like(self.sample[:, 0], 1 / SAMPLE)
         population = Population(self.sample, self.sample, weights, *system.predict(self.sample))
         self.estimates.setdefault(len(system.x), population.expected)
@@ -62,8 +65,8 @@ def table_4(criterion: str, seed: int) -> list[int]:
         "criterion": CriterionSettings(criterion),
         "surrogate": ModelSettings(plain=criterion != "auto"),
     }
-    usual = planner_for(problem, seed, initial=10, **settings)
-    planner = FixedSample(**vars(usual), sample=torch.as_tensor(sample))
+    usual = setup_for(problem, seed, initial=10, **settings)
+    planner = FixedSample(usual, sample=torch.as_tensor(sample))
     for _ in islice(steps(planner, problem, start), HORIZON + 1):
         pass
     errors = abs(

@@ -7,8 +7,9 @@ import numpy as np
 
 from agent.acquisition.situation import CriterionSettings
 from agent.bounds.level import level_for
+from agent.policy.bounding import bound_of
 from agent.surrogate.settings import ModelSettings
-from benchmarks.harness import learn, planner_for
+from benchmarks.harness import learn, setup_for
 from benchmarks.jobs import print_table, run_jobs
 from benchmarks.problems import PROBLEMS
 
@@ -20,8 +21,8 @@ CRITERIA = ["u", "sur4", "ranking"]
 def table_1(name: str, criterion: str, seed: int) -> list[float]:
     problem = replace(PROBLEMS[name], runs=BUDGETS[name])
     settings = {"criterion": CriterionSettings(criterion), "surrogate": ModelSettings(plain=True)}
-    planner = planner_for(problem, seed, **settings)
-    bound = planner.bound(*learn(planner, problem), level_for(), WALKERS)
+    setup = setup_for(problem, seed, **settings)
+    bound = bound_of(learn(setup, problem), level_for(), WALKERS)
     return [bound.estimate / problem.truth, bound.upper / problem.truth]
 
 

@@ -70,9 +70,9 @@ def goal_for(when, inputs, rows, span):
 
 def failing(family, value, points):
     """By the surrogate's two ways to another threshold, which must agree."""
-    planner, evidence, fits = family.case(value)
-    x = planner.law.locate(points)
-    systems = planner.system(evidence, fits), family.view(value)[0]
+    case = family.case(value)
+    x = case.law.locate(points)
+    systems = case.system, family.view(value)[0]
     return [norm.cdf((-mean / std).numpy()) for mean, std in (s.predict(x) for s in systems)]
 
 
@@ -83,7 +83,7 @@ def test_a_tie_follows_the_operator_at_every_threshold(sign):
     points = [{"n": n, "x": 0.0} for n in (1, 2, 3)]
     for value in (1.0, 1.98, 2.0, 2.02, 3.0):
         truth = [float(n > value or (n == value and sign == ">=")) for n in (1, 2, 3)]
-        for chances in failing(goal.family, value, points):
+        for chances in failing(goal.cases, value, points):
             assert chances == pytest.approx(truth, abs=0.01)
 
 
@@ -91,8 +91,8 @@ def test_a_tie_follows_the_operator_at_every_threshold(sign):
 def test_a_rounded_output_has_its_edge_half_a_step_from_a_threshold_that_it_takes(sign):
     xs = np.random.default_rng(0).uniform(-4.5, 4.5, 60).tolist()
     goal = goal_for(f"y {sign} t", {"x": NORMAL}, [({"x": x}, round(2 * x)) for x in xs], [0, 8])
-    assert "rounded" in goal.base.fits[0].fallbacks
+    assert "rounded" in goal.base.fits[0].best.fallbacks
     for value in (2.5, 5.5):
         points = [{"x": (value + side) / 2} for side in (-0.45, 0.45)]
-        for chances in failing(goal.family, value, points):
+        for chances in failing(goal.cases, value, points):
             assert chances == pytest.approx([0, 1], abs=0.05)

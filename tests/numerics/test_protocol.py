@@ -1,4 +1,4 @@
-"""A second kind of surrogate, which the product knows only through the protocol."""
+"""Other kinds of surrogate, which the product knows only through the protocol."""
 
 from dataclasses import asdict, dataclass
 
@@ -7,11 +7,12 @@ import torch
 from scipy import stats
 
 import agent
-from agent.surrogate import fitting
 from agent.surrogate.fit import Fit
 from agent.surrogate.protocol import SurrogateModel
+from agent.surrogate.sampled import SampledModel
 from agent.surrogate.system import System
 from benchmarks.problems import STANDARD
+from tests.support import seeded, tune
 
 
 def terms(x):
@@ -55,11 +56,15 @@ class Plane(SurrogateModel):
 @dataclass
 class PlaneFit(Fit):
     noise: float
-    kind: str = "plane"
+    kind = "plane"
     label = "a least-squares plane"
 
-    def system(self, x, margins):
-        return System([Plane(x, margins, self.noise)])
+    @classmethod
+    def of(cls, runs, settings, start):
+        return cls(1e-4)
+
+    def system(self, runs):
+        return System([Plane(runs.x, runs.values, self.noise)])
 
     def to_data(self):
         return asdict(self)
@@ -69,10 +74,24 @@ class PlaneFit(Fit):
         return cls(**data)
 
 
+class SampledFit(PlaneFit, Fit):
+    """The same planes, as a batch of functions."""
+
+    kind = "sampled"
+    label = "a batch of planes"
+
+    def system(self, runs):
+        paths = Plane(runs.x, runs.values, self.noise).draw_paths(64, seeded())
+        rows = torch.arange(64)
+        return System([SampledModel(lambda x: paths(rows, x), runs.x, runs.values)])
+
+
 @pytest.mark.slow
-def test_a_toy_surrogate_gives_points_a_bound_and_a_report(project, light, monkeypatch):
-    monkeypatch.setitem(fitting.KINDS, "plane", PlaneFit)
-    monkeypatch.setattr(fitting, "fit_margin", lambda *_: PlaneFit(1e-4))
+@pytest.mark.parametrize(("kind", "model"), [(PlaneFit, Plane), (SampledFit, SampledModel)])
+def test_a_toy_surrogate_gives_points_a_bound_and_a_report(
+    project, light, monkeypatch, kind, model
+):
+    tune(monkeypatch, kinds=[kind.kind])
     tables = {
         "name": "toy",
         "seed": 1,
@@ -85,5 +104,5 @@ def test_a_toy_surrogate_gives_points_a_bound_and_a_report(project, light, monke
     assert result.failure_points[0].inputs == pytest.approx({"a": 1.8, "b": 2.4}, abs=0.01)
     study = agent.load("toy")
     assert project.sql("SELECT count(*) FROM run_summary WHERE origin = 'learning'") == [(5,)]
-    assert isinstance(study.surrogates()[0].model, Plane)
-    assert "a least-squares plane" in study.report()
+    assert isinstance(study.surrogates()[0].model, model)
+    assert kind.label in study.report()

@@ -8,31 +8,33 @@ import torch
 from scipy import stats
 from scipy.spatial.distance import pdist
 
-from agent.acquisition.tracing import next_trace
+from agent.acquisition.rays import next_trace
 from agent.bounds.bound import Bound
 from agent.bounds.level import level_for
 from agent.config.stop_rule import StopRule
 from agent.details import Details
 from agent.policy.audit import plan_audit
 from agent.policy.bounding import bound_record
+from agent.policy.case import Case
 from agent.policy.evidence.evidence import Evidence
+from agent.policy.planner import Planner
 from agent.policy.stopping import reason_to_stop
 from agent.policy.warnings.bound import _about_bound
 from agent.problem.coverage import unsearched
 from agent.problem.design import initial_design, wide_design
 from agent.surrogate.calibration import Forecasts
+from agent.surrogate.selection import Candidate, Selection
 from agent.surrogate.settings import ModelSettings
 from benchmarks.drawn import drawn
-from benchmarks.harness import law_of, learn, planner_for, played, study_for
+from benchmarks.harness import law_of, learn, played, setup_for, study_for
 from benchmarks.problems import PLANE, PROBLEMS, STANDARD, Problem
 from benchmarks.scorecard import shortened
 
 LINE = Problem("", PLANE, lambda a, b: 3 - a, stats.norm.sf(3), 20)
 
 
-def final(planner, evidence, fitted=None):
-    fitted = fitted or planner.fit(evidence, None)
-    return bound_record(planner, evidence, fitted, "final", level_for(), 100)
+def final(case):
+    return bound_record(case, "final", level_for(), 100)
 
 
 def test_widening_covers_the_true_ratio_of_errors_and_spares_an_honest_surrogate():
@@ -52,23 +54,24 @@ def test_widening_covers_the_true_ratio_of_errors_and_spares_an_honest_surrogate
 
 
 def test_a_forecast_is_scored_by_the_fit_that_had_not_seen_the_run():
-    planner = planner_for(PROBLEMS["rp53"], seed=0)
-    evidence, (fit,) = learn(planner, PROBLEMS["rp53"], 12)
-    new = {"x1": 3.0, "x2": 4.0}
-    x, (margins,) = planner.training_data(evidence)
-    mean, std = fit.smooth.model(x, margins).predict(planner.law.locate([new]))
-    result = float(fit.smooth.to_margin(mean - 1.7 * std))
-    (later,) = planner.fit(Evidence([*evidence.points, new], [*evidence.margins, result]), [fit])
-    assert later.smooth_forecasts.errors[-1] == pytest.approx(-1.7, abs=1e-3)
+    setup = setup_for(PROBLEMS["rp53"], seed=0)
+    case, new = learn(setup, PROBLEMS["rp53"], 12), {"x1": 3.0, "x2": 4.0}
+    smooth, runs = case.fits[0].candidates[0].fit, case.posterior.margins[0].base.runs
+    mean, std = smooth.system(runs).predict(setup.law.locate([new]))
+    result = float(smooth.to_margin(mean - 1.7 * std))
+    more = Evidence([*case.evidence.points, new], [*case.evidence.margins, result])
+    (later,) = Case.fitted(setup, more, case.fits).fits
+    assert later.candidates[0].forecasts.errors[-1] == pytest.approx(-1.7, abs=1e-3)
 
 
 @pytest.mark.slow
 def test_forecasts_that_were_too_sure_raise_the_bound_and_are_reported():
     problem = PROBLEMS["rp53"]
-    planner = planner_for(problem, seed=0)
-    evidence, (fit,) = learn(planner, problem, 12)
+    setup = setup_for(problem, seed=0)
+    case = learn(setup, problem, 12)
+    smooth = case.fits[0].candidates[0].fit
     honest, proud = (
-        final(planner, evidence, [replace(fit, pieces=None, smooth_forecasts=Forecasts(errors))])
+        final(Case.of(setup, case.evidence, [Selection([Candidate(smooth, Forecasts(errors))])]))
         for errors in [(0.5, -0.5) * 10, (-4.0,) * 20]
     )
     assert proud.upper_bound > 1.5 * honest.upper_bound
@@ -80,17 +83,17 @@ def test_forecasts_that_were_too_sure_raise_the_bound_and_are_reported():
 @pytest.fixture(scope="module")
 def surprised():
     """A study of a line, and then one failing run on the other side, which one process explains
-    as a dent."""
-    planner = planner_for(LINE, seed=0, surrogate=ModelSettings(kernel="matern52"))
-    known, _ = learn(planner, LINE)
+    as a dip."""
+    setup = setup_for(LINE, seed=0, surrogate=ModelSettings(kernel="matern52"))
+    known = learn(setup, LINE).evidence
     near = [i for i, each in enumerate(known.points) if each["x1"] > -1][:15]
     points, margins = ([each[i] for i in near] for each in (known.points, known.margins))
-    return planner, Evidence([*points, {"x1": -6.0, "x2": 1.0}], [*margins, -0.5])
+    return setup, Evidence([*points, {"x1": -6.0, "x2": 1.0}], [*margins, -0.5])
 
 
 @pytest.mark.slow
 def test_a_stray_failing_run_is_warned_of_and_blocks_an_early_stop(surprised):
-    bound = final(*surprised)
+    bound = final(Case.fitted(*surprised))
     rule = StopRule(limits=(0.5,))
     others = [each for each in bound.warnings if each["code"] == "unexplained_failure"]
     assert len(others) == 1
@@ -99,34 +102,36 @@ def test_a_stray_failing_run_is_warned_of_and_blocks_an_early_stop(surprised):
 
 
 def test_an_audit_that_rests_on_the_surrogate_keeps_that_warning(surprised):
-    planner, evidence = surprised
+    setup, evidence = surprised
     for method, kept in [("importance", True), ("monte-carlo", False)]:
-        plan = plan_audit(planner, evidence, planner.fit(evidence, None), 5, level_for(method)).plan
+        plan = plan_audit(Case.fitted(setup, evidence), 5, level_for(method)).plan
         assert ("unexplained_failure" in [each["code"] for each in plan["warnings"]]) == kept
 
 
 def test_it_is_followed_up_towards_the_medians_and_then_the_warning_goes(surprised):
-    planner, evidence = surprised
-    point = planner.propose(evidence, None).point
+    setup, evidence = surprised
+    proposals = Planner(setup).propose_many(evidence, None, 3)  # half of the runs may go there
+    (point,) = [each.point for each in proposals if "follow up" in each.reason]
     assert point == pytest.approx({"x1": -4.2, "x2": 0.7})
     later = Evidence([*evidence.points, point], [*evidence.margins, 3 - point["x1"]])
-    assert "unexplained_failure" not in {each["code"] for each in final(planner, later).warnings}
+    warnings = final(Case.fitted(setup, later)).warnings
+    assert "unexplained_failure" not in {each["code"] for each in warnings}
 
 
 @pytest.mark.slow
 def test_a_failing_run_is_traced_to_the_expected_edge_and_on_if_it_fails_there_too():
-    planner = planner_for(Problem("", [STANDARD] * 5, None, 0, 40, initial=21), seed=0)
+    setup = setup_for(Problem("", [STANDARD] * 5, None, 0, 40, initial=21), seed=0)
     u = [*np.random.default_rng(0).uniform(-1.5, 1.5, (20, 5)), np.array([4.5, 2.1, 0, 0, 0])]
-    known = Evidence([planner.law.point(each) for each in u], [3 - each[0] for each in u])
-    given = planner.system(known, planner.fit(known, None)), planner.law
+    known = Evidence([setup.law.point(each) for each in u], [3 - each[0] for each in u])
+    given = Case.fitted(setup, known).system, setup.law
     (first,) = next_trace(*given, torch.as_tensor(np.array(u)), 21, 21).numpy()
     assert first == pytest.approx(0.65 * u[-1])  # just inside the edge, which is at 2/3
     in_flight = torch.as_tensor(np.array([*u, first]))
     assert len(next_trace(*given, in_flight, 21, 21)) == 0
     for result, further in [(0.1, 0), (-1.0, 1)]:
-        later = Evidence([*known.points, planner.law.point(first)], [*known.margins, result])
-        system = planner.system(later, planner.fit(later, None))
-        found = next_trace(system, planner.law, in_flight, 22, 21)
+        later = Evidence([*known.points, setup.law.point(first)], [*known.margins, result])
+        system = Case.fitted(setup, later).system
+        found = next_trace(system, setup.law, in_flight, 22, 21)
         assert len(found) == further
         assert (found.norm(dim=1) < np.linalg.norm(first)).all()
 
@@ -168,7 +173,8 @@ def test_hidden_modes_and_too_few_runs_seldom_give_a_low_bound_in_silence():
     for number in (0, 8, 13, 15):  # each misses a mode, and gets no other warning
         problem = shortened(drawn(number))
         bound, _ = played(study_for(problem, 0), problem)
-        silent += bound.upper_bound < 0.85 * problem.truth and not bound.warnings
+        warned = "not_converged" in {each["code"] for each in bound.warnings}
+        silent += bound.upper_bound < 0.85 * problem.truth and not warned
     assert silent <= 1
 
 
@@ -185,9 +191,10 @@ def test_the_first_runs_leave_less_unsearched_than_a_plain_design(dimension, run
 @pytest.mark.slow
 def test_a_batch_shares_one_fit_and_is_spread_out():
     problem = PROBLEMS["four-branch"]
-    planner = planner_for(problem, seed=0)
-    evidence, fitted = learn(planner, problem, 15)
-    batch = planner.propose_many(evidence, fitted, 8)
-    assert batch[0] == planner.propose(evidence, fitted)
+    setup = setup_for(problem, seed=0)
+    case = learn(setup, problem, 15)
+    evidence, fitted = case.evidence, case.fits
+    batch = Planner(setup).propose_many(evidence, fitted, 8)
+    assert batch[0] == Planner(setup).propose(evidence, fitted)
     assert all(each.fit is batch[0].fit for each in batch)
-    assert pdist(planner.law.locate([each.point for each in batch])).min() > 0.2
+    assert pdist(setup.law.locate([each.point for each in batch])).min() > 0.2

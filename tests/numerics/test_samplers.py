@@ -87,15 +87,14 @@ def test_a_gpus_plan_gives_the_same_bound_with_few_waits(monkeypatch, walkers):
     assert tally.waits < 115
 
 
-def measured(system):
-    sample = blend.blended_populations(system, law_of([STANDARD] * 10), seeded(), 0.03)
+def measured(system, **given):
+    sample = blend.blended_populations(system, law_of([STANDARD] * 10), seeded(), 0.03, **given)
     return Estimate.of([each.expected for each in sample])
 
 
-def test_a_region_that_the_aim_misses_is_still_counted_in_full(monkeypatch):
+def test_a_region_that_the_aim_misses_is_still_counted_in_full():
     one_side = Mixture(3.5 * torch.eye(10, dtype=torch.float64)[[0, 0]])
-    monkeypatch.setattr(blend, "mixture_at", lambda *_: one_side)
-    found = measured(System([Exact(lambda x: 3.5 - x[..., 0].abs(), 10)]))
+    found = measured(System([Exact(lambda x: 3.5 - x[..., 0].abs(), 10)]), mixture=one_side)
     assert found.variation < 0.05
     assert found.value == pytest.approx(2 * stats.norm.sf(3.5), rel=4 * 0.03)
 

@@ -10,9 +10,11 @@ from agent.acquisition.situation import CriterionSettings, Situation
 from agent.sampling.population import populate
 from agent.surrogate.gp.kernels import KERNELS, Prior
 from agent.surrogate.gp.kriging import Kriging
-from agent.surrogate.regimes.zone import crash_zone
+from agent.surrogate.observations import Observations
+from agent.surrogate.regimes.zone import ZoneFit
+from agent.surrogate.settings import ModelSettings
 from agent.surrogate.system import System
-from benchmarks.harness import law_of, learn, planner_for
+from benchmarks.harness import law_of, learn, setup_for
 from benchmarks.problems import STANDARD, Problem
 from tests.support import seeded
 
@@ -37,7 +39,7 @@ def test_runs_that_a_known_edge_does_not_need_would_touch_most_hidden_modes():
 
     problem = Problem("ours", [STANDARD] * 9, margin, 2e-4, 80)
     runs = np.array(
-        [[*each.values()] for each in learn(planner_for(problem, 0), problem)[0].points]
+        [[*each.values()] for each in learn(setup_for(problem, 0), problem).evidence.points]
     )
     aside = np.random.default_rng(0).standard_normal((2000, 8))
     aside *= 0.75**0.5 / np.linalg.norm(aside, axis=1, keepdims=True)
@@ -53,6 +55,7 @@ def test_a_zone_in_many_inputs_is_not_taken_as_known_from_a_few_runs():
         x = rng.standard_normal((100, 15)) * rng.uniform(1, 2.2, (100, 1))
         x[:6, 0] = rng.uniform(3.6, 6, 6)
         x = torch.as_tensor(x)
-        zone = System([crash_zone(x, x[:, 0] > 3.5)])
+        signs = Observations.signs(x, x[:, 0] > 3.5)
+        zone = ZoneFit.likeliest(signs, ModelSettings()).system(signs)
         ratios.append(populate(zone, law, seeded()).expected / ndtr(-3.5))
     assert np.median(ratios) > 0.7

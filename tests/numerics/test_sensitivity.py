@@ -9,6 +9,7 @@ from agent.problem.distributions import marginal
 from agent.problem.law import InputLaw
 from agent.sampling.population import populate
 from agent.surrogate.gp.fit import fit_kriging
+from agent.surrogate.observations import Observations
 from benchmarks.problems import STANDARD
 from tests.support import seeded
 
@@ -24,7 +25,9 @@ def test_an_input_that_only_narrows_the_region_is_credited(rho):
     law = InputLaw(marginals, torch.device("cpu"), {("a", "c"): rho} if rho else {})
     rng = np.random.default_rng(0)
     x = torch.as_tensor(rng.uniform(-4, 4, (80, 3)))
-    system = fit_kriging(x, narrowed(x)).system(x, narrowed(x))
+    system = fit_kriging(Observations.exact(x, narrowed(x))).system(
+        Observations.exact(x, narrowed(x))
+    )
     found = total_indices(system, law, populate(system, law, seeded(), 20_000), range(3), seeded())
 
     sample = rng.multivariate_normal(np.zeros(3), [[1, 0, rho], [0, 1, 0], [rho, 0, 1]], 1_000_000)

@@ -11,14 +11,16 @@ from scipy.special import ndtr
 
 from agent.acquisition.criteria.spread import Spread
 from agent.bounds.level import level_for
+from agent.policy.bounding import bound_of
 from agent.surrogate.gp.fit import KrigingFit, fit_kriging
 from agent.surrogate.gp.kernels import KERNELS, Prior
 from agent.surrogate.gp.kriging import Kriging
 from agent.surrogate.gp.likelihood import Margins
 from agent.surrogate.gp.output_transforms import MarginMap
 from agent.surrogate.gp.sparse.likelihood import SparseLikelihood, Structure
+from agent.surrogate.observations import Observations
 from agent.surrogate.system import System
-from benchmarks.harness import learn, planner_for
+from benchmarks.harness import learn, setup_for
 from benchmarks.problems import STANDARD, Problem
 from tests.numerics.test_surrogate import kernel_of
 from tests.support import seeded
@@ -106,10 +108,10 @@ def test_the_few_inputs_that_matter_are_found_and_the_rest_stay_as_doubt():
     def margin(x):
         return 4 - 0.7 * x[:, 11] + 0.5 * x[:, 150] + 0.3 * x[:, 60] ** 2 + x @ small
 
-    found = fit_kriging(x, margin(x))
-    assert 60 in found.curved
+    found = fit_kriging(Observations.exact(x, margin(x)))
+    assert 60 in found.structure.curved
     assert KrigingFit.from_data(json.loads(json.dumps(found.to_data()))) == found
-    model = found.model(x, margin(x))
+    model = found.system(Observations.exact(x, margin(x))).modes[0]
     assert set(model.relevance().topk(3).indices.tolist()) == {11, 60, 150}
     mean, std = model.predict(new)
     errors = found.from_margin(margin(new)) - mean
@@ -132,5 +134,5 @@ def test_a_study_with_fewer_runs_than_inputs_is_bounded_closely():
     slopes[[5, 17, 90]] = 0.7, -0.5, 0.4
     truth = ndtr(-3.8 / np.linalg.norm(slopes))
     problem = Problem("ours", [STANDARD] * 120, lambda *x: 3.8 - slopes @ x, truth, 70)
-    planner = planner_for(problem, 0)
-    assert 1 < planner.bound(*learn(planner, problem), level_for()).upper / truth < 1.5
+    setup = setup_for(problem, 0)
+    assert 1 < bound_of(learn(setup, problem), level_for()).upper / truth < 1.5

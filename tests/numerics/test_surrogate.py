@@ -15,6 +15,7 @@ from botorch.sampling import SobolQMCNormalSampler
 from scipy import stats
 from scipy.linalg import null_space
 
+from agent.surrogate.calibration import Forecasts, doubt
 from agent.surrogate.diagnostics import diagnose as diagnose_runs
 from agent.surrogate.gp.fit import KrigingFit, fit_kriging
 from agent.surrogate.gp.kernels import KERNELS, Prior
@@ -22,8 +23,10 @@ from agent.surrogate.gp.kriging import Kriging
 from agent.surrogate.gp.likelihood import Likelihood, Margins
 from agent.surrogate.gp.output_transforms import MarginMap, candidate_maps
 from agent.surrogate.gp.trends import basis
-from agent.surrogate.plateaus import plateau_sides
+from agent.surrogate.observations import Observations
+from agent.surrogate.ranges import plateau_sides
 from agent.surrogate.settings import ModelSettings
+from agent.tuning import Tuning
 from benchmarks.problems import branin
 from tests.support import seeded, slow
 
@@ -69,7 +72,9 @@ def directly(model, at):
 def dense_branin():
     x = uniform(120, 2, 2)
     margins = x.new_tensor([branin(*row) for row in x.tolist()])
-    return fit_kriging(x, margins).model(x, margins)
+    return (
+        fit_kriging(Observations.exact(x, margins)).system(Observations.exact(x, margins)).modes[0]
+    )
 
 
 @pytest.mark.parametrize(
@@ -223,11 +228,13 @@ def test_settings_fix_the_model():
     x = 4 * uniform(25, 2, 5) - 2
     margins = (3 * x[:, 0] + x[:, 1]).exp() - 1
     settings = ModelSettings("matern32", "linear", plain=True)
-    found = fit_kriging(x, margins, settings)
-    assert (found.kernel, found.degree, found.margin_map.kind) == ("matern32", 1, "identity")
-    assert (
-        fit_kriging(x, margins, replace(settings, variance_factor=4)).variance == 4 * found.variance
+    found = fit_kriging(Observations.exact(x, margins), settings)
+    assert (found.structure.kernel, found.degree, found.margin_map.kind) == (
+        "matern32",
+        1,
+        "identity",
     )
+    assert doubt(Forecasts(), replace(settings, variance_factor=4)) == 2
 
 
 @pytest.mark.parametrize(("degree", "kernel"), list(enumerate(KERNELS)))
@@ -260,9 +267,12 @@ def test_the_fit_tells_smooth_from_kinked_from_noisy():
     x = uniform(80, 2, 5)
     smooth = (4 * x).sin().sum(1) - 1
     noise = torch.randn(80, generator=seeded(), dtype=torch.float64)
-    assert (fit_kriging(x, smooth).kernel, fit_kriging(x, smooth).fallbacks) == ("matern52", [])
-    assert fit_kriging(x, smooth.abs() - 0.3).kernel == "matern32"
-    found = fit_kriging(x, smooth + 0.05 * noise)
+    assert (
+        fit_kriging(Observations.exact(x, smooth)).structure.kernel,
+        fit_kriging(Observations.exact(x, smooth)).fallbacks,
+    ) == ("matern52", [])
+    assert fit_kriging(Observations.exact(x, smooth.abs() - 0.3)).structure.kernel == "matern32"
+    found = fit_kriging(Observations.exact(x, smooth + 0.05 * noise))
     assert found.fallbacks == ["noise"]
     assert found.unit * (found.variance * found.nugget) ** 0.5 == pytest.approx(0.05, rel=0.35)
 
@@ -274,7 +284,11 @@ def test_repeated_points_never_break_the_fit_even_if_they_disagree(gap, dimensio
     x = torch.cat([x, x[:5] + gap])
     for disagreement in (0.0, 0.1):
         margins = x.sum(1) - dimension / 2 + disagreement * (torch.arange(35) >= 30)
-        posterior = fit_kriging(x, margins).model(x, margins)
+        posterior = (
+            fit_kriging(Observations.exact(x, margins))
+            .system(Observations.exact(x, margins))
+            .modes[0]
+        )
         assert diagnose(posterior).noisy == bool(disagreement)
         assert diagnose(posterior).q2 > 0.9
 
@@ -282,11 +296,10 @@ def test_repeated_points_never_break_the_fit_even_if_they_disagree(gap, dimensio
 def test_runs_on_a_plateau_get_the_values_that_the_others_suggest():
     x = 4 * uniform(40, 2, 5) - 2
     whole = x[:, 0] + 0.3 * x[:, 1]
-    found = fit_kriging(x, whole.clamp(-0.01, 1.2))
+    found = fit_kriging(Observations.exact(x, whole.clamp(-0.01, 1.2)))
     assert found.fallbacks == ["plateau"]
-    assert found.stand_ins == pytest.approx(
-        whole[(whole < -0.01) | (whole > 1.2)].tolist(), abs=0.02
-    )
+    model = found.system(Observations.exact(x, whole.clamp(-0.01, 1.2)))
+    assert found.to_margin(model.mean(x)).tolist() == pytest.approx(whole.tolist(), abs=0.02)
 
 
 def test_a_deeper_failure_does_not_hide_a_plateau():
@@ -294,18 +307,18 @@ def test_a_deeper_failure_does_not_hide_a_plateau():
     assert plateau_sides(margins).tolist() == [-1, 1, -1, 0, 0, 0, 0, 1]
 
 
-def test_a_large_design_is_fitted_as_well_through_a_subset(monkeypatch):
+def test_a_large_design_is_fitted_as_well_through_a_subset():
     x = uniform(450, 2, 5)
-    scouted = fit_kriging(x, (9 * x).sin().prod(1), ModelSettings(plain=True))
-    monkeypatch.setattr("agent.surrogate.gp.hyperparameters.SCOUTED", 1000)
-    whole = fit_kriging(x, (9 * x).sin().prod(1), ModelSettings(plain=True))
+    scouted = fit_kriging(Observations.exact(x, (9 * x).sin().prod(1)), ModelSettings(plain=True))
+    settings = ModelSettings(plain=True, tuning=Tuning(subset_runs=1000))
+    whole = fit_kriging(Observations.exact(x, (9 * x).sin().prod(1)), settings)
     assert scouted.lengths == pytest.approx(whole.lengths, rel=0.1)
 
 
 def test_the_fit_undoes_an_exponential_and_survives_storage():
     x = 4 * uniform(25, 2, 5) - 2
     margins = (3 * x[:, 0] + x[:, 1]).exp() - 1
-    found = fit_kriging(x, margins)
+    found = fit_kriging(Observations.exact(x, margins))
     assert found.margin_map.kind == "log"
     assert KrigingFit.from_data(json.loads(json.dumps(found.to_data()))) == found
 

@@ -15,15 +15,17 @@ from agent.acquisition.criteria import CRITERIA
 from agent.acquisition.situation import CriterionSettings
 from agent.bounds.level import level_for
 from agent.bounds.methods import surrogate_bound
+from agent.policy.case import Case
 from agent.policy.evidence.evidence import Evidence
 from agent.policy.explain import explain
+from agent.policy.planner import Planner
 from agent.problem.condition import parse_condition
 from agent.problem.law import InputLaw
 from agent.surrogate.gp.kernels import KERNELS, Prior
 from agent.surrogate.gp.kriging import Kriging
-from agent.surrogate.gp.propagation import truncated
+from agent.surrogate.normal import truncated
 from agent.surrogate.system import System
-from benchmarks.harness import law_of, learn, planner_for
+from benchmarks.harness import law_of, learn, setup_for
 from benchmarks.problems import PROBLEMS, STANDARD, SYSTEMS, TWO_OF_THREE, Problem, normal
 from benchmarks.systems import system_bound
 from tests.support import seeded, slow
@@ -116,12 +118,15 @@ def test_a_system_is_bounded_tightly_in_few_runs(name, most):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("criterion", sorted(set(CRITERIA) - {"auto", "maximin"}))
+@pytest.mark.parametrize("criterion", sorted(set(CRITERIA) - {"maximin"}))
 def test_each_criterion_learns_a_system(criterion):
     problem = SYSTEMS["parallel"]
-    planner = planner_for(problem, seed=0, criterion=CriterionSettings(criterion))
-    system = planner.system(*learn(planner, problem, 20))
-    found = [planner.population(system, False, seeded(seed)).expected for seed in range(10)]
+    setup = setup_for(problem, seed=0, criterion=CriterionSettings(criterion))
+    system = learn(setup, problem, 20).system
+    found = [
+        Planner(setup).population(system, setup.law, False, seeded(seed)).expected
+        for seed in range(10)
+    ]
     assert np.mean(found) == pytest.approx(problem.truth, rel=0.3)
 
 
@@ -139,9 +144,9 @@ def test_truncated_moments_are_scipys():
 
 
 def explained(problem, **changes):
-    planner = planner_for(problem, seed=0, **changes)
-    evidence, fitted = learn(planner, problem)
-    return asdict(explain(planner, evidence, fitted))
+    setup = setup_for(problem, seed=0, **changes)
+    case = learn(setup, problem)
+    return asdict(explain(case))
 
 
 @pytest.mark.slow
@@ -169,12 +174,12 @@ def test_separate_regions_of_one_output_are_told_apart():
 
 def test_a_correlated_plane_has_the_first_order_methods_answers():
     problem = Problem("", [normal(10, 2), normal(0, 1), normal(5, 3)], None, 0, 30)
-    usual = planner_for(problem, seed=0).law
+    usual = setup_for(problem, seed=0).law
     law = InputLaw(usual.marginals, usual.device, {("x1", "x2"): 0.5})
-    planner, slope = planner_for(problem, seed=0, law=law), np.array([1.0, 3, 0])
+    setup, slope = setup_for(problem, seed=0, law=law), np.array([1.0, 3, 0])
     points = [law.point(u) for u in np.random.default_rng(0).uniform(-4, 4, (40, 3))]
     evidence = Evidence(points, [25 - slope @ list(each.values()) for each in points])
-    found = asdict(explain(planner, evidence, planner.fit(evidence, None)))
+    found = asdict(explain(Case.fitted(setup, evidence)))
     covariance = np.array([[4, 1, 0], [1, 1, 0], [0, 0, 9]])
     variance = slope @ covariance @ slope
     (point,) = found["failure_points"]

@@ -46,7 +46,7 @@ def study_of(when, span, **inputs):
 
 def runs_of(study, function, count=40):
     """Spread over the inputs' tails. None is a crash."""
-    law, runs = study.planner.law, []
+    law, runs = study.setup.law, []
     for number, u in enumerate(
         np.random.default_rng(0).uniform(-4.5, 4.5, (count, law.dimension)), 1
     ):
@@ -80,13 +80,13 @@ def family_of(when, span, function, count=40):
 )
 def test_a_fit_answers_for_other_thresholds(when, function, truth, fallback):
     cases = family_of(when, [1, 6], function)
-    assert not fallback or fallback in cases.base.fits[0].fallbacks
+    assert not fallback or fallback in cases.base.fits[0].best.fallbacks
     for value in (1.6, 2.9):
         (system, law), case = cases.view(value), cases.case(value)
         population = populate(system, law, seeded(), 6000)
         # Sampling varies by 7%, and a rounded output's edge is known to a tenth of a step.
         assert population.expected == pytest.approx(truth(value), rel=0.3)
-        rebuilt = case.planner.system(case.evidence, case.fits).predict(population.x[::500])
+        rebuilt = case.system.predict(population.x[::500])
         torch.testing.assert_close(
             rebuilt, system.predict(population.x[::500]), rtol=1e-5, atol=1e-6
         )
@@ -103,7 +103,7 @@ def test_a_mode_that_is_known_well_is_seen_at_other_thresholds_beside_one_in_dou
     # A population of this size has an error of about 10%.
     assert local(3.5) == pytest.approx(ndtr(-3.5), rel=0.35)
     for row in curve_of(goal, None).rows:
-        truth = max(ndtr(-row.value), study.planner.law.floor)
+        truth = max(ndtr(-row.value), study.setup.law.floor)
         assert row.bound.estimate == pytest.approx(truth, rel=0.35)
 
 
@@ -159,7 +159,7 @@ def test_a_run_that_a_threshold_moves_the_other_way_counts_as_failing():
 
 
 def test_a_law_follows_the_variable_on_which_it_depends():
-    whole = study_of("y > 0", [1, 6], b=NORMAL | {"mean": "2 * t"}).planner.law
+    whole = study_of("y > 0", [1, 6], b=NORMAL | {"mean": "2 * t"}).setup.law
     law = PinnedLaw(whole, {"t": 4.0})
     point = law.point([0.5, -1.0])
     assert point == pytest.approx({"a": 0.5, "b": 7.0, "t": 4.0})

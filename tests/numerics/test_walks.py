@@ -15,6 +15,7 @@ from agent.sampling.walks import walk
 from agent.surrogate.gp.fit import fit_kriging
 from agent.surrogate.gp.kernels import KERNELS, Prior
 from agent.surrogate.gp.kriging import Kriging
+from agent.surrogate.observations import Observations
 from agent.surrogate.system import System
 from benchmarks.harness import law_of
 from benchmarks.problems import STANDARD
@@ -131,7 +132,13 @@ def test_both_promises_hold_if_sampling_takes_all_its_spare_risk(order):
 def plane(p):
     x = 3 * start(30, 2)
     margins = stats.norm.isf(p) - x[:, 0]
-    return System([fit_kriging(x, margins).model(x, margins)]), law_of([STANDARD] * 2)
+    return System(
+        [
+            fit_kriging(Observations.exact(x, margins))
+            .system(Observations.exact(x, margins))
+            .modes[0]
+        ]
+    ), law_of([STANDARD] * 2)
 
 
 @pytest.mark.parametrize("p", [1e-3, 1e-9])

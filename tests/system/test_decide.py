@@ -7,8 +7,9 @@ from scipy.stats import norm
 
 from agent.policy.decide import decide
 from agent.policy.decisions import AddRun, Outlook, Stop, Wait
+from agent.policy.planner import Planner
 from agent.policy.snapshot import Snapshot
-from agent.surrogate.diagnostics import Diagnostics
+from agent.surrogate.settings import ModelSettings
 from benchmarks.harness import play, study_for
 from benchmarks.jobs import code_digest
 from benchmarks.problems import STANDARD, Problem
@@ -42,13 +43,15 @@ def test_a_batch_waits_for_its_last_run_and_three_first_crashes_stop_a_study():
 
 
 @pytest.mark.slow
-def test_a_rejected_surrogate_blocks_an_early_stop(monkeypatch):
+def test_a_rejected_surrogate_blocks_an_early_stop():
     study = study_for(PLANE, 0, **EASY)
     steps = list(play(study, PLANE))
     promised, finish = next(now for step, now in steps if isinstance(step, Outlook)), steps[-1][0]
     assert (finish.reason, len(promised.runs) < PLANE.runs) == ("limit", True)
 
-    monkeypatch.setattr(Diagnostics, "rejected", True)
+    # Far too sure of itself, it fails its leave-one-out check.
+    proud = replace(study.setup, surrogate=ModelSettings(variance_factor=1e-12))
+    study = replace(study, planner=Planner(proud))
     assert isinstance(decide(study, replace(promised, outlook=Outlook())), AddRun)
     # Also if the runs speak against it only after the rough range has promised an answer.
     assert not decide(study, promised).promising

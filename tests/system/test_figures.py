@@ -53,7 +53,7 @@ def learnt(inputs, when, model, runs, **more):
     study.tell([each | {"y": model(**each)} for each in points])
     with Store("agent.db") as store:
         fitted = fitted_study(store, store.find("shown"))
-    return fitted, explain(fitted.planner, fitted.evidence, fitted.fits)
+    return fitted, explain(fitted.case)
 
 
 def labelled(axes, label):
@@ -75,7 +75,9 @@ def test_hidden_modes_are_drawn_apart_and_reach_zero_at_their_design_points(draw
     assert "the least of 2 smooth modes" in picture.caption
     runs, *ways = drawn[0].axes
     first = {
-        k for k, p in enumerate(fitted.evidence.points, 1) if 3 - p["a"] < 1.25 * (3.4 - p["b"])
+        k
+        for k, p in enumerate(fitted.case.evidence.points, 1)
+        if 3 - p["a"] < 1.25 * (3.4 - p["b"])
     }
     groups = [set(each.get_offsets()[:, 0]) for each in runs.collections]
     assert sorted(groups, key=first.__ne__) == [first, set(range(1, 31)) - first]

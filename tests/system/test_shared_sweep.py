@@ -1,6 +1,6 @@
 """A sweep whose points share one surrogate."""
 
-
+import numpy as np
 import pytest
 from scipy.special import ndtr
 
@@ -177,3 +177,22 @@ def test_a_points_audit_is_not_carried_on_with_another_simulator(project, light)
     project.write("model.py", "def model(a, b, bolts):\n    return 1 - a\n")
     with pytest.raises(InputError, match=r"model\.py has changed"):
         agent.load("demo@1").resume()
+
+
+@pytest.mark.slow
+def test_runs_that_were_all_imported_at_one_point_lead_to_runs_at_the_other(project, light):
+    names, rng = "abcde", np.random.default_rng(0)
+    study = agent.submit(
+        {
+            "name": "demo",
+            "seed": 1,
+            "inputs": dict.fromkeys(names, NORMAL),
+            "failure": {"when": "y < 0"},
+            "sweep": {"values": {"h": [70.0, 78.0]}, "shared": True, "limits": [1e-5, 1e-2]},
+            "farm": {"kind": "external"},
+            "budget": {"runs": 50},
+        }
+    )
+    rows = [dict(zip(names, x, strict=True)) for x in rng.normal(0, 2, (30, 5)).tolist()]
+    study.tell([each | {"h": 70.0, "y": 3 - each["a"] - 0.1 * each["b"] ** 2} for each in rows])
+    assert 78 in [each["h"] for each in study.ask(4)]

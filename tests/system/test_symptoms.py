@@ -21,7 +21,7 @@ def found(simulator, when="y < 0"):
     for number, x in enumerate(2 * np.random.default_rng(0).standard_normal((40, 3)), 1):
         inputs = dict(zip(study.question.marginals, x.tolist(), strict=True))
         runs.append(RunRecord(number, RunState.DONE, Origin.INITIAL, inputs, simulator(*x)))
-    return {each.code: each.message for each in symptoms(study.question, study.planner, runs, None)}
+    return {each.code: each.message for each in symptoms(study.question, study.setup, runs, None)}
 
 
 def smooth(a, b):
@@ -43,7 +43,7 @@ def test_a_control_tells_no_effect_from_a_weak_one(weight):
     study = study_for(problem, 0)
     runs = next(now.runs for _, now in play(study, problem) if len(now.runs) == 22)
     assert len({(run.inputs["x1"], run.inputs["x2"]) for run in runs}) == 21
-    warnings = [each.code for each in symptoms(study.question, study.planner, runs, None)]
+    warnings = [each.code for each in symptoms(study.question, study.setup, runs, None)]
     assert warnings == ([] if weight else ["unused_input"])
 
 
@@ -69,7 +69,7 @@ def test_an_input_whose_values_repeat_in_a_grid_is_not_taken_for_unused():
         RunRecord(k, RunState.DONE, Origin.IMPORTED, each, {"y": each["x1"] + 0.5})
         for k, each in enumerate(points, 1)
     ]
-    assert "x1" not in unused_inputs(study.question, study.planner, runs, None)
+    assert "x1" not in unused_inputs(study.question, study.setup, runs, None)
 
 
 def test_a_number_that_stands_for_no_answer_is_quoted():

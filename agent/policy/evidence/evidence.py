@@ -1,4 +1,4 @@
-"""What the planner learns from: points and their margins, with no trace of how they are stored."""
+"""What a study learns from: points and their margins, with no trace of how they are stored."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -43,6 +43,14 @@ class Evidence:
         """As it was with so many points."""
         early = Evidence(self.points[:count], self.margins[:count])
         return replace(early, parts=self.parts[: len(early.answered.points)])
+
+    def awaiting(self, points: Sequence[Point]) -> "Evidence":
+        """With these taken too."""
+        return replace(self, pending=[*self.pending, *points])
+
+    @property
+    def crashed(self) -> list[Point]:
+        return [p for p, own in zip(self.points, self.margins, strict=True) if np.isnan(own).any()]
 
     @property
     def crashes(self) -> int:

@@ -16,11 +16,12 @@ from agent.config.question import Question
 from agent.config.variables import spans_decades
 from agent.details import LOOSE
 from agent.errors import InputError
-from agent.policy.goals.cases import Case, Cases, Thresholds
+from agent.policy.case import Case
+from agent.policy.goals.cases import Cases, Thresholds
 from agent.policy.goals.plain import Goal
 from agent.policy.goals.search import LocalProbability, Survey, seen_at
 from agent.policy.goals.solve import SolveGoal
-from agent.policy.planner import CURVING
+from agent.policy.setup import CURVING
 from agent.problem.condition import Comparison, spelling
 from agent.problem.expression import compile_expression, source_of
 from agent.sampling.population import Population, populate
@@ -52,7 +53,7 @@ class Curve:
 def curve_of(goal: Goal, known: Bound | None, coarse: bool = False) -> Curve:
     """Each bound holds by itself. `known` is the study's own, which is more precise."""
     question = goal.study.question
-    generator = goal.study.planner.generator(CURVING, len(goal.evidence.points))
+    generator = goal.study.setup.generator(CURVING, len(goal.evidence.points))
     if isinstance(goal, SolveGoal):
         cases, name, own = goal.cases, goal.solve.variable, goal.value
         meaning, values = name, _across_range(goal, generator)
@@ -63,7 +64,7 @@ def curve_of(goal: Goal, known: Bound | None, coarse: bool = False) -> Curve:
         [own, *(v for v in values if abs(v - own) > near)], reverse=values[0] > values[-1]
     )
     sizes, confidence = COARSE if coarse else FINE, question.level.confidence
-    models = [cases, *filter(None, [cases.rival])]
+    models = cases.contenders(own, generator)
     found = [list(_bounds(each, values, sizes, confidence, generator)) for each in models]
     rows = [_row(cases.case(v), v, each) for v, *each in zip(values, *found, strict=True)]
     rows = [replace(each, bound=known) if known and each.value == own else each for each in rows]
@@ -93,15 +94,15 @@ def _about_threshold(
     question: Question, case: Case, generator: Generator
 ) -> tuple[Cases, str, str, float, list[float]]:
     """That of the comparison which fails most. Others with the same threshold move with it."""
-    planner, evidence, fits = case
+    setup, evidence = case.setup, case.evidence
     modes, constants = (
         question.condition.modes,
         {spelling(k): v for k, v in question.constants.items()},
     )
-    if not (open_ := [k for k, m in enumerate(modes) if not (m.equality or k in planner.fixed)]):
+    if not (open_ := [k for k, m in enumerate(modes) if not (m.equality or k in setup.fixed)]):
         raise InputError("failure.when has no threshold to vary. A curve needs <, <=, > or >=.")
-    population = populate(planner.system(evidence, fits), planner.law, generator)
-    shares = mode_shares(planner.comparisons(evidence, fits), population)
+    population = populate(case.system, case.law, generator)
+    shares = mode_shares([each.system for each in case.posterior.margins], population)
     main = max(open_, key=shares.__getitem__)
     sides = {k: _threshold(modes[k], constants) for k in open_}
     text, own, way = sides[main]
@@ -112,7 +113,7 @@ def _about_threshold(
     spare = np.ptp(margins) / 4 or abs(margins[0]) or 1.0
     ends = own - way * (max(margins.max(), 0) + spare), own - way * (min(margins.min(), 0) - spare)
     local = LocalProbability(cases, own, generator, COARSE[0] * 5)
-    targets = 0.5 if local.own < 0.1 else SURE, max(local.own * DEEPER, planner.law.floor)
+    targets = 0.5 if local.own < 0.1 else SURE, max(local.own * DEEPER, case.law.floor)
     roots = [own, *(local.follow(p, ends).root(p, ends)[0] for p in targets)]
     values = round_values(min(roots), max(roots)) if np.ptp(roots) else round_values(*sorted(ends))
     where = " and ".join(f'"{modes[k].text}"' for k in moving)
@@ -165,7 +166,7 @@ def _bounds(
 
 def _row(case: Case, value: float, found: Sequence[QuantileBound]) -> Row:
     """The runs support it if they lie on both sides, and leave little doubt."""
-    bound, evidence, fails = covering(found), case.evidence, case.planner.condition.fails
+    bound, evidence, fails = covering(found), case.evidence, case.setup.condition.fails
     sides = {bool(np.isnan(row).any()) or fails(row) for row in evidence.table}
     factor, estimate = LOOSE * found[0].noise, bound.estimate
     # Doubt raises the estimate too, so the lower bound may lie farther from it.

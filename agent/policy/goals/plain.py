@@ -6,12 +6,12 @@ from functools import cached_property
 from agent.bounds.level import Level
 from agent.policy.audit import plan_audit
 from agent.policy.bounding import bound_record, with_verdict, with_warning
+from agent.policy.case import Case, Fits
 from agent.policy.decisions import Finish
 from agent.policy.evidence.evidence import Evidence
 from agent.policy.evidence.from_runs import evidence_from
 from agent.policy.focus import Focus
-from agent.policy.goals.cases import Case
-from agent.policy.planner import Fits, Proposal
+from agent.policy.planner import Proposal
 from agent.policy.snapshot import Snapshot
 from agent.policy.stopping import promising, reason_to_stop
 from agent.policy.study import PlannedStudy
@@ -42,10 +42,9 @@ class Goal:
     @cached_property
     def base(self) -> Case:
         """With the fit that is to be stored."""
-        planner = self.study.planner
-        return Case(planner, self.evidence, planner.fit(self.evidence, self.now.fit))
+        return Case.fitted(self.study.setup, self.evidence, self.now.fit)
 
-    @property
+    @cached_property
     def case(self) -> Case:
         """The one that the study's figures are about."""
         return self.base.pinned(self.point) if self.point else self.base
@@ -53,12 +52,17 @@ class Goal:
     def propose(self, count: int) -> tuple[list[Proposal], Focus | None]:
         return self.study.planner.propose_many(self.evidence, self.now.fit, count), None
 
+    def propose_for(self, case: Case, before: list[Proposal], count: int) -> list[Proposal]:
+        """More, that allow for those `before`."""
+        case = case.awaiting([each.point for each in before])
+        return self.study.planner.propose_many(case.evidence, None, count, case)
+
     def promising(self) -> bool:
         """Whether the stop rule seems to be met."""
-        return promising(*self.case, self.study.question.rule, self.study.question.level)
+        return promising(self.case, self.study.question.rule, self.study.question.level)
 
     def bound(self, kind: BoundKind, level: Level, walkers: int | None) -> BoundRecord:
-        return bound_record(*self.case, kind, level, walkers)
+        return bound_record(self.case, kind, level, walkers)
 
     def finish(self) -> Finish:
         question, fits = self.study.question, self.base.fits
@@ -73,11 +77,11 @@ class Goal:
 
     def audit(self, runs: int, level: Level, final: BoundRecord | None = None) -> AuditRecord:
         """`final` is the study's own bound, if it has one."""
-        return plan_audit(*self.case, runs, level, unseen=self.audited)
+        return plan_audit(self.case, runs, level, unseen=self.audited)
 
     def symptoms(self, fits: Fits | None) -> list[Caution]:
         """All that the runs themselves give cause to doubt."""
-        return list(symptoms(self.study.question, self.study.planner, self.now.runs, fits))
+        return list(symptoms(self.study.question, self.study.setup, self.now.runs, fits))
 
     def as_result(self, bound: BoundRecord, doubts: list[Caution]) -> BoundRecord:
         for each in doubts:

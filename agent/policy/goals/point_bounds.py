@@ -2,11 +2,12 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache
 
-from torch import Generator, Tensor
+from torch import Generator
 
 from agent.analysis.design_points import regions
+from agent.analysis.unexplained import unexplained
 from agent.bounds.blend import blended_populations
 from agent.bounds.bound import Bound
 from agent.bounds.level import Level
@@ -14,15 +15,14 @@ from agent.bounds.quantile import QuantileBound, covering, quantile_bound, quant
 from agent.config.question import Question
 from agent.config.stop_rule import StopRule
 from agent.details import LOOSE, Details
-from agent.policy.bounding import about_fit, to_record
+from agent.policy.bounding import about_fit, bound_of, to_record
+from agent.policy.case import Case
 from agent.policy.explain import failure_points
-from agent.policy.goals.cases import Case
-from agent.policy.planner import BOUNDING, Planner
+from agent.policy.setup import BOUNDING
 from agent.policy.warnings.bound import cautions
 from agent.problem.law import InputLaw, Point
 from agent.problem.measured import Measured
 from agent.sampling.population import Population, populate
-from agent.surrogate.diagnostics import Diagnostics
 from agent.surrogate.system import System
 from storage.records import BoundRecord
 from storage.states import BoundKind
@@ -42,20 +42,21 @@ class PointBounds:
 
     def at(self, number: int, values: Point) -> tuple[BoundRecord, float]:
         """With the logarithm of the ratio of its bounds, but for sampling."""
-        planner, evidence, fits = self.base.pinned(values)
-        level, generator = self.question.level, planner.generator(BOUNDING, number)
+        case, evidence = self.base.pinned(values), self.base.evidence
+        level, generator = self.question.level, case.setup.generator(BOUNDING, number)
         if level.method in ("markov", "chebyshev"):
-            bound, noise, settled = planner.bound(evidence, fits, level), 1.0, False
+            bound, noise, settled = bound_of(case, level), 1.0, False
         else:
             risk = (1 - level.confidence) / 2
             level = Level("credible", risk, risk, level.confidence)
-            found = [self._refined(each, planner.law, generator) for each in self._systems]
+            found = [self._refined(each.system, case.law, generator) for each in case.contenders]
             bound, noise, rule = covering(found), found[0].noise, self.question.rule
             settled = rule.verdict(bound.lower, bound.upper) in (None, "undecided")
             settled = settled and bound.upper > LOOSE * noise * bound.estimate
-        details = about_fit(fits, self._checks) | Details(stray_crashes=evidence.strays)
-        judged = replace(bound, details=self._doubts(planner, generator) | bound.details)
-        warnings = cautions(planner, evidence, judged, self._checks, settled=settled)
+        details = about_fit(case.fits, case.posterior.diagnostics)
+        details |= Details(stray_crashes=evidence.strays)
+        judged = replace(bound, details=_doubts(case, generator) | bound.details)
+        warnings = cautions(case, judged, settled=settled)
         answers = len(evidence.answered.points)
         record = to_record(BoundKind.FINAL, answers, level, bound, warnings, details)
         return record, _width(bound) - 2 * math.log(noise)
@@ -78,26 +79,15 @@ class PointBounds:
         # Only the rough stages search wide, and so may have found more.
         return rough if rough.bound.estimate > fine.bound.upper * rough.noise**0.5 else fine
 
-    def _doubts(self, planner: Planner, generator: Generator) -> Details:
-        """Only as much of what drives failure as the warnings need, since there are many points."""
-        law, system = planner.law, self._systems[0]
-        measured = any(isinstance(each, Measured) for each in law.marginals.values())
-        search = cache(lambda: populate(system, law, generator, STAGES[-1][0]))
-        left = planner.unexplained(self.base.evidence, self._surprises, system, search)
-        found = regions(system, law, search(), generator) if measured else []
-        return Details(unexplained=len(left), failure_points=failure_points(law, found))
 
-    @cached_property
-    def _systems(self) -> list[System]:
-        return self.base.planner.contenders(self.base.evidence, self.base.fits)
-
-    @cached_property
-    def _surprises(self) -> Tensor:
-        return self.base.planner.surprises(self.base.evidence, self.base.fits)
-
-    @cached_property
-    def _checks(self) -> list[Diagnostics]:
-        return self.base.planner.diagnose(self.base.evidence, self.base.fits)
+def _doubts(case: Case, generator: Generator) -> Details:
+    """Only as much of what drives failure as the warnings need, since there are many points."""
+    law, system = case.law, case.system
+    measured = any(isinstance(each, Measured) for each in law.marginals.values())
+    search = cache(lambda: populate(system, law, generator, STAGES[-1][0]))
+    left = unexplained(case.posterior, case.scores, search)
+    found = regions(system, law, search(), generator) if measured else []
+    return Details(unexplained=len(left), failure_points=failure_points(law, found))
 
 
 def _will_do(rule: StopRule, found: QuantileBound, spare: float) -> bool:

@@ -11,7 +11,8 @@ from agent.config.spec.solve import SolveSpec
 from agent.config.variables import between
 from agent.details import Details
 from agent.policy.bounding import with_warning
-from agent.policy.goals.cases import Case, Cases
+from agent.policy.case import Case
+from agent.policy.goals.cases import Cases
 from agent.policy.goals.search import Ends, LocalProbability, Survey
 from agent.result import Caution, Figures, Solution
 from storage.records import BoundRecord

@@ -112,7 +112,7 @@ class Survey:
             sample = [populate(system, law, generator, SURVEYING)]
             bounds.append(quantile_bound(system, sample, 0.9, generator, 100).bound)
             reserves.append(float(system.mean(law.coordinates(0 * sample[0].u[:1]))))
-        return cls(values, bounds, reserves, cases.base.planner.law.floor)
+        return cls(values, bounds, reserves, cases.base.law.floor)
 
     def ends(self) -> Ends:
         """The search stays on one slope: from where failure is likeliest to where it is least."""

@@ -18,7 +18,8 @@ from agent.policy.evidence.evidence import Evidence
 from agent.policy.focus import Focus, Ledger
 from agent.policy.goals.plain import Goal
 from agent.policy.goals.point_bounds import PointBounds
-from agent.policy.planner import LOOKING, Proposal
+from agent.policy.planner import Proposal
+from agent.policy.setup import LOOKING
 from agent.policy.stopping import reason_to_stop, wariness
 from agent.problem.law import Point
 from agent.problem.marginal import Array
@@ -53,9 +54,9 @@ class SharedGoal(Goal):
         ledger, generator = self._ledger, self._generator
         for _ in range(count):
             pending = [*self.evidence.pending, *(each.point for each in made)]
-            system = self._wary.believing(self.study.planner.law.locate(pending))
+            system = self._wary.believing(self.study.setup.law.locate(pending))
             ledger, best = self._look(ledger, system, generator)
-            made += self.base.pinned(self.points[best]).propose(made, 1)
+            made += self.propose_for(self.base.pinned(self.points[best]), made, 1)
         return made, ledger
 
     def promising(self) -> bool:
@@ -64,7 +65,7 @@ class SharedGoal(Goal):
             return False
         if max(ledger.doubts.values(), default=0) > SHARP:
             return False
-        return not any(each.rejected for each in self.study.planner.diagnose(*self.base[1:]))
+        return not any(each.rejected for each in self.base.posterior.diagnostics)
 
     def finish(self) -> Finish:
         doubts = self.symptoms(self.base.fits)
@@ -93,7 +94,7 @@ class SharedGoal(Goal):
 
     def _design(self, count: int) -> list[Proposal]:
         """A design over the inputs and the variables, with each run moved to the nearest point."""
-        law, taken = self.study.planner.law, self.evidence.taken
+        law, taken = self.study.setup.law, self.evidence.taken
         names, made = self.study.question.variables, list[Proposal]()
 
         def located(points: list[Point]) -> Array:
@@ -102,21 +103,22 @@ class SharedGoal(Goal):
 
         places = located(self.points)
         for _ in range(count):
-            point = self.study.planner.propose(Evidence(pending=taken), None).point
+            proposal = self.study.planner.propose(Evidence(pending=taken), None)
+            point = proposal.point
             nearest = np.linalg.norm(places - located([point]), axis=1).argmin()
             pinned = PinnedLaw(law, self.points[nearest])
             if any(point[name] != pinned.pinned[name] for name in names):
                 point = pinned.point(pinned.scores(law.locate([point]))[0].tolist())
-            made.append(Proposal(point, None))
+            made.append(replace(proposal, point=point))
             taken = [*taken, point]
         return made
 
     def _look(self, ledger: Ledger, system: System, generator: Generator) -> tuple[Ledger, int]:
         """The ledger after one step's looks, and the point among them that is most in doubt."""
         budget, count = self.study.question.spec.budget, len(self.points)
-        steps = max(1, ROUND * (budget.runs - self.study.planner.initial))
+        steps = max(1, ROUND * (budget.runs - self.study.setup.initial))
         turns = min(count, max(IN_TURN, math.ceil(count / steps))) if ledger.looks < count else 1
-        order = np.random.default_rng(self.study.planner.seed).permutation(count)
+        order = np.random.default_rng(self.study.setup.seed).permutation(count)
         chosen = [int(order[(ledger.looks + k) % count]) for k in range(turns)]
         chosen += sorted(ledger.doubts, key=lambda k: -ledger.doubts[k])[:AGAIN]
         found = {k: self._doubt(k, system, generator) for k in dict.fromkeys(chosen)}
@@ -127,7 +129,7 @@ class SharedGoal(Goal):
 
     def _doubt(self, k: int, system: System, generator: Generator) -> tuple[float, float]:
         """The logarithm of the ratio of a point's rough bounds: as far as it matters, and whole."""
-        law, rule = PinnedLaw(self.study.planner.law, self.points[k]), self.study.question.rule
+        law, rule = PinnedLaw(self.study.setup.law, self.points[k]), self.study.question.rule
         sample = [populate(system, law, generator, SIZE, wide=len(self.evidence.taken) % 4 == 3)]
         rough = quantile_bound(system, sample, 0.9, generator, POINTS).bound
         upper = max(rough.upper, law.floor)
@@ -145,8 +147,7 @@ class SharedGoal(Goal):
     @cached_property
     def _wary(self) -> System:
         """As for a stop rule, a verdict must hold with much to spare at first."""
-        planner, evidence, fits = self.base
-        return planner.system(evidence, fits).widened(wariness(planner, evidence))
+        return self.base.system.widened(wariness(self.base))
 
     @property
     def _ledger(self) -> Ledger:
@@ -154,4 +155,4 @@ class SharedGoal(Goal):
 
     @property
     def _generator(self) -> Generator:
-        return self.study.planner.generator(LOOKING, len(self.evidence.taken))
+        return self.study.setup.generator(LOOKING, len(self.evidence.taken))

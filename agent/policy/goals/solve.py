@@ -7,21 +7,24 @@ from statistics import NormalDist
 
 from torch import Generator
 
+from agent.acquisition.turns import GOLDEN
 from agent.bounds.level import Level
 from agent.config.spec.solve import SolveSpec
 from agent.details import Details
 from agent.policy.audit import plan_audit
 from agent.policy.bounding import bound_record
+from agent.policy.case import Case, Fits
 from agent.policy.decisions import Finish
 from agent.policy.evidence.critical_thresholds import shifts_of
 from agent.policy.evidence.evidence import Evidence
 from agent.policy.evidence.from_runs import evidence_from
 from agent.policy.focus import Focus, Root
-from agent.policy.goals.cases import Case, Cases, Coordinates, Thresholds
+from agent.policy.goals.cases import Cases, Coordinates, Thresholds
 from agent.policy.goals.plain import Goal
 from agent.policy.goals.safe_value import ABOUT_RANGE, solution_of, solved, with_solution
 from agent.policy.goals.search import LocalProbability, Survey
-from agent.policy.planner import CHOOSING, SOLVING, TRACKING, Fits, Proposal
+from agent.policy.planner import CHOOSING, Proposal
+from agent.policy.setup import SOLVING, TRACKING
 from agent.policy.warnings.symptoms import symptoms
 from agent.result import Caution, Solution
 from storage.records import AuditRecord, BoundRecord
@@ -37,7 +40,6 @@ DRIFT = 20.0
 ANCHORINGS = 3  # at most, in one step
 ASIDE = 5  # of so many runs, one goes to another value of a size, for the sake of its curve
 CURVE = (0.01, 0.95)  # the probabilities that those cover, with the one that is asked for
-GOLDEN = 0.6180339887  # its multiples spread evenly
 
 
 @dataclass(frozen=True)
@@ -76,12 +78,12 @@ class SolveGoal(Goal):
         made: list[Proposal] = []
         first = len(self.evidence.taken)
         for value, steps in groupby(range(first, first + count), self._value_at):
-            made += self.cases.case(value).propose(made, len(list(steps)))
+            made += self.propose_for(self.cases.case(value), made, len(list(steps)))
         return [replace(each, fit=self.base.fits) for each in made], self._tracked.aim
 
     def bound(self, kind: BoundKind, level: Level, walkers: int | None) -> BoundRecord:
         def bound(case: Case) -> BoundRecord:
-            return bound_record(*case, kind, level, walkers)
+            return bound_record(case, kind, level, walkers)
 
         if kind != BoundKind.PROGRESS:
             return solved(self.cases, self.solve, self._generator(SOLVING), bound)
@@ -102,11 +104,11 @@ class SolveGoal(Goal):
         final = final or self.bound(BoundKind.FINAL, *asked)
         solution = _solution(final)
         doubts = [Caution(**each) for each in final.warnings if each["code"] in ABOUT_RANGE]
-        return plan_audit(*self.cases.case(solution.value), runs, level, solution, doubts)
+        return plan_audit(self.cases.case(solution.value), runs, level, solution, doubts)
 
     def symptoms(self, fits: Fits | None) -> list[Caution]:
         study = self.study.at(self._tracked.aim)
-        return list(symptoms(study.question, study.planner, self.now.runs, self.base.fits))
+        return list(symptoms(study.question, study.setup, self.now.runs, self.base.fits))
 
     def _design(self, count: int) -> list[Proposal]:
         """Points that are chosen together may outlast the design, and are then spread out too."""
@@ -126,8 +128,8 @@ class SolveGoal(Goal):
         aim = self.now.focus if isinstance(self.now.focus, Root) else None
         evidence, previous, generator = self.evidence, self.now.fit, self._generator(TRACKING)
         for _ in range(ANCHORINGS + 1):
-            planner, anchor = self.study.planner, question.threshold.get(self.solve.variable, 0.0)
-            base = Case(planner, evidence, planner.fit(evidence, previous))
+            anchor = question.threshold.get(self.solve.variable, 0.0)
+            base = Case.fitted(self.study.setup, evidence, previous)
             cases = (
                 Thresholds(base, shifts_of(question, self.now.runs))
                 if question.threshold
@@ -154,7 +156,7 @@ class SolveGoal(Goal):
         return Tracked(cases, aim, local)
 
     def _generator(self, stream: int) -> Generator:
-        return self.study.planner.generator(stream, len(self.evidence.taken))
+        return self.study.setup.generator(stream, len(self.evidence.taken))
 
 
 def _odds(probability: float) -> float:

@@ -1,11 +1,10 @@
 """The warnings that go with a bound. Each says what to do next."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from agent.bounds.bound import Bound
 from agent.details import BLIND, LOOSE, Details
-from agent.policy.evidence.evidence import Evidence
-from agent.policy.planner import Planner
+from agent.policy.case import Case
 from agent.policy.warnings.inputs import about_inputs
 from agent.problem.law import InputLaw
 from agent.result import Caution
@@ -18,29 +17,26 @@ UNSETTLED = 1.2
 # `BLIND`, once the runs have told modes apart. Under it, all 11 such bounds that were tried held.
 BLIND_WITH_PIECES = 100
 
-Checks = Sequence[Diagnostics]  # one for each comparison
 
-
-def cautions(
-    planner: Planner, evidence: Evidence, bound: Bound, checks: Checks, *, settled: bool
-) -> Iterator[Caution]:
+def cautions(case: Case, bound: Bound, *, settled: bool) -> Iterator[Caution]:
     """`settled` says that only the surrogate's doubt parts the bound from the estimate."""
-    yield from about_surrogate(planner, evidence, checks)
-    yield from about_inputs(planner.law.marginals, evidence.points, bound.details)
+    yield from about_surrogate(case)
+    yield from about_inputs(case.law.marginals, case.evidence.points, bound.details)
     yield from about_surprises(bound.details)
-    yield from _about_bound(bound, settled, planner.law)
+    yield from _about_bound(bound, settled, case.law)
 
 
-def about_surrogate(planner: Planner, evidence: Evidence, checks: Checks) -> Iterator[Caution]:
+def about_surrogate(case: Case) -> Iterator[Caution]:
+    setup, evidence, checks = case.setup, case.evidence, case.posterior.diagnostics
     yield from evidence.cautions
-    if not any(map(planner.condition.fails, evidence.answered.table)):
+    if not any(map(setup.condition.fails, evidence.answered.table)):
         yield Caution(
             "no_failure_seen",
             "No run has met the failure condition, so the bound rests on the surrogate's "
             "extrapolation. Check failure.when and its units, or add runs.",
         )
-    for k, (mode, check) in enumerate(zip(planner.condition.modes, checks, strict=True)):
-        for each in [] if k in planner.fixed else _about_fit(check):
+    for k, (mode, check) in enumerate(zip(setup.condition.modes, checks, strict=True)):
+        for each in [] if k in setup.fixed else _about_fit(check):
             yield Caution(each.code, f"{mode.text}: {each.message}") if len(checks) > 1 else each
 
 

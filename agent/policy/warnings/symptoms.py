@@ -7,7 +7,8 @@ import numpy as np
 
 from adapters.numbers.arrays import Value, in_brief
 from agent.config.question import Question
-from agent.policy.planner import Fits, Planner
+from agent.policy.case import Fits
+from agent.policy.setup import Setup
 from agent.policy.warnings.unused_inputs import unused_inputs
 from agent.result import Caution
 from storage.records import RunRecord
@@ -20,13 +21,13 @@ ON_THE_EDGE = 0.01  # of a margin's spread. Learning homes in on 0, so its resul
 
 
 def symptoms(
-    question: Question, planner: Planner, runs: Sequence[RunRecord], fitted: Fits | None
+    question: Question, setup: Setup, runs: Sequence[RunRecord], fitted: Fits | None
 ) -> Iterator[Caution]:
     done = [run for run in runs if run.state == RunState.DONE]
     if not done:
         return
     yield from _repeated_outputs(question, done)
-    if unused := unused_inputs(question, planner, done, fitted):
+    if unused := unused_inputs(question, setup, done, fitted):
         names = ", ".join(f'"{name}"' for name in unused)
         yield Caution(
             "unused_input",

@@ -12,10 +12,11 @@ import numpy as np
 from torch import Tensor
 
 from agent.config.question import Question
+from agent.policy.case import Case, Fits
 from agent.policy.crashes.neighbours import Point
 from agent.policy.evidence.evidence import Evidence
 from agent.policy.evidence.from_runs import evidence_from
-from agent.policy.planner import Fits, Planner
+from agent.policy.setup import Setup
 from agent.problem.condition import parse_condition, spelling
 from storage.records import RunRecord
 from storage.states import RunState
@@ -29,20 +30,20 @@ RUNS_PER_INPUT = 4  # with fewer, a fit often ignores an input that matters
 FAR = 2.0  # the score to which a control moves its input, on the other side of the median
 
 
-def controls_begin(question: Question, planner: Planner) -> int:
+def controls_begin(question: Question, setup: Setup) -> int:
     """After so many runs: halfway through learning."""
-    return (planner.initial + question.spec.budget.runs - question.spec.budget.audit) // 2
+    return (setup.initial + question.spec.budget.runs - question.spec.budget.audit) // 2
 
 
 def next_control(
-    question: Question, planner: Planner, runs: Sequence[RunRecord], previous: Fits | None
+    question: Question, setup: Setup, runs: Sequence[RunRecord], previous: Fits | None
 ) -> Point | None:
     budget = question.spec.budget.runs - question.spec.budget.audit
-    since = len(runs) - controls_begin(question, planner)
+    since = len(runs) - controls_begin(question, setup)
     if not 0 <= since < min(CONTROLS, budget // RUNS_PER_CONTROL):
         return None
     done = [run for run in runs if run.state == RunState.DONE]
-    suspects = _suspects(question, planner, done, previous)
+    suspects = _suspects(question, setup, done, previous)
     for name in sorted(suspects, key=suspects.__getitem__):
         # A discrete or dependent input may not be able to take the control's value.
         if question.marginals[name].tabled and not _alike_but_for(name, runs):
@@ -57,18 +58,18 @@ def next_control(
 
 
 def unused_inputs(
-    question: Question, planner: Planner, done: Sequence[RunRecord], previous: Fits | None
+    question: Question, setup: Setup, done: Sequence[RunRecord], previous: Fits | None
 ) -> list[str]:
     """Where no control was run, only an effect far under any real input's counts as none."""
     proven, doubtful = set(), set()
-    suspects = _suspects(question, planner, done, previous)
+    suspects = _suspects(question, setup, done, previous)
     for name, effect in suspects.items():
         if groups := _alike_but_for(name, done):
             if all(run.outputs == group[0].outputs for group in groups for run in group):
                 proven.add(name)
         elif effect < NO_EFFECT:
             doubtful.add(name)
-    alone = replace(planner, condition=parse_condition("y < 0"), fixed=())
+    alone = replace(setup, condition=parse_condition("y < 0"), fixed=())
     for output in done[0].outputs:  # a fit for each is dear, so only while there is doubt
         if doubtful and all(output in run.outputs for run in done):
             values = np.array([np.mean(run.outputs[output]) for run in done])
@@ -80,12 +81,12 @@ def unused_inputs(
 
 
 def _suspects(
-    question: Question, planner: Planner, done: Sequence[RunRecord], previous: Fits | None
+    question: Question, setup: Setup, done: Sequence[RunRecord], previous: Fits | None
 ) -> dict[str, float]:
     """With their effects. One that failure.when or a law names need not reach the solver."""
-    if len(done) < max(RUNS_PER_INPUT * len(question.marginals), planner.fewest_runs):
+    if len(done) < max(RUNS_PER_INPUT * len(question.marginals), setup.fewest_runs):
         return {}
-    effects = _effects(planner, evidence_from(question, done), previous)
+    effects = _effects(setup, evidence_from(question, done), previous)
     parents = {spelling(name) for each in question.marginals.values() for name in each.parents}
     compared = question.condition.names | parents
     return {
@@ -95,10 +96,10 @@ def _suspects(
     }
 
 
-def _effects(planner: Planner, evidence: Evidence, previous: Fits | None) -> dict[str, float]:
+def _effects(setup: Setup, evidence: Evidence, previous: Fits | None) -> dict[str, float]:
     """How far the surrogates' means move when the runs swap their values of each input."""
-    x, found = planner.law.locate(evidence.points), dict.fromkeys(planner.law.marginals, 0.0)
-    comparisons = planner.comparisons(evidence, planner.fit(evidence, previous))
+    x, found = setup.law.locate(evidence.points), dict.fromkeys(setup.law.marginals, 0.0)
+    comparisons = [each.system for each in Case.fitted(setup, evidence, previous).posterior.margins]
     for each, margins in zip(comparisons, evidence.table.T, strict=True):
         if np.ptp(margins) > 0:
             mean = each.predict(x)[0]

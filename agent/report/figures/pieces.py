@@ -24,7 +24,7 @@ from agent.report.figures import (
 )
 from agent.result import FailurePoint
 from agent.service.fitted import FittedStudy
-from agent.surrogate.fit import Fit
+from agent.surrogate.posterior import MarginPosterior
 from agent.surrogate.system import System
 
 COLOURS = (BLUE, AMBER, PURPLE, "#2e8b57", "#8c564b", "#d6609f", "#17a2b8", INK)
@@ -37,13 +37,13 @@ def pieces(
     fitted: FittedStudy, mode: int, system: System, points: Sequence[FailurePoint]
 ) -> tuple[Figure, str]:
     """Of the comparison `mode`, whose own `system` has hidden modes."""
-    law, fit, (hidden,) = fitted.planner.law, fitted.fits[mode], system.hidden
+    law, fit, (hidden,) = fitted.case.law, fitted.margins[mode], system.hidden
     ways = [each for each in points[:MOST_REGIONS] if each.reliability_index > 0]
     figure = Figure((WIDTH, 4.6 if ways else 2.7), layout="constrained")
     grid = figure.add_gridspec(1 + bool(ways), max(len(ways), 1))
-    x, margins = fitted.planner.training_data(fitted.evidence)
+    x = fitted.case.posterior.x
     top = figure.add_subplot(grid[0, :])
-    _runs(top, system, x, margins[mode].cpu().numpy())
+    _runs(top, system, x, fit.values.cpu().numpy())
     top.set_title(fitted.question.condition.modes[mode].text[:60], loc="left")
     steps = torch.linspace(0, BEYOND, 200, dtype=x.dtype, device=x.device)
     for k, point in enumerate(ways):
@@ -82,7 +82,7 @@ def _runs(axes: Any, system: System, x: Tensor, margins: Array) -> None:
     axes.xaxis.get_major_locator().set_params(integer=True)
 
 
-def _along(axes: Any, system: System, fit: Fit, x: Tensor, distances: Array) -> None:
+def _along(axes: Any, system: System, fit: MarginPosterior, x: Tensor, distances: Array) -> None:
     (hidden,), (means, stds) = system.hidden, system.predict_modes(x)
     edge = hidden.outputs(0 * means, stds)[0]  # it is not 0 if the threshold has been solved for
     low, middle, high = (

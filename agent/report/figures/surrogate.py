@@ -46,14 +46,14 @@ def curves(
     seen: dict[int, list[float]] = {mode: [0.0] for mode in modes}  # the panels of a row share it
     for axes, (mode, name) in zip(all_axes, cells, strict=True):
         line = _span(fitted, name, 400, through)
-        mean, std = fitted.models[mode].predict(fitted.locate({**through, name: line}))
+        mean, std = fitted.margins[mode].model.predict(fitted.locate({**through, name: line}))
         low, middle, high = (
-            fitted.fits[mode].to_margin(mean + k * std).cpu().numpy() for k in (-BAND, 0, BAND)
+            fitted.margins[mode].to_margin(mean + k * std).cpu().numpy() for k in (-BAND, 0, BAND)
         )
         axes.plot(line, middle, color=INK, lw=1.2, label="surrogate")
         axes.axhline(0, color=RED, lw=0.8)
         if alone:
-            margins = np.nan_to_num(fitted.evidence.table[:, mode])
+            margins = np.nan_to_num(fitted.case.evidence.table[:, mode])
             _runs(axes, fitted, _column(fitted, name), margins)
         else:
             axes.axvline(through[name], color=FAINT, lw=0.8, ls=":")
@@ -83,7 +83,7 @@ def maps(
     for axes, pair in zip(all_axes, pairs, strict=True):
         lines = [_span(fitted, name, 220 if whole else 110, through) for name in pair]
         grid = np.meshgrid(*lines)
-        mean, std = fitted.system.predict(
+        mean, std = fitted.case.system.predict(
             fitted.locate({**through, **dict(zip(pair, grid, strict=True))})
         )
         z = (mean / std).asinh().cpu().numpy().reshape(grid[0].shape)
@@ -101,7 +101,7 @@ def maps(
             axes.annotate(str(number), star, (7, 5), textcoords="offset points", weight="bold")
         for axis, name, line in zip((axes.xaxis, axes.yaxis), pair, lines, strict=True):
             _label(axis, name, line, fitted)
-    fails = "fails or crashes" if fitted.evidence.crashes else "fails"
+    fails = "fails or crashes" if fitted.case.evidence.crashes else "fails"
     fills = [Patch(fc=c, alpha=0.3, label=name) for c, name in ((RED, fails), (AMBER, "unsure"))]
     legend(figure, *fills, Line2D([], [], color=INK, lw=1, label="edge"))
     if whole:
@@ -120,12 +120,11 @@ def maps(
 @picture
 def leave_one_out(fitted: FittedStudy, modes: Sequence[int]) -> tuple[Figure, str]:
     figure, all_axes = panels(2 * len(modes), 2, 2.5)
-    x, margins = fitted.planner.training_data(fitted.evidence)
     for mode, left, right in zip(modes, all_axes[::2], all_axes[1::2], strict=True):
-        fit = fitted.fits[mode]
-        errors, std = fit.leave_one_out(x, margins[mode])
-        predicted = fit.to_margin(fit.from_margin(margins[mode]) - errors)
-        pair = [each.cpu().numpy() for each in (margins[mode], predicted)]
+        fit = fitted.margins[mode]
+        errors, std = fit.base.left_out
+        predicted = fit.to_margin(fit.from_margin(fit.values) - errors)
+        pair = [each.cpu().numpy() for each in (fit.values, predicted)]
         left.plot(*[room(pair[0])] * 2, color=FAINT, lw=0.8)
         left.scatter(*pair, s=12, color=BLUE)
         left.set(xlabel="margin of the run", ylabel="predicted from the others", ylim=room(pair[0]))
@@ -142,7 +141,7 @@ def leave_one_out(fitted: FittedStudy, modes: Sequence[int]) -> tuple[Figure, st
 
 
 def _runs(axes: Any, fitted: FittedStudy, x: Array, y: Array, *, size: float = 22) -> None:
-    table = fitted.evidence.table
+    table = fitted.case.evidence.table
     crashed = np.isnan(table[:, 0])
     failed = np.array([fitted.question.condition.fails(row) for row in table])
     for which, label, marker, colour in [
@@ -160,12 +159,12 @@ def _rings(axes: Any, fitted: FittedStudy) -> None:
     angles = np.linspace(0, 2 * np.pi, 120)
     for outside in RINGS:
         u = np.sqrt(-2 * np.log(outside)) * np.stack([np.cos(angles), np.sin(angles)], 1)
-        ring = np.array([list(fitted.planner.law.point(row).values()) for row in u.tolist()])
+        ring = np.array([list(fitted.case.law.point(row).values()) for row in u.tolist()])
         axes.plot(*ring.T, color=FAINT, lw=0.7, ls=":")
 
 
 def _column(fitted: FittedStudy, name: str) -> Array:
-    return np.array([point[name] for point in fitted.evidence.points])
+    return np.array([point[name] for point in fitted.case.evidence.points])
 
 
 def _span(fitted: FittedStudy, name: str, count: int, through: Point) -> Array:

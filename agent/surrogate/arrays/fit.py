@@ -1,9 +1,8 @@
-"""Fitting the entries, scoring their forecasts, and widening by those."""
+"""Fitting the entries, and scoring their forecasts."""
 
 import math
-from dataclasses import asdict, dataclass, field, replace
-from functools import cached_property
-from typing import Any, Self
+from dataclasses import dataclass
+from typing import Self
 
 import torch
 from torch import Tensor
@@ -20,12 +19,12 @@ from agent.surrogate.arrays.process import Process, Regression
 from agent.surrogate.arrays.search import Correlation, choose_correlation, inexact
 from agent.surrogate.arrays.trend import EXACT, Trend, choose_trend
 from agent.surrogate.arrays.worst_entry import WorstEntry
-from agent.surrogate.calibration import Forecasts
-from agent.surrogate.diagnostics import Diagnostics, diagnose
-from agent.surrogate.fit import Fit
+from agent.surrogate.calibration import SURPRISE
+from agent.surrogate.fit import Data, Fit, Prediction, Refit
 from agent.surrogate.gp.kernels import KERNELS, Prior
 from agent.surrogate.normal import student_factor
-from agent.surrogate.selection import NOTICED, SURPRISE
+from agent.surrogate.observations import Observations
+from agent.surrogate.settings import ModelSettings
 from agent.surrogate.system import System
 
 GROWTH = 1.07  # of the design, after which the groups, the trend and the kernel are chosen again
@@ -35,65 +34,72 @@ ORDINARY = 200  # points from which a group's spread under the inputs' law is ta
 
 @dataclass(frozen=True)
 class EntriesFit(Fit):
-    runs: str  # a mark for each, as in a `Contest`
-    entries: int
+    kind = "entries"
+
+    count: int
     leaders: list[int]
     trend: Trend
     shape: Correlation
     searched_at: int
-    variance_factor: float
-    scored: Forecasts = Forecasts()
-    # Coordinates and the table of all entries. They come from the runs, and so are not stored.
-    data: tuple[Tensor, Tensor] | None = field(default=None, compare=False, repr=False)
+
+    @classmethod
+    def of(cls, runs: Observations, settings: ModelSettings, start: Refit) -> "EntriesFit":
+        x, table = runs.x, _table(runs)
+        last = start.previous if isinstance(start.previous, EntriesFit) else None
+        surprised = start.surprise >= SURPRISE * start.forecasts.widening
+        if last and len(x) < GROWTH * last.searched_at and not surprised:
+            return last
+        leaders = choose_leaders(table)
+        grouped = least_of(table, members(table, leaders))
+        weights, critical = criticality(grouped).topk(min(CRITICAL, grouped.shape[1]))
+        scaled = (grouped - grouped.mean(0)) / spreads(grouped)
+        trend = choose_trend(x, scaled[:, critical])
+        terms, shape = trend.basis(x)(x), Correlation.white(x.shape[1])
+        if len(trend.terms) == 1 or inexact(scaled, terms).any():
+            before = last.shape if last else None
+            shape = choose_correlation(x, scaled[:, critical], weights, terms, before)
+        return cls(table.shape[1], leaders, trend, shape, len(x))
 
     @property
     def label(self) -> str:
         groups = f" in {len(self.leaders)} groups" if self.leaders else ""
-        return f"{self.entries} margins{groups}, {self.shape.kernel}"
+        return f"{self.count} margins{groups}, {self.shape.kernel}"
 
-    @property
-    def forecasts(self) -> Forecasts:
-        return self.scored
-
-    @property
-    def fallbacks(self) -> list[str]:
-        return ["widened"] * (self.scored.widening > NOTICED)
-
-    def model(self, x: Tensor, margins: Tensor) -> WorstEntry:
-        return self._least.widened(self.scored.widening)
-
-    def system(self, x: Tensor, margins: Tensor) -> System:
+    def system(self, runs: Observations) -> System:
         """Each group is measured in its own spread, so that a search finds a steep one too."""
-        own = self.model(x, margins)
+        x, table = runs.x, _table(runs)
+        own = self._krige(x, least_of(table, members(table, self.leaders)))
         units = spreads(own.process.means(fixed_normals(ORDINARY, x.shape[1], x))).maximum(
             own.stds * EXACT
         )
         return System([WorstEntry(own.process, own.stds, own.shapes, units)])
 
-    def leave_one_out(self, x: Tensor, margins: Tensor) -> tuple[Tensor, Tensor]:
-        return self.model(x, margins).leave_one_out()
+    def model(self, system: System) -> WorstEntry:
+        """In the margin's own units."""
+        own = system.modes[0]
+        return WorstEntry(own.process, own.stds, own.shapes, torch.ones_like(own.stds))
 
-    def diagnose(self, x: Tensor, margins: Tensor) -> Diagnostics:
-        model = self.model(x, margins)
-        return diagnose(model.y, *model.leave_one_out(), model.mean(x) - model.y)
+    def leave_one_out(self, runs: Observations, system: System) -> tuple[Tensor, Tensor]:
+        return self.model(system).leave_one_out()
 
-    def each_entry(self) -> WorstEntry:
+    def entries(self, runs: Observations) -> Prediction:
         """With no groups, which is too slow for a search but tells the entries apart."""
-        assert self.data, "a stored fit is fitted again before it is used"
-        return self._krige(*self.data).widened(self.scored.widening)
+        model = self._krige(runs.x, _table(runs))
 
-    def predict_entries(self, x: Tensor) -> tuple[Tensor, Tensor]:
-        model = self.each_entry()
-        means, std = model.process.predict(x)
-        return means, std * model.stds
+        def predict(x: Tensor) -> tuple[Tensor, Tensor]:
+            means, std = model.process.predict(x)
+            return means, std * model.stds
 
-    def forecast(self, new: Tensor, table: Tensor) -> Tensor:
-        """Errors in standard deviations at `new` runs, of the group that came nearest to failing.
+        return predict
+
+    def forecast(self, runs: Observations, old: Tensor) -> Tensor:
+        """Of the group that came nearest to failing.
 
         Groups that the trend gives exactly would only dilute the score, unless they miss.
         """
-        model, results = self._least, least_of(table, self._groups)
-        means, std = model.process.predict(new)
+        grouped = least_of(_table(runs), members(_table(runs)[old], self.leaders))
+        model, results = self._krige(runs.x[old], grouped[old]), grouped[~old]
+        means, std = model.process.predict(runs.x[~old])
         errors, sizes = (results - means) / (std * model.stds), spreads(model.process.table)
         telling = ((results - means).abs() > EXACT * sizes) | (
             std * model.stds > 100 * EXACT * sizes
@@ -101,30 +107,22 @@ class EntriesFit(Fit):
         nearest = (results / sizes).where(telling, math.inf).argmin(1, keepdim=True)
         return errors.gather(1, nearest)[:, 0]
 
-    def to_data(self) -> dict[str, Any]:
-        plain = asdict(replace(self, data=None)) | {"shape": list(self.shape)}
-        del plain["data"]
-        return plain | {"kind": "entries", "scored": list(self.scored.errors)}
+    def to_data(self) -> Data:
+        return {
+            "count": self.count,
+            "leaders": self.leaders,
+            "trend": {"terms": self.trend.terms, "directions": self.trend.directions},
+            "kernel": self.shape.kernel,
+            "lengths": self.shape.lengths,
+            "nugget": self.shape.nugget,
+            "searched_at": self.searched_at,
+        }
 
     @classmethod
-    def from_data(cls, data: dict[str, Any]) -> Self:
-        parsed: dict[str, Any] = {
-            "trend": Trend(**data["trend"]),
-            "shape": Correlation(*data["shape"]),
-            "scored": Forecasts(tuple(data["scored"])),
-        }
-        return cls(**{name: each for name, each in data.items() if name != "kind"} | parsed)
-
-    @cached_property
-    def _groups(self) -> Tensor:
-        assert self.data, "a stored fit is fitted again before it is used"
-        return members(self.data[1], self.leaders)
-
-    @cached_property
-    def _least(self) -> WorstEntry:
-        """In the margin's own units, and not widened."""
-        assert self.data, "a stored fit is fitted again before it is used"
-        return self._krige(self.data[0], least_of(self.data[1], self._groups))
+    def from_data(cls, data: Data) -> Self:
+        trend = Trend(data["trend"]["terms"], data["trend"]["directions"])
+        shape = Correlation(data["kernel"], data["lengths"], data["nugget"])
+        return cls(data["count"], data["leaders"], trend, shape, data["searched_at"])
 
     def _krige(self, x: Tensor, table: Tensor) -> WorstEntry:
         kernel, lengths, nugget = self.shape
@@ -135,37 +133,10 @@ class EntriesFit(Fit):
         floor = fixed_normals(1, len(x), x) * (EXACT * spreads(table)[:, None] / len(x) ** 0.5)
         residuals = process.residuals() + floor
         stds = residuals.norm(dim=1)
-        factor = math.sqrt(self.variance_factor * student_factor(process.freedom))
+        factor = math.sqrt(student_factor(process.freedom))
         return WorstEntry(process, stds * factor, residuals / stds[:, None], torch.ones_like(stds))
 
 
-def refit(
-    x: Tensor,
-    table: Tensor,
-    runs: str,
-    variance_factor: float,
-    last: EntriesFit | None,
-    old: Tensor,
-) -> EntriesFit:
-    """Scores the `last` fit's forecasts of the runs that are not `old`, and takes those in."""
-    scored = Forecasts()
-    if last:
-        known = replace(last, data=(x[old], table[old]))
-        errors = known.forecast(x[~old], table[~old])
-        scored = last.scored.then(errors, len(x))
-        if len(x) < GROWTH * last.searched_at and errors.abs().max() < SURPRISE * scored.widening:
-            return replace(last, runs=runs, scored=scored, data=(x, table))
-    leaders = choose_leaders(table)
-    grouped = least_of(table, members(table, leaders))
-    weights, critical = criticality(grouped).topk(min(CRITICAL, grouped.shape[1]))
-    scaled = (grouped - grouped.mean(0)) / spreads(grouped)
-    trend = choose_trend(x, scaled[:, critical])
-    terms, shape = trend.basis(x)(x), Correlation.white(x.shape[1])
-    if len(trend.terms) == 1 or inexact(scaled, terms).any():
-        shape = choose_correlation(
-            x, scaled[:, critical], weights, terms, last.shape if last else None
-        )
-    entries = table.shape[1]
-    return EntriesFit(
-        runs, entries, leaders, trend, shape, len(x), variance_factor, scored, (x, table)
-    )
+def _table(runs: Observations) -> Tensor:
+    assert runs.entries is not None, "only arrays are offered to this kind"
+    return runs.entries

@@ -5,15 +5,13 @@ frequency, makes every instant's value swing while the largest stays smooth.
 """
 
 import math
-from dataclasses import replace
 
 import torch
-from torch import Tensor
 
-from agent.surrogate.arrays.fit import EntriesFit, refit
-from agent.surrogate.fit import Fit
-from agent.surrogate.run_hashes import MARK, marks_of, replayed, seen_before
-from agent.surrogate.selection import Contest, hold_contest
+from agent.surrogate.arrays.fit import EntriesFit
+from agent.surrogate.observations import Observations
+from agent.surrogate.run_hashes import WIDTH
+from agent.surrogate.selection import Kinds, Selection, select
 from agent.surrogate.settings import ModelSettings
 
 REVIEW = 1.25  # the two are compared whenever the design has grown by this factor
@@ -22,43 +20,33 @@ REVIEW = 1.25  # the two are compared whenever the design has grown by this fact
 POOR, CLEARLY = 0.1, 2.0
 
 
-def fit_array(
-    x: Tensor, margins: Tensor, table: Tensor, settings: ModelSettings, previous: Fit | None
-) -> Fit:
-    """`margins` are the least of each row of the `table`."""
-    before = len(previous.runs) // MARK if isinstance(previous, Contest | EntriesFit) else 0
-    due = not before or int(math.log(before, REVIEW)) != int(math.log(len(x), REVIEW))
+def select_for_array(
+    runs: Observations, kinds: Kinds, settings: ModelSettings, previous: Selection | None
+) -> Selection:
+    """The `kinds` see only the least. Their likelihoods are of other data than the entries', so
+    leave-one-out decides."""
+    assert runs.entries is not None
+    last, margins = previous.best.fit if previous else None, runs.values
+    if isinstance(last, EntriesFit) and last.count != runs.entries.shape[1]:
+        previous = None
+    before = len(previous.runs) // WIDTH if previous else 0
+    due = not before or int(math.log(before, REVIEW)) != int(math.log(len(runs), REVIEW))
     # Entries that stand still, as a plastic strain does, would be taken to do so everywhere.
     flat = 2 * int((margins == margins.median()).sum()) > len(margins)
-    if flat or (isinstance(previous, Contest) and not due):
-        return hold_contest(x, margins, settings, previous)
-    entries = _fit_entries(x, table, settings, previous)
-    if not due or (error := _error(entries, x, margins)) < POOR * margins.std():
+    if flat or not (due or isinstance(last, EntriesFit)):
+        return select(runs, kinds, settings, previous)
+    entries = select(runs, [EntriesFit], settings, previous)
+    if not due or (error := _error(entries, runs)) < POOR * margins.std():
         return entries
-    whole = hold_contest(x, margins, settings, previous)
-    return whole if CLEARLY * _error(whole, x, margins) < error else entries
+    whole = select(runs, kinds, settings, previous)
+    return whole if CLEARLY * _error(whole, runs) < error else entries
 
 
-def _fit_entries(
-    x: Tensor, table: Tensor, settings: ModelSettings, previous: Fit | None
-) -> EntriesFit:
-    marks, factor = marks_of(x), settings.variance_factor
-    if isinstance(previous, EntriesFit) and previous.entries == table.shape[1]:
-        old = seen_before(x, previous.runs)
-        if old is not None and old.all():
-            return replace(previous, data=(x, table))
-        if old is not None:
-            return refit(x, table, "".join(marks), factor, previous, old)
-    latest = None
-    for count, old in replayed(x, settings):
-        latest = refit(x[:count], table[:count], "".join(marks[:count]), factor, latest, old)
-    assert latest
-    return latest
-
-
-def _error(fit: Fit, x: Tensor, margins: Tensor) -> float:
+def _error(selection: Selection, runs: Observations) -> float:
     """In the margin's units, for a run that is left out: what is missed, and what is claimed."""
-    errors, std = fit.leave_one_out(x, margins)
+    fit, margins = selection.best.fit, runs.values
+    errors, std = fit.leave_one_out(runs, fit.system(runs))
+    std = std * selection.best.forecasts.widening
     expected = fit.from_margin(margins) - errors
     missed = margins - fit.to_margin(expected)
     claimed = (fit.to_margin(expected + std) - fit.to_margin(expected - std)) / 2

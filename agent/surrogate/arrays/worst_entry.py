@@ -92,6 +92,12 @@ class WorstEntry(SurrogateModel):
     def widened(self, factor: float) -> Self:
         return type(self)(self.process, self.stds * factor, self.shapes, self.units)
 
+    def lowered(self, level: float) -> Self:
+        """Every entry's margin falls by the `level`, before it is divided by its unit."""
+        old = self.process
+        process = type(old)(old.prior, old.basis, old.x, old.table - level)
+        return type(self)(process, self.stds, self.shapes, self.units)
+
     def draw_paths(self, count: int, generator: Generator) -> Paths:
         process, mixing = self.process, self._mixing()
         errors = [process.draw_errors(len(mixing), generator) for _ in range(count)]

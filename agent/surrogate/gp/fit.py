@@ -1,24 +1,23 @@
-"""Fitting one kriging model: its kernel, its length scales and the map of the margin."""
+"""Fitting one kriging model: its kernel, its length scales and the transform of the margin."""
 
 import math
-from dataclasses import asdict, dataclass, field, replace
-from typing import Any, Self
+from dataclasses import dataclass, field, replace
+from typing import Self
 
 import torch
 from torch import Tensor
 
-from agent.surrogate.diagnostics import Diagnostics, diagnose
-from agent.surrogate.fit import Fit
+from agent.surrogate.fit import Data, Fit, Refit
 from agent.surrogate.gp.hyperparameters import Start, search_scales
 from agent.surrogate.gp.kernels import KERNELS, Prior
 from agent.surrogate.gp.kriging import Kriging
 from agent.surrogate.gp.likelihood import NUGGET_PER_RUN
 from agent.surrogate.gp.output_transforms import MarginMap, candidate_maps
-from agent.surrogate.gp.propagation import within
+from agent.surrogate.gp.propagation import left_out, propagate, within_ranges
 from agent.surrogate.gp.sparse.likelihood import Scales, Structure
-from agent.surrogate.normal import student_factor
-from agent.surrogate.plateaus import beyond_plateaus, plateau_sides
-from agent.surrogate.rounding import rounding_step, unrounded
+from agent.surrogate.normal import log_chance_positive, student_factor
+from agent.surrogate.observations import Observations
+from agent.surrogate.ranges import as_ranges, rounding_step
 from agent.surrogate.settings import ModelSettings
 from agent.surrogate.system import System
 
@@ -29,8 +28,9 @@ EXACT, NOISIER = 0.15, 0.6
 
 @dataclass(frozen=True)
 class KrigingFit(Fit):
-    kernel: str
-    noisy: bool  # whether the nugget was fitted, not just the least that the arithmetic needs
+    kind = "kriging"
+
+    structure: Structure
     degree: int
     lengths: list[float]
     variance: float
@@ -38,78 +38,58 @@ class KrigingFit(Fit):
     margin_map: MarginMap
     unit: float  # divides the mapped margins, so that the model works near 1
     searched_at: int  # the number of runs when the length scales were last searched
-    rough: bool = False  # see `Prior`
-    stand_ins: list[float] = field(default_factory=list)  # for the margins of runs on a plateau
-    step: float = 0.0  # to which the margins are rounded, if that matters
-    evidence: float = 0.0  # the log density of the margins, in units of their range
     slopes: list[float] = field(default_factory=list)  # see `Prior`
-    curved: list[int] = field(default_factory=list)  # see `Structure`
-    steep: list[int] = field(default_factory=list)
-    spare: int = 0  # the runs that were left for judging the variance
+    rough: bool = False  # see `Prior`
     doubt: float = 1.0  # times the variance of the process, since it is only estimated
+    step: float = 0.0  # to which the margins are rounded, if that matters
+    clipped: bool = False  # whether runs on a plateau count as ranges
+    log_likelihood: float = 0.0
 
-    @property
-    def start(self) -> Start:
-        """For the next fit."""
-        structure = Structure(self.kernel, self.noisy, tuple(self.curved), tuple(self.steep))
-        return Start(structure, Scales(self.lengths, self.slopes, self.nugget), self.searched_at)
+    @classmethod
+    def of(cls, runs: Observations, settings: ModelSettings, start: Refit) -> "KrigingFit":
+        previous = start.previous if isinstance(start.previous, KrigingFit) else None
+        return fit_kriging(runs, settings, previous)
 
-    def model(self, x: Tensor, margins: Tensor) -> Kriging:
-        if self.stand_ins:
-            flat = plateau_sides(margins, self.step) != 0
-            margins = margins.masked_scatter(flat, x.new_tensor(self.stand_ins))
-        lengths = x.new_tensor(self.lengths)
-        slopes = x.new_tensor(self.slopes) / math.sqrt(self.doubt) if self.slopes else None
+    def prior(self, like: Tensor) -> Prior:
+        slopes = like.new_tensor(self.slopes) / math.sqrt(self.doubt) if self.slopes else None
+        kernel, lengths = KERNELS[self.structure.kernel], like.new_tensor(self.lengths)
         variance = self.variance * self.doubt
-        prior = Prior(
-            KERNELS[self.kernel], lengths, variance, self.nugget, self.degree, self.rough, slopes
-        )
-        if not self.step:
-            return Kriging(prior, x, self.from_margin(margins))
-        low, high = unrounded(margins, self.step)
-        # By the map's slope, as an end may lie outside the map's range.
-        stretch = self.margin_map.log_slope(margins).exp() / self.unit
-        low, high = (self.from_margin(margins) + stretch * (end - margins) for end in (low, high))
-        exact = replace(prior, nugget=NUGGET_PER_RUN * len(x) * float(prior.diagonal(x).mean()))
-        return within(exact, x, low, high, float((high - low).median()) / 20)[1]
+        return Prior(kernel, lengths, variance, self.nugget, self.degree, self.rough, slopes)
 
-    def forecast(self, x: Tensor, margins: Tensor, new: Tensor, results: Tensor) -> Tensor:
-        """Errors in standard deviations at `new` runs."""
-        mean, std = self.model(x, margins).predict(new)
-        if self.step:
-            rounding = self.margin_map.log_slope(results).exp() * self.step / self.unit
-            std = (std**2 + rounding**2 / 3).sqrt()
-        errors = (self.from_margin(results) - mean) / std
-        # A run on a plateau only says that the margin is at least so far.
-        sides = plateau_sides(torch.cat([margins, results]), self.step)[len(margins) :]
-        return errors.where(sides * errors >= 0, 0)
+    def ranges(self, runs: Observations) -> Observations:
+        """As the model sees them."""
+        slopes = self.margin_map.log_slope(runs.values).exp() / self.unit
+        return as_ranges(runs, self.step, self.clipped).mapped(self.from_margin, slopes)
 
-    def leave_one_out(self, x: Tensor, margins: Tensor) -> tuple[Tensor, Tensor]:
-        return (
-            replace(self, step=0.0, stand_ins=self._kept_stand_ins)
-            .model(x, margins)
-            .leave_one_out()
-        )
+    def system(self, runs: Observations) -> System:
+        return System([within_ranges(self.prior(runs.x), self.ranges(runs))])
 
-    def diagnose(self, x: Tensor, margins: Tensor) -> Diagnostics:
-        if not self.step:
-            return super().diagnose(x, margins)
-        y = self.from_margin(margins)  # rounding is allowed for, and so is no misfit
-        return diagnose(y, *self.leave_one_out(x, margins), torch.zeros_like(y))
+    def forecast(self, runs: Observations, old: Tensor) -> Tensor:
+        # A new run may be the one that shows a plateau.
+        new = replace(self, clipped=True).ranges(runs)[~old]
+        mean, std = self.system(runs[old]).predict(new.x)
+        widths = (new.high - new.low).nan_to_num(posinf=0)
+        return new.misses(mean) / (std**2 + widths**2 / 3).sqrt()
 
-    @property
-    def _kept_stand_ins(self) -> list[float]:
-        return [] if self.step else self.stand_ins
+    def leave_one_out(self, runs: Observations, system: System) -> tuple[Tensor, Tensor]:
+        if not (self.step or self.clipped):
+            return super().leave_one_out(runs, system)
+        return left_out(self.as_read(runs), self.ranges(runs))
 
-    def widened(self, factor: float) -> Self:
-        return replace(self, variance=self.variance * factor**2)
+    def residuals(self, runs: Observations, system: System) -> Tensor:
+        """Rounding is allowed for, and so is no misfit."""
+        misses = self.ranges(runs).misses(system.mean(runs.x))
+        return torch.zeros_like(misses) if self.step else misses
 
-    def system(self, x: Tensor, margins: Tensor) -> System:
-        return System([self.model(x, margins)])
+    def as_read(self, runs: Observations) -> Kriging:
+        """Through the values of the runs that are on no plateau."""
+        ranges = self.ranges(runs)
+        closed = ranges[ranges.sides == 0]
+        return Kriging(self.prior(runs.x), closed.x, closed.values)
 
     @property
     def label(self) -> str:
-        return f"a plane and {self.kernel}" if self.slopes else self.kernel
+        return "a plane and " * bool(self.slopes) + self.structure.kernel
 
     def from_margin(self, margins: Tensor) -> Tensor:
         return self.margin_map(margins) / self.unit
@@ -121,60 +101,110 @@ class KrigingFit(Fit):
     def fallbacks(self) -> list[str]:
         used = {
             "constant_margin": not self.searched_at,
-            "noise": self.noisy and not self.step,
+            "noise": self.structure.noisy and not self.step,
             "rounded": self.step,
-            "plateau": self.stand_ins,
+            "plateau": self.clipped,
         }
         return [name for name, needed in used.items() if needed]
 
-    def to_data(self) -> dict[str, Any]:
-        return asdict(self)  # with no "kind": it is the default
+    def to_data(self) -> Data:
+        return {
+            "kernel": self.structure.kernel,
+            "noisy": self.structure.noisy,
+            "curved": list(self.structure.curved),
+            "steep": list(self.structure.steep),
+            "degree": self.degree,
+            "lengths": self.lengths,
+            "variance": self.variance,
+            "nugget": self.nugget,
+            "transform": [self.margin_map.kind, self.margin_map.knee],
+            "unit": self.unit,
+            "searched_at": self.searched_at,
+            "slopes": self.slopes,
+            "rough": self.rough,
+            "doubt": self.doubt,
+            "step": self.step,
+            "clipped": self.clipped,
+            "log_likelihood": self.log_likelihood,
+        }
 
     @classmethod
-    def from_data(cls, data: dict[str, Any]) -> "KrigingFit":
-        return cls(**{**data, "margin_map": MarginMap(**data["margin_map"])})
+    def from_data(cls, data: Data) -> Self:
+        inputs = tuple(data["curved"]), tuple(data["steep"])
+        return cls(
+            structure=Structure(data["kernel"], data["noisy"], *inputs),
+            degree=data["degree"],
+            lengths=data["lengths"],
+            variance=data["variance"],
+            nugget=data["nugget"],
+            margin_map=MarginMap(*data["transform"]),
+            unit=data["unit"],
+            searched_at=data["searched_at"],
+            slopes=data["slopes"],
+            rough=data["rough"],
+            doubt=data["doubt"],
+            step=data["step"],
+            clipped=data["clipped"],
+            log_likelihood=data["log_likelihood"],
+        )
 
 
 def fit_kriging(
-    x: Tensor,
-    margins: Tensor,
+    runs: Observations,
     settings: ModelSettings = ModelSettings(),
     previous: KrigingFit | None = None,
 ) -> KrigingFit:
-    """Fits margins (n,), none of them 0, at coordinates (n, d)."""
-    if not settings.plain and (step := rounding_step(margins)):
-        found = _fit(x, margins, settings, previous, step)
-        scale = step * found.margin_map.log_slope(margins).exp().median() / found.unit
-        errors = found.leave_one_out(x, margins)[0]
+    if settings.tuning.rounding and not settings.plain and (step := rounding_step(runs.values)):
+        found = _fit(runs, settings, previous, step)
+        scale = step * found.margin_map.log_slope(runs.values).exp().median() / found.unit
+        errors = found.as_read(runs).leave_one_out()[0]
         if (
             errors.square().mean().sqrt() > EXACT * scale
             and math.sqrt(found.variance * found.doubt * found.nugget) < NOISIER * scale
         ):
             return found
-    return _fit(x, margins, settings, previous, 0.0)
+    return _fit(runs, settings, previous, 0.0)
 
 
 def _fit(
-    x: Tensor, margins: Tensor, settings: ModelSettings, previous: KrigingFit | None, step: float
+    runs: Observations, settings: ModelSettings, previous: KrigingFit | None, step: float
 ) -> KrigingFit:
-    sides = plateau_sides(margins, step)
-    flat, stand_ins = sides != 0, []
-    if flat.any() and not settings.plain and (~flat).sum() >= settings.fewest_runs(x.shape[1]):
-        known = x[~flat], margins[~flat]
-        rest = _search(*known, [MarginMap()], settings, previous, len(x))
-        limits = margins[flat] / rest.unit
-        values = rest.unit * beyond_plateaus(rest.model(*known), x[flat], limits, sides[flat])
-        margins, stand_ins = margins.masked_scatter(flat, values), values.tolist()
-    maps = [MarginMap()] if settings.plain else candidate_maps(margins)
-    found = _search(x, margins, maps, settings, previous, len(x))
-    return replace(
-        found,
-        variance=found.variance * settings.variance_factor,
-        doubt=1.0 if settings.plain else student_factor(found.spare),
-        rough=not settings.plain,
-        stand_ins=stand_ins,
-        step=step,
+    """Runs on a plateau are first given the values that the others suggest beyond it."""
+    x, ranges = runs.x, runs.beyond(as_ranges(runs, step, clipped=True).sides)
+    flat, values = ranges.sides != 0, runs.values
+    clipped = settings.tuning.plateaus and not settings.plain and bool(flat.any())
+    # Too few others suggest nothing, and nor do others that are all alike.
+    enough = int((~flat).sum()) >= settings.fewest_runs(x.shape[1])
+    if clipped := clipped and enough and len(values[~flat].unique()) > 1:
+        rest = _search(x[~flat], values[~flat], [MarginMap()], settings, previous, len(x))
+        scaled = ranges.mapped(rest.from_margin, 1 / rest.unit)
+        values = rest.to_margin(propagate(rest.prior(x), scaled)[0].mean(x))
+        values = values.clamp(ranges.low, ranges.high)
+    transformed = settings.tuning.output_transforms and not settings.plain
+    maps = candidate_maps(values) if transformed else [MarginMap()]
+    found = replace(
+        _search(x, values, maps, settings, previous, len(x)), step=step, clipped=clipped
     )
+    if clipped and found.searched_at:
+        found = replace(found, log_likelihood=_censored_likelihood(found, runs, values))
+    return found
+
+
+def _censored_likelihood(fit: KrigingFit, runs: Observations, values: Tensor) -> float:
+    """The fit's own is that of the `values` which stood in for the runs on a plateau. Their
+    density gives way to the chance of their ranges."""
+    ranges, own = fit.ranges(runs), replace(fit, doubt=1.0)
+    flat, sides = ranges.sides != 0, ranges.sides[ranges.sides != 0]
+    mean, covariance = own.as_read(runs).run_moments(runs.x[flat])
+    variances, axes = torch.linalg.eigh(covariance)
+    variances = variances.clamp(min=fit.variance * fit.nugget)
+    squares = ((fit.from_margin(values[flat]) - mean) @ axes).square() / variances
+    span, used = (float(each.max() - each.min()) for each in (runs.values, values))
+    jacobian = (fit.margin_map.log_slope(values[flat]) + math.log(span / fit.unit)).sum()
+    density = float(jacobian - (squares + (2 * math.pi * variances).log()).sum() / 2)
+    beyond = sides * (mean - ranges.values[flat]), sides.outer(sides) * covariance
+    chance = log_chance_positive(*(each.cpu().numpy() for each in beyond))
+    return fit.log_likelihood + (len(runs) - 1) * math.log(span / used) - density + chance
 
 
 def _search(
@@ -187,33 +217,36 @@ def _search(
 ) -> KrigingFit:
     equal = margins.max() - margins.min() <= 1e-12 * margins.abs().max()
     if equal or len(x) < settings.fewest_runs(x.shape[1]):
-        return _uninformed(x, margins)
-    best = search_scales(x, margins, maps, settings, previous.start if previous else None, runs)
-    profile = best.profile
-    return KrigingFit(
-        kernel=best.structure.kernel,
-        noisy=best.structure.noisy,
-        degree=settings.degree,
-        lengths=profile.lengths,
-        variance=profile.variance,
-        nugget=profile.nugget,
-        margin_map=profile.margin_map,
-        unit=profile.unit,
-        searched_at=best.searched_at,
-        evidence=-profile.loss - (len(x) - 1) / 2 * math.log(2 * math.pi * math.e),
-        slopes=profile.slopes,
-        curved=list(best.structure.curved),
-        steep=list(best.structure.steep),
-        spare=best.spare,
-    )
+        found, spare = _uninformed(x, margins), len(x) - 1
+    else:
+        last = previous and Start(
+            previous.structure,
+            Scales(previous.lengths, previous.slopes, previous.nugget),
+            previous.searched_at,
+        )
+        best = search_scales(x, margins, maps, settings, last, runs)
+        profile, spare = best.profile, best.spare
+        found = KrigingFit(
+            structure=best.structure,
+            degree=settings.degree,
+            lengths=profile.lengths,
+            variance=profile.variance,
+            nugget=profile.nugget,
+            margin_map=profile.margin_map,
+            unit=profile.unit,
+            searched_at=best.searched_at,
+            slopes=profile.slopes,
+            log_likelihood=-profile.loss - (len(x) - 1) / 2 * math.log(2 * math.pi * math.e),
+        )
+    student = settings.tuning.student and not settings.plain
+    return replace(found, rough=not settings.plain, doubt=student_factor(spare) if student else 1.0)
 
 
 def _uninformed(x: Tensor, margins: Tensor) -> KrigingFit:
     """Equal margins, or too few, would fit a variance of 0. Assume instead that away from the runs
     the margin varies by its own size."""
     return KrigingFit(
-        kernel="matern32",
-        noisy=False,
+        structure=Structure("matern32"),
         degree=0,
         lengths=[1.0] * x.shape[1],
         variance=1.0,
@@ -221,5 +254,4 @@ def _uninformed(x: Tensor, margins: Tensor) -> KrigingFit:
         margin_map=MarginMap(),
         unit=float(margins.abs().max()),
         searched_at=0,
-        spare=len(x) - 1,
     )

@@ -13,12 +13,9 @@ from agent.surrogate.gp.sparse.likelihood import Scales, Structure
 from agent.surrogate.gp.sparse.search import choose, refit, spare_runs
 from agent.surrogate.settings import MANY_INPUTS, ModelSettings
 
-SCOUTED = 400  # runs; a larger design finds its fresh start on a subset of this size
 GROWTH = 0.02  # length scales are searched again once the design has grown by this share
 AFRESH = 1.07  # and from fresh starts, with every kernel, whenever it has grown by this factor
 UNBIASED = 3  # one in so many of those also chooses from nothing which inputs stand out
-# In log evidence. On a yielding frame, a plane that won by less gave bounds a third looser.
-HANDICAP = 5.0
 FEWEST_SHARING = 3  # inputs; with fewer there is nothing to share
 
 
@@ -49,10 +46,10 @@ def search_scales(
 ) -> Best:
     """Of margins `y` that are not all equal. `runs` counts those that are set aside too."""
     margins, dimension = Margins(x, y, settings.degree, maps), x.shape[1]
-    sharing = settings.may_split and dimension >= FEWEST_SHARING
+    sharing = settings.may_split and settings.tuning.plane and dimension >= FEWEST_SHARING
     apart = not sharing or dimension <= MANY_INPUTS
     shared = bool(last and last.scales.slopes)
-    known = last and (last.structure.kernel, last.structure.noisy) in settings.families
+    known = last and (last.structure.kernel, last.structure.noisy) in settings.kernels
     if not (sharing if shared else apart and known):
         last = None
     moved = not last or runs >= (1 + GROWTH) * last.searched_at
@@ -68,11 +65,11 @@ def search_scales(
         starts = [(last.structure, last.scales)] if last and shared else []
         starts += [(Structure(), None)] * (not starts or (afresh and _epoch(runs) % UNBIASED == 0))
         tries = [refit(margins, structure, scales, moved) for structure, scales in starts]
-        kernels = [kernel for kernel, _ in settings.families]
-        tries = [choose(margins, each, kernels) if afresh else each for each in tries]
+        tries = [choose(margins, each, settings.kernels) if afresh else each for each in tries]
         best = min(tries, key=lambda each: each.profile.loss)
         found.append(Best(best.structure, best.profile, spare_runs(margins, best), runs))
-    return min(found, key=lambda each: each.profile.loss + HANDICAP * bool(each.profile.slopes))
+    handicap = settings.tuning.plane_handicap
+    return min(found, key=lambda each: each.profile.loss + handicap * bool(each.profile.slopes))
 
 
 def _apart(
@@ -87,10 +84,11 @@ def _apart(
 def _fresh_starts(
     margins: Margins, y: Tensor, settings: ModelSettings, runs: int
 ) -> list[tuple[Structure, Scales | None]]:
-    x, structures = margins.x, [Structure(*each) for each in settings.families]
-    if not len(x) > SCOUTED >= 2 * settings.fewest_runs(x.shape[1]):
+    x, structures = margins.x, [Structure(*each) for each in settings.kernels]
+    size = settings.tuning.subset_runs
+    if not len(x) > size >= 2 * settings.fewest_runs(x.shape[1]):
         return [(each, None) for each in structures]
-    some = torch.arange(SCOUTED, device=x.device) * len(x) // SCOUTED
+    some = torch.arange(size, device=x.device) * len(x) // size
     if y[some].min() == y[some].max():
         return [(each, None) for each in structures]
     subset = Margins(x[some], y[some], settings.degree, margins.maps)

@@ -88,6 +88,12 @@ class Kriging(SurrogateModel, FantasizeMixin):  # type: ignore[misc]
         whole = prior.with_plane(correlate(prior.kernel, squared), x, x if other is None else other)
         return prior.variance * (whole - left[0] @ right[0].mT + left[1] @ right[1].mT)
 
+    def run_moments(self, x: Tensor) -> tuple[Tensor, Tensor]:
+        """The mean and covariance of what runs at (k, d) would return."""
+        covariance = self.covariance(x)
+        covariance.diagonal().clamp_(min=0).add_(self.resolution)
+        return self.mean(x), covariance
+
     def condition_on_observations(
         self, X: Tensor, Y: Tensor, noise: Tensor | None = None, **_: Any
     ) -> Self:

@@ -1,88 +1,89 @@
-"""Runs that say only between which values a function lies.
+"""Expectation propagation: runs that say only between which values a function lies.
 
-Expectation propagation turns each such range into a noisy value, and kriging takes it from there.
+Each range becomes a noisy value, and kriging takes it from there. This serves rounding, plateaus,
+ties, the limits that hidden pieces set each other, and zones.
 """
 
-import math
-from typing import NamedTuple
+from dataclasses import replace
 
-import numpy as np
 import torch
-from scipy.special import log_ndtr
 from torch import Tensor
 
-from agent.problem.marginal import Array
 from agent.surrogate.gp.factors import Factors
 from agent.surrogate.gp.kernels import Prior, design_distances
 from agent.surrogate.gp.kriging import Kriging
+from agent.surrogate.gp.likelihood import NUGGET_PER_RUN
 from agent.surrogate.gp.trends import basis
+from agent.surrogate.normal import truncated
+from agent.surrogate.observations import Observations
 
-SWEEPS = 16  # of half a step each
+SWEEPS = 30  # at most, of half a step each
+SETTLED = 0.05  # standard deviations, by which no run's mean or spread still wants to move
 SILENT = 1e4  # the noise variance of a run that adds nothing, for values near 1
 
 
-def within(
-    prior: Prior, x: Tensor, low: Tensor, high: Tensor, blur: float
-) -> tuple[float, Kriging]:
-    """The process that lies in these ranges, and how well the other runs predict each of them.
+def within_ranges(prior: Prior, runs: Observations) -> Kriging:
+    """Ranges with two ends come from rounding. They take the place of the noise that was fitted."""
+    widths = runs.high - runs.low
+    if not len(widths := widths[widths.isfinite() & (widths > 0)]):
+        return propagate(prior, runs)[0]
+    nugget = NUGGET_PER_RUN * len(runs) * float(prior.diagonal(runs.x).mean())
+    return propagate(replace(prior, nugget=nugget), runs, float(widths.median()) / 20)[0]
 
-    The ends are blurred, so that runs that disagree at one place can be fitted.
+
+def propagate(prior: Prior, runs: Observations, blur: float = 0.0) -> tuple[Kriging, float]:
+    """The process that lies in these ranges, and the log chance that the other runs give each.
+
+    With a `blur` on the ends, runs that disagree at one place can be fitted.
     """
+    x, ranged = runs.x, runs.low < runs.high
+    if not ranged.any():
+        return Kriging(prior, x, runs.values), 0.0
     correlation = prior.kernel.correlation(design_distances(prior.scaled(x)))
-    values, noise, trend = (low + high) / 2, (high - low) ** 2, basis(x, prior.degree)
+    correlation, trend = prior.with_plane(correlation, x, x), basis(x, prior.degree)
+    low, high, least = runs.low[ranged], runs.high[ranged], prior.variance * prior.nugget
+    values, noise = runs.values.clone(), torch.zeros_like(runs.values)
+    values[ranged] = (low.where(low.isfinite(), high) + high.where(high.isfinite(), low)) / 2
+    noise[ranged] = (high - low).square().clamp(max=SILENT)
     for _ in range(SWEEPS):
-        nuggets = prior.nugget + noise / prior.variance
-        precision = Factors(correlation.clone(), nuggets, trend).precision()
-        mean = values - precision @ values / precision.diagonal()  # of each, from the others
-        left = (prior.variance / precision.diagonal() - noise).clamp(min=0)
+        factors = Factors(correlation.clone(), prior.nugget + noise / prior.variance, trend)
+        precision, own, spread = factors.precision()[ranged], values[ranged], noise[ranged]
+        diagonal = precision[:, ranged].diagonal()
+        mean = own - precision @ values / diagonal  # of each, from the others
+        left = (prior.variance / diagonal - spread).clamp(min=least)
         std = (left + blur**2).sqrt()
         log_mass, shift, kept = truncated((low - mean) / std, (high - mean) / std)
-        wanted = (std**2 / (1 - kept) - left).clamp(blur**2, SILENT)
+        wanted = (std**2 / (1 - kept) - left).clamp(min=max(blur**2, least))
+        wanted = wanted.minimum(SILENT * (1 + left))
         target = mean + shift * (left + wanted) / std
-        # Half a step: all runs move at once.
-        weights = 1 / noise + 1 / wanted
-        values, noise = (values / noise + target / wanted) / weights, 2 / weights
-    return float(log_mass.sum()), Kriging(prior, x, values, noise / prior.variance)
-
-
-def truncated(a: Tensor, b: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """The log probability, mean and variance of a standard normal between `a` and `b`."""
-    sign = torch.where(a + b > 0, -1, 1)  # the lower tail is the accurate one
-    a, b = torch.minimum(sign * a, sign * b), torch.maximum(sign * a, sign * b)
-    under_a, under_b = torch.special.log_ndtr(a), torch.special.log_ndtr(b)
-    log_mass = under_b + torch.log1p(-(under_a - under_b).exp())
-    at_a, at_b = ((-end.square() / 2 - log_mass).exp() / math.sqrt(2 * math.pi) for end in (a, b))
-    mean = at_a - at_b
-    return log_mass, sign * mean, (1 + a * at_a - b * at_b - mean**2).clamp(1e-6, 1 - 1e-12)
-
-
-class Limits(NamedTuple):
-    log_chance: float  # that all of them hold
-    which: list[int]  # those that said something, and as what noisy values
-    values: list[float]
-    variances: list[float]
-
-
-def above(mean: Array, covariance: Array, low: Array, most: int, clear: float) -> Limits:
-    """Conditions a normal vector on lying above `low`, in one pass, the most surprising first.
-
-    It takes at `most` so many limits, and none that holds by `clear` standard deviations anyway.
-    A search calls this thousands of times on small arrays, where NumPy is far quicker than torch.
-    """
-    mean, variance, waiting = mean - low, covariance.diagonal().copy(), np.zeros(len(low))
-    gains, found, log_chance = np.empty((most, len(low))), Limits(0.0, [], [], []), 0.0
-    for step in range(most + 1):
-        scores = mean / np.sqrt(variance.clip(min=1e-300)) + waiting
-        if step == most or not len(low) or (z := scores[i := int(scores.argmin())]) > clear:
+        if _distance(mean, left, (own, spread), (target, wanted)) < SETTLED:
             break
-        log_chance += (held := log_ndtr(z))
-        push = math.exp(-z * z / 2 - held) / math.sqrt(2 * math.pi) if z > -1e3 else -z
-        cut = min(max(push * (push + z), 1e-12), 1 - 1e-9) if z > -1e3 else 1 - 1e-9
-        std, waiting[i] = math.sqrt(max(variance[i], 1e-300)), math.inf
-        found.which.append(i)
-        found.values.append(low[i] + mean[i] + std * push / cut)
-        found.variances.append(std**2 * (1 - cut) / cut)
-        column = (covariance[i] - gains[:step, i] @ gains[:step]) / std
-        gains[step] = column * math.sqrt(cut)
-        mean, variance = mean + column * push, variance - gains[step] ** 2
-    return found._replace(log_chance=float(log_chance + log_ndtr(scores).sum()))
+        # Half a step: all runs move at once.
+        weights = 1 / spread + 1 / wanted
+        values[ranged], noise[ranged] = (own / spread + target / wanted) / weights, 2 / weights
+    return Kriging(prior, x, values, noise / prior.variance), float(log_mass.sum())
+
+
+def _distance(mean: Tensor, variance: Tensor, *sites: tuple[Tensor, Tensor]) -> float:
+    """Between what two noisy values would make of this forecast, at the run where they differ
+    most."""
+    gains = [variance / (variance + noise) for _, noise in sites]
+    means = [gain * (value - mean) for gain, (value, _) in zip(gains, sites, strict=True)]
+    stds = [(gain * noise).sqrt() for gain, (_, noise) in zip(gains, sites, strict=True)]
+    return float((torch.hypot(means[0] - means[1], stds[0] - stds[1]) / stds[1]).max())
+
+
+def left_out(model: Kriging, runs: Observations) -> tuple[Tensor, Tensor]:
+    """Each run's error and its standard deviation, as predicted from the others. The `model` has
+    those runs whose ranges have no open end."""
+    errors, std, closed = (
+        torch.zeros_like(runs.values),
+        torch.ones_like(runs.values),
+        runs.sides == 0,
+    )
+    if len(model.y) > 1:  # nothing can predict an only run, which is given no error
+        errors[closed], std[closed] = model.leave_one_out()
+    if not closed.all():
+        mean, std[~closed] = model.predict(runs.x[~closed])
+        errors[~closed] = runs[~closed].misses(mean)
+    return errors, std

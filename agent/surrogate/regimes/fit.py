@@ -1,46 +1,82 @@
 """A margin as the least of several pieces, ready to be bounded."""
 
-from dataclasses import asdict, dataclass, replace
-from typing import Any, Self
+import math
+from dataclasses import dataclass, replace
+from typing import Self
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from agent.problem.logic import Logic
-from agent.surrogate.diagnostics import Diagnostics, diagnose
-from agent.surrogate.fit import Fit
+from agent.surrogate.calibration import sign_errors
+from agent.surrogate.fit import Data, Fit, Refit
+from agent.surrogate.gp.fit import KrigingFit
 from agent.surrogate.gp.kriging import Kriging
 from agent.surrogate.gp.output_transforms import MarginMap
+from agent.surrogate.gp.propagation import left_out, within_ranges
 from agent.surrogate.normal import student_factor
+from agent.surrogate.observations import Observations
+from agent.surrogate.ranges import as_ranges
 from agent.surrogate.regimes.partition import Partition
-from agent.surrogate.regimes.piece import Judge, PiecePrior, with_limits
+from agent.surrogate.regimes.piece import Judge, PiecePrior
+from agent.surrogate.regimes.search import log_likelihood, search
 from agent.surrogate.regimes.worst_piece import WorstPiece
-from agent.surrogate.regimes.zone import crash_zone
+from agent.surrogate.regimes.zone import ZoneFit
+from agent.surrogate.selection import FORGOTTEN
+from agent.surrogate.settings import MANY_INPUTS, ModelSettings
 from agent.surrogate.system import Hidden, System
 
-# Signs cannot show a slight bend in a zone's edge, so the fit takes it for flat. On an ignition
-# front in 11 inputs that put the estimate 20% too low.
-LEAST_BENT, ZONE_DOUBT = 12, 1.3
+LEAST_BENT = 12  # the longest length scale of a jump's edge
 CLEAR = 3  # times its worst misfit, by which all of a piece's runs must keep away from 0
+HELD = 4  # standard deviations; a limit that a piece keeps by so many says nothing new
 
 
 @dataclass(frozen=True)
 class PiecesFit(Fit):
+    kind = "pieces"
+
     shapes: list[PiecePrior]
     labels: str  # a digit for each run: the number of its piece
     switched: int | None
+    zone: ZoneFit | None  # in which that piece counts
     unit: float
+    step: float  # see `KrigingFit`
+    clipped: bool
+    log_likelihood: float = 0.0
 
     @classmethod
-    def of(cls, judge: Judge, found: Partition, unit: float, factor: float) -> Self:
-        """`factor` multiplies the variances."""
-        shapes = []
-        for own, switched in found.pieces:
-            shape = judge(own, switched).shape
+    def of(cls, runs: Observations, settings: ModelSettings, start: Refit) -> Self | None:
+        (count, dimension), smooth, tuning = runs.x.shape, start.others[0], settings.tuning
+        assert isinstance(smooth, KrigingFit), "the search starts from its length scales"
+        before = start.previous if isinstance(start.previous, PiecesFit) else None
+        feasible = dimension + 4 <= count <= tuning.search_runs and dimension <= MANY_INPUTS
+        if not (smooth.searched_at and ((thorough := feasible and start.thorough) or before)):
+            return None
+        known = np.full(count, -1)
+        known[start.old.cpu().numpy()] = list(map(int, before.labels)) if before else 0
+        unit, rival = float(runs.values.max() - runs.values.min()), smooth.log_likelihood
+        ranges = as_ranges(runs, smooth.step, smooth.clipped).mapped(lambda y: y / unit, 1 / unit)
+        judge = Judge(ranges, runs.x.new_tensor(smooth.lengths), smooth.step / unit)
+        switched = before.switched if before else None
+        if not (found := search(judge, known, switched, thorough, rival, tuning.jumps)):
+            return None
+        # Pieces have another prior, under which a single one may beat the smooth model too.
+        lead = found[0] - max(rival, log_likelihood(judge, Partition(np.zeros_like(known))))
+        if lead < -FORGOTTEN:
+            return None
+        shapes, zone = [], None
+        for own, switches in found[1].pieces:
+            shape = judge(own, switches).shape
             # The prior on the slope counts as two more runs.
-            variance = shape.variance * factor * student_factor(int(own.sum()) + 1)
-            shapes.append(replace(shape, variance=variance))
-        return cls(shapes, "".join(map(str, found.labels)), found.switched, unit)
+            factor = student_factor(int(own.sum()) + 1) if tuning.student else 1
+            shapes.append(replace(shape, variance=shape.variance * factor))
+            if switches:
+                signs = Observations.signs(runs.x, torch.as_tensor(own, device=runs.x.device))
+                zone = ZoneFit.likeliest(signs, settings, LEAST_BENT)
+                zone = replace(zone, doubt=tuning.jump_doubt)
+        labels, switched = "".join(map(str, found[1].labels)), found[1].switched
+        return cls(shapes, labels, switched, zone, unit, smooth.step, smooth.clipped, rival + lead)
 
     @property
     def label(self) -> str:
@@ -49,57 +85,66 @@ class PiecesFit(Fit):
     @property
     def fallbacks(self) -> list[str]:
         jump = self.switched is not None
-        return ["pieces"] * (len(self.shapes) > 1 + jump) + ["jump"] * jump
+        used = {
+            "pieces": len(self.shapes) > 1 + jump,
+            "jump": jump,
+            "rounded": self.step,
+            "plateau": self.clipped,
+        }
+        return [name for name, needed in used.items() if needed]
 
-    def system(self, x: Tensor, margins: Tensor) -> System:
-        y, labels, count = self.from_margin(margins), self._labels(x), len(self.shapes)
-        models = [
-            own
-            if k == self.switched
-            else with_limits(own, x[labels != k], self.shapes[k].margin_map(y[labels != k]))
-            for k, own in enumerate(self._alone(x, y))
-        ]
+    def continues(self, previous: Fit) -> bool:
+        """What the forecasts of other pieces got wrong has now been mended."""
+        return isinstance(previous, PiecesFit) and len(previous.shapes) == len(self.shapes)
+
+    def system(self, runs: Observations) -> System:
+        labels, count = self._labels(runs), len(self.shapes)
+        models = [self._limited(runs, k, alone) for k, alone in enumerate(self._alone(runs))]
         cuts = tuple((k, count) if k == self.switched else (k,) for k in range(count))
-        if self.switched is not None:
-            models.append(crash_zone(x, labels == self.switched, LEAST_BENT).widened(ZONE_DOUBT))
+        zone = self.zone and self.zone.system(Observations.signs(runs.x, labels == self.switched))
+        hidden = Hidden(0, count, self.switched, [each.margin_map for each in self.shapes])
         return System(
-            models,
-            Logic(cuts),
-            hidden=[Hidden(0, count, self.switched, [each.margin_map for each in self.shapes])],
-            x=x,
+            [*models, *(zone.modes if zone else [])], Logic(cuts), False, [hidden], runs.x
         )
 
-    def model(self, x: Tensor, margins: Tensor) -> WorstPiece:
-        return WorstPiece(self.system(x, margins))
+    def model(self, system: System) -> WorstPiece:
+        return WorstPiece(system)
 
-    def forecast(self, x: Tensor, margins: Tensor, new: Tensor, results: Tensor) -> Tensor:
-        """Errors in standard deviations at `new` runs, by the piece that foresaw each best."""
-        pairs = zip(self.shapes, self._alone(x, self.from_margin(margins)), strict=True)
-        foreseen = [
-            (s.margin_map(self.from_margin(results)), *model.predict(new)) for s, model in pairs
-        ]
-        errors = torch.stack([(y - mean) / std for y, mean, std in foreseen]).nan_to_num(torch.inf)
+    def forecast(self, runs: Observations, old: Tensor) -> Tensor:
+        """By the piece that foresaw each run best, on the side of any jump where it counts."""
+        known, z, found = runs[old], None, []
+        if self.zone:
+            signs = Observations.signs(known.x, self._labels(known) == self.switched)
+            z = torch.div(*self.zone.system(signs).predict(runs.x[~old]))
+        for k, model in enumerate(self._alone(known)):
+            new = self._ranges(runs, k)[~old]
+            mean, std = model.predict(new.x)
+            errors = (new.misses(mean) / std).nan_to_num(math.inf)
+            if z is not None:
+                side = sign_errors(z, z.new_full(z.shape, k == self.switched).bool())
+                errors = errors.where(errors.abs() > side.abs(), side)
+            found.append(errors)
+        errors = torch.stack(found)
         return errors.gather(0, errors.abs().argmin(0, keepdim=True))[0]
 
-    def leave_one_out(self, x: Tensor, margins: Tensor) -> tuple[Tensor, Tensor]:
-        """Within each piece. Nothing can predict a piece's only run, which is given no error."""
-        errors, std, labels = torch.zeros_like(margins), torch.ones_like(margins), self._labels(x)
-        for k, model in enumerate(self._alone(x, y := self.from_margin(margins))):
-            if len(model.y) > 1:
-                own, slopes = labels == k, self.shapes[k].margin_map.log_slope(y[labels == k]).exp()
-                errors[own], std[own] = (each / slopes for each in model.leave_one_out())
+    def leave_one_out(self, runs: Observations, system: System) -> tuple[Tensor, Tensor]:
+        """Within each piece."""
+        errors, std = torch.zeros_like(runs.values), torch.ones_like(runs.values)
+        for k, model in enumerate(self._alone(runs)):
+            own = self._labels(runs) == k
+            if not (ranges := self._ranges(runs, k)[own]).sides.all():
+                slopes = self._slopes(runs, k)[own]
+                errors[own], std[own] = (each / slopes for each in left_out(model, ranges))
         return errors, std
 
-    def diagnose(self, x: Tensor, margins: Tensor) -> Diagnostics:
-        y = self.from_margin(margins)
-        pairs = zip(self.shapes, self._alone(x, y), strict=True)
-        residuals = []
-        for shape, model in pairs:
+    def residuals(self, runs: Observations, system: System) -> Tensor:
+        found = []
+        for shape, model in zip(self.shapes, self._alone(runs), strict=True):
             own = shape.margin_map.inverse(model.y)
             misses = shape.margin_map.inverse(model.mean(model.x)) - own
             # Scatter loosens the bound only in a piece that comes near the threshold.
-            residuals.append(misses * (own.abs().min() < CLEAR * misses.abs().max()))
-        return diagnose(y, *self.leave_one_out(x, margins), torch.cat(residuals))
+            found.append(misses * (own.abs().min() < CLEAR * misses.abs().max()) * (not self.step))
+        return torch.cat(found)
 
     def from_margin(self, margins: Tensor) -> Tensor:
         return margins / self.unit
@@ -107,28 +152,65 @@ class PiecesFit(Fit):
     def to_margin(self, y: Tensor) -> Tensor:
         return y * self.unit
 
-    def widened(self, factor: float) -> Self:
-        return replace(
-            self, shapes=[replace(s, variance=s.variance * factor**2) for s in self.shapes]
-        )
-
-    def to_data(self) -> dict[str, Any]:
-        return asdict(self)
+    def to_data(self) -> Data:
+        pieces = [
+            {
+                "lengths": each.lengths,
+                "variance": each.variance,
+                "nugget": each.nugget,
+                "transform": [each.margin_map.kind, each.margin_map.knee],
+            }
+            for each in self.shapes
+        ]
+        return {
+            "pieces": pieces,
+            "labels": self.labels,
+            "switched": self.switched,
+            "zone": self.zone and self.zone.to_data(),
+            "unit": self.unit,
+            "step": self.step,
+            "clipped": self.clipped,
+            "log_likelihood": self.log_likelihood,
+        }
 
     @classmethod
-    def from_data(cls, data: dict[str, Any]) -> Self:
+    def from_data(cls, data: Data) -> Self:
         shapes = [
-            PiecePrior(**s | {"margin_map": MarginMap(**s["margin_map"])}) for s in data["shapes"]
+            PiecePrior(s["lengths"], s["variance"], s["nugget"], MarginMap(*s["transform"]))
+            for s in data["pieces"]
         ]
-        return cls(**{**data, "shapes": shapes})
+        zone = data["zone"] and ZoneFit.from_data(data["zone"])
+        rest = (data[key] for key in ("unit", "step", "clipped", "log_likelihood"))
+        return cls(shapes, data["labels"], data["switched"], zone, *rest)
 
-    def _labels(self, x: Tensor) -> Tensor:
-        return torch.tensor(list(map(int, self.labels)), device=x.device)
+    def _labels(self, runs: Observations) -> Tensor:
+        return torch.tensor(list(map(int, self.labels)), device=runs.x.device)
 
-    def _alone(self, x: Tensor, y: Tensor) -> list[Kriging]:
-        """Each piece, from its own runs."""
-        labels = self._labels(x)
-        return [
-            Kriging(s.prior(x), x[labels == k], s.margin_map(y[labels == k]))
-            for k, s in enumerate(self.shapes)
-        ]
+    def _slopes(self, runs: Observations, k: int) -> Tensor:
+        return self.shapes[k].margin_map.log_slope(self.from_margin(runs.values)).exp()
+
+    def _ranges(self, runs: Observations, k: int) -> Observations:
+        """Of all runs, as that piece sees them."""
+        return as_ranges(runs, self.step, self.clipped).mapped(
+            lambda y: self.shapes[k].margin_map(self.from_margin(y)),
+            self._slopes(runs, k) / self.unit,
+        )
+
+    def _alone(self, runs: Observations) -> list[Kriging]:
+        """Each piece, through the values of its own runs: those on no plateau, if it has any."""
+        found = []
+        for k, shape in enumerate(self.shapes):
+            own = self._ranges(runs, k)[self._labels(runs) == k]
+            own = own if own.sides.all() else own[own.sides == 0]
+            found.append(Kriging(shape.prior(runs.x), own.x, own.values))
+        return found
+
+    def _limited(self, runs: Observations, k: int, alone: Kriging) -> Kriging:
+        """Within the ranges of its own runs, and above the others' unless it lies past a jump."""
+        ranges, own = self._ranges(runs, k), self._labels(runs) == k
+        if ranges.sides[own].all():  # a constant
+            return alone
+        mean, std = alone.predict(runs.x)
+        telling = (mean - HELD * std < ranges.low) & (k != self.switched)
+        ranges = ranges.between(ranges.low, ranges.high.where(own, math.inf))
+        return within_ranges(alone.prior, ranges[own | telling])

@@ -29,6 +29,9 @@ def guesses(judge: Judge, now: Partition, rng: np.random.Generator) -> Iterator[
     if now.switched is None:
         for lower in steps(x[largest], y[largest], rng):
             yield now.split(_among(largest, lower), switched=True)
+    if (floor := judge.sides < 0).any():  # a collapse, after which the output is always the same
+        levels, counts = np.unique(y[floor], return_counts=True)
+        yield now.split(y == levels[counts.argmax()], switched=True)
     ranked = np.sort(y)
     yield now.split(y <= ranked[np.diff(ranked)[: len(y) // 2].argmax()])  # under the widest gap
 

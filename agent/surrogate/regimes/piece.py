@@ -15,7 +15,8 @@ from agent.surrogate.gp.kernels import KERNELS, Prior, design_distances
 from agent.surrogate.gp.kriging import Kriging
 from agent.surrogate.gp.likelihood import MAP_PENALTY, NUGGET_PER_RUN
 from agent.surrogate.gp.output_transforms import MarginMap
-from agent.surrogate.gp.propagation import Limits, above
+from agent.surrogate.normal import log_chance_positive
+from agent.surrogate.observations import Observations
 
 Mask = NDArray[np.bool_]
 
@@ -34,6 +35,8 @@ NOISE_PENALTY = 3.0  # in log-likelihood
 SLOPE_STD, SLOPE_STEP = 1.5, 0.1
 STEEPER = (0, 11, 22)  # steps tried for a piece of a few runs, whose limits say more than they do
 FEW = 4
+FLAT = 1e-3  # the standard deviation of a constant piece, over its level
+IMPOSSIBLE = -1e300  # as a log likelihood
 
 
 @dataclass(frozen=True)
@@ -50,7 +53,7 @@ class PiecePrior:
 @dataclass(frozen=True)
 class Piece:
     shape: PiecePrior
-    evidence: float  # the log density of its runs, and the log chance of its limits
+    log_likelihood: float  # the log density of its runs, and the log chance of its limits
     affinity: Array  # (n,) the log odds, up to a constant, that each run is one of its own
     misses: Array  # (n,) each run less its prediction from the piece's other runs
     errors: Array  # (n,) the same, in standard deviations
@@ -59,10 +62,12 @@ class Piece:
 class Judge:
     """Of pieces of these runs. It remembers its verdicts, as a search asks for many again."""
 
-    def __init__(self, x: Tensor, y: Tensor, lengths: Tensor, step: float = 0.0) -> None:
-        """`y` spans 1, and is rounded to `step`. The ratios of `lengths`, from the fit to all runs,
-        may suit a piece."""
+    def __init__(self, runs: Observations, lengths: Tensor, step: float = 0.0) -> None:
+        """The values span 1, and are rounded to `step`. The ratios of `lengths`, from the fit to
+        all runs, may suit a piece."""
+        x, y = runs.x, runs.values
         self.x, self.y, self.values, self.step = x, y, y.cpu().numpy(), step
+        self.sides = runs.sides.cpu().numpy()
         self.spread = float(y.abs().median())
         metrics = [torch.ones_like(lengths)]
         if lengths.max() > 2 * lengths.min():
@@ -102,40 +107,55 @@ class Judge:
             self._pieces[key] = self._judge(own, switched)
         return self._pieces[key]
 
+    def is_flat(self, own: Mask) -> bool:
+        """Whether all of these runs lie on a plateau."""
+        return bool(self.sides[own].all())
+
     def _judge(self, own: Mask, switched: bool) -> Piece:
-        mask = torch.as_tensor(own, device=self.x.device)
+        if self.is_flat(own):
+            return self._flat(own, switched)
+        exact = own & (self.sides == 0)
+        mask = torch.as_tensor(exact, device=self.x.device)
         density = self._density(mask)
         option, which, slope = map(int, np.unravel_index(int(density.argmax()), density.shape))
-        variance, nugget = (
-            float(self._variances[option, which, slope]),
-            float(self._nuggets[option]),
-        )
-        shape = PiecePrior(self._lengths[option].tolist(), variance, nugget, self._maps[which])
+        variance = float(self._variances[option, which, slope])
+        lengths, nugget = self._lengths[option].tolist(), float(self._nuggets[option])
+        shape = PiecePrior(lengths, variance, nugget, self._maps[which])
         model = Kriging(shape.prior(self.x), self.x[mask], self._mapped[which, mask])
-        values, (mean, covariance) = (
-            self._mapped[which].cpu().numpy(),
-            moments(model, self.x[~mask]),
-        )
+        values = self._mapped[which].cpu().numpy()
+        mean, covariance = (each.cpu().numpy() for each in model.run_moments(self.x[~mask]))
         gains = (density[option, which, slope:] - density[option, which, slope]).tolist()
-        if switched:
-            scale, rest = 1.0, self._zone(own)
-        else:
-            scale, rest = _steepness(mean, covariance, values[~own], gains, few=own.sum() <= FEW)
+        # It passes its own runs on a plateau, and stays above those of the others.
+        sides = np.where(own, self.sides, (self.sides >= 0) & (not switched))[~exact]
+        rows, ways = np.flatnonzero(sides), sides[sides != 0]
+        beyond = ways * (mean - values[~exact])[rows]
+        limits = beyond, np.outer(ways, ways) * covariance[np.ix_(rows, rows)]
+        scale, rest = _steepness(*limits, gains, few=exact.sum() <= FEW)
         errors, std = np.zeros(len(own)), np.full(len(own), 1e-9)  # a lone run stays where it is
-        errors[~own], std[~own] = values[~own] - mean, np.sqrt(covariance.diagonal())
-        if own.sum() > 1:
-            errors[own], std[own] = (each.cpu().numpy() for each in model.leave_one_out())
-        z, log_slopes = (
-            errors / (std := std * math.sqrt(scale)),
-            self._log_slopes[which].cpu().numpy(),
-        )
+        errors[~exact], std[~exact] = values[~exact] - mean, np.sqrt(covariance.diagonal())
+        if exact.sum() > 1:
+            errors[exact], std[exact] = (each.cpu().numpy() for each in model.leave_one_out())
+        std, log_slopes = std * math.sqrt(scale), self._log_slopes[which].cpu().numpy()
+        z, missed = errors / std, self.sides * errors >= 0
+        affinity = log_slopes - z**2 / 2 - np.log(std) - (0 if switched else log_ndtr(-z))
         return Piece(
             replace(shape, variance=scale * variance),
-            evidence=float(density.flatten().logsumexp(0)) + rest,
-            affinity=log_slopes - z**2 / 2 - np.log(std) - (0 if switched else log_ndtr(-z)),
-            misses=errors / np.exp(log_slopes),
-            errors=z,
+            float(density.flatten().logsumexp(0)) + rest + (self._zone(own) if switched else 0),
+            affinity=np.where(self.sides, log_ndtr(-self.sides * z), affinity),
+            misses=missed * errors / np.exp(log_slopes),
+            errors=missed * z,
         )
+
+    def _flat(self, own: Mask, switched: bool) -> Piece:
+        """A constant. Its runs have a chance of 1, and no density."""
+        level = float(self.values[own].max())
+        lengths = [USUAL_LENGTH * math.sqrt(self.x.shape[1])] * self.x.shape[1]
+        shape = PiecePrior(lengths, (FLAT * level) ** 2, NUGGET_PER_RUN * len(own), MarginMap())
+        on_it = self.values == level
+        holds = on_it[own].all() and (switched or level == self.values.max())
+        chance = IMPOSSIBLE if not holds else self._zone(own) if switched else 0.0
+        affinity = np.where(on_it, 1.0, IMPOSSIBLE)  # above any piece's log chance
+        return Piece(shape, chance, affinity, self.values - level, np.zeros(len(own)))
 
     def _density(self, own: Tensor) -> Tensor:
         """The log density of these runs, with the prior, for each shape, map and slope."""
@@ -153,7 +173,7 @@ class Judge:
         return density
 
     def _zone(self, own: Mask) -> float:
-        """The log chance that a nearly flat face parts these runs from the rest: the evidence of
+        """The log chance that a nearly flat face parts these runs from the rest: the marginal likelihood of
         a logistic regression, by Laplace's method, at the best of several sharpnesses."""
         x = self.x.cpu().numpy()
         signed = np.where(own, 1, -1)[:, None] * np.column_stack([np.full(len(x), 3.0), x])
@@ -179,28 +199,12 @@ def _maps(y: Tensor) -> list[MarginMap]:
 
 
 def _steepness(
-    mean: Array, covariance: Array, low: Array, gains: list[float], few: bool
+    mean: Array, covariance: Array, gains: list[float], few: bool
 ) -> tuple[float, float]:
-    """The factor on the variance under which a piece best keeps above `low`, and the log chance
-    that it does, with the `gains` of each steeper slope."""
+    """The factor on the variance under which a piece best keeps within its limits, and the log
+    chance that it does, with the `gains` of each steeper slope."""
     tried = {}
     for step in (each for each in (STEEPER if few else STEEPER[:1]) if each < len(gains)):
         scale = math.exp(2 * step * SLOPE_STEP)
-        tried[scale] = (
-            gains[step] + above(mean, scale * covariance, low, most=10, clear=2.5).log_chance
-        )
+        tried[scale] = gains[step] + log_chance_positive(mean, scale * covariance)
     return max(tried.items(), key=lambda each: each[1])
-
-
-def moments(model: Kriging, x: Tensor) -> tuple[Array, Array]:
-    """Of runs at (k, d)."""
-    covariance = model.covariance(x)
-    covariance.diagonal().clamp_(min=0).add_(model.resolution)
-    return model.mean(x).cpu().numpy(), covariance.cpu().numpy()
-
-
-def with_limits(model: Kriging, x: Tensor, low: Tensor) -> Kriging:
-    """Given that it lies above `low` at (k, d)."""
-    limits: Limits = above(*moments(model, x), low.cpu().numpy(), most=60, clear=4)
-    values, noise = (x.new_tensor(each)[:, None] for each in (limits.values, limits.variances))
-    return model.condition_on_observations(x[limits.which], values, noise)

@@ -1,4 +1,4 @@
-"""The partition of the runs into pieces for which there is most evidence."""
+"""The partition of the runs into pieces that is likeliest."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -9,30 +9,30 @@ from agent.surrogate.regimes.guesses import guesses
 from agent.surrogate.regimes.partition import Labels, Partition
 from agent.surrogate.regimes.piece import Judge
 
-PENALTY = 2.5  # in log evidence, for each further piece: its level could have been anywhere
+PENALTY = 2.5  # in log likelihood, for each further piece: its level could have been anywhere
 MOST_PIECES = 8  # a stored fit names each run's piece by one digit
 MATERIAL = 0.05  # of the typical margin: what a piece of a run or two must add
 ROUNDS = 3  # of guesses in one search; the next run's search goes on from there
 HOPELESS = 25.0  # behind the best so far, after one mending
 
-Found = tuple[float, Partition]  # with its evidence
+Found = tuple[float, Partition]  # with its log likelihood
 
 
-def evidence(judge: Judge, partition: Partition) -> float:
-    pieces = sum(judge(*each).evidence for each in partition.pieces)
+def log_likelihood(judge: Judge, partition: Partition) -> float:
+    pieces = sum(judge(*each).log_likelihood for each in partition.pieces)
     return pieces - PENALTY * (partition.count - 1)
 
 
 def search(
-    judge: Judge, known: Labels, switched: int | None, thorough: bool, rival: float
+    judge: Judge, known: Labels, switched: int | None, thorough: bool, rival: float, jumps: bool
 ) -> Found | None:
     """The best that has several pieces. `known` is the last partition, with -1 for new runs, and
-    `rival` the evidence for one smooth model."""
+    `rival` the log likelihood of one smooth model."""
     start, whole = _placed(judge, known, switched), Partition(np.zeros_like(known))
     tries = [start, *_simpler(judge, start)]
     if thorough and known.min() < 0:
         tries.append(start.split(np.arange(len(known)) == np.flatnonzero(known < 0)[-1]))
-    best, rng = _best(judge, tries, None, rival), np.random.default_rng(len(known))
+    best, rng = _best(judge, tries, None, rival, jumps), np.random.default_rng(len(known))
     for attempt in range(ROUNDS if thorough else 0):
         lead = best[0] - rival if best else -math.inf
         bases = [best[1]] if best and lead > -HOPELESS / 2 else []
@@ -40,7 +40,7 @@ def search(
         tries = [
             each for base in bases for each in [*guesses(judge, base, rng), *_simpler(judge, base)]
         ]
-        before, best = best, _best(judge, tries, best, rival)
+        before, best = best, _best(judge, tries, best, rival, jumps)
         if not best or (before and best[0] < before[0] + 1):
             break
     return best
@@ -58,7 +58,8 @@ def _placed(judge: Judge, known: Labels, switched: int | None) -> Partition:
 def _material(judge: Judge, partition: Partition) -> bool:
     """Not if a piece of a run or two only mends a hair's breadth. The doubt that comes with a new
     piece is so large that it must be earned. Nor do runs that were rounded alike make a piece."""
-    spans = [np.ptp(judge.values[own]) for own, _ in partition.pieces if own.sum() > 2]
+    varying = [own for own, _ in partition.pieces if own.sum() > 2 and not judge.is_flat(own)]
+    spans = [np.ptp(judge.values[own]) for own in varying]
     if min(spans, default=math.inf) < 1.5 * judge.step:
         return False
     small = [own for own, _ in partition.pieces if own.sum() <= 2]
@@ -76,14 +77,14 @@ def _simpler(judge: Judge, now: Partition) -> Iterator[Partition]:
 
 
 def _best(
-    judge: Judge, tries: Iterable[Partition], best: Found | None, rival: float
+    judge: Judge, tries: Iterable[Partition], best: Found | None, rival: float, jumps: bool
 ) -> Found | None:
     """Mends each, by moving runs to the pieces that predict them best."""
     for partition in tries:
         for mending in range(5):
-            if not 1 < partition.count <= MOST_PIECES:
+            if not 1 < partition.count <= MOST_PIECES or not (jumps or partition.switched is None):
                 break
-            found, top = evidence(judge, partition), best[0] if best else -math.inf
+            found, top = log_likelihood(judge, partition), best[0] if best else -math.inf
             best = (found, partition) if found > top and _material(judge, partition) else best
             labels = np.argmax([judge(*each).affinity for each in partition.pieces], axis=0)
             if (labels == partition.labels).all() or found < max(top, rival) - HOPELESS * (

@@ -35,7 +35,9 @@ def refit(
     return Found(structure, fit(likelihood.parameters(scales)))
 
 
-def choose(margins: Margins, best: Found, kernels: list[str]) -> Found:
+def choose(margins: Margins, best: Found, kernels: list[tuple[str, bool]]) -> Found:
+    """Among these `kernels`, each with whether its nugget is fitted."""
+
     def improved(tries: Iterator[tuple[Structure, Scales]]) -> bool:
         nonlocal best
         for structure, scales in tries:
@@ -49,8 +51,9 @@ def choose(margins: Margins, best: Found, kernels: list[str]) -> Found:
         if not (improved(_more_curved(margins, best)) or steeper):
             break
     improved(_simpler(margins, best))
-    improved(_other_noise(margins, best))
-    others = sorted({*kernels} - {best.structure.kernel})
+    if any(noisy for _, noisy in kernels):
+        improved(_other_noise(margins, best))
+    others = sorted({name for name, _ in kernels} - {best.structure.kernel})
     improved((replace(best.structure, kernel=each), best.scales) for each in others)
     return best
 
@@ -68,8 +71,10 @@ def _steeper(margins: Margins, now: Found) -> Iterator[tuple[Structure, Scales]]
     seen = solved.precision @ x
     sizes, pulls, left = (x * seen).sum(0), solved.weights @ x, float(margins.freedom)
     steep, updates = list(now.structure.steep), x.new_zeros(0, x.shape[1])
+    varied = x.amax(0) > x.amin(0)
     for _ in range(min(MOST_STEEP, margins.freedom // 3 - len(steep))):
-        ratios = (pulls.square() / sizes.clamp(min=1e-300)).clamp(1, 0.999 * left)
+        # An input that no run has varied has no slope to show, and only rounding in its size.
+        ratios = (pulls.square() / sizes).where(varied & (sizes > 0), 1).clamp(1, 0.999 * left)
         ratios[steep] = 1
         i, ratio = int(ratios.argmax()), float(ratios.max())
         gain = -margins.freedom / 2 * math.log1p(-(ratio - 1) / left) - math.log(ratio) / 2

@@ -1,12 +1,24 @@
-"""Outputs that are printed with few digits: a run says only in which interval the margin lies."""
+"""Where a run gives only a range of the margin: its output is rounded, or clipped on a plateau.
+
+Runs that tie with the limit are a plateau too. Taken at face value, a plateau just under 0 would
+leave half of each sample path above it, and the bound far too low.
+"""
 
 import numpy as np
 from torch import Tensor
+
+from agent.surrogate.observations import Observations
 
 # Margins nearest to 0. With a fixed number of digits the step changes by decades farther out.
 NEAREST, FEWEST = 12, 6
 FINEST = 10  # steps between the two closest margins; rounding that is finer does not matter yet
 TOLERANCE = 0.01  # of a step: six margins lie on a lattice by chance once in millions
+
+
+def as_ranges(runs: Observations, step: float, clipped: bool) -> Observations:
+    """Of margins that are rounded to a `step`, unless that is 0."""
+    runs = runs.between(*unrounded(runs.values, step)) if step else runs
+    return runs.beyond(plateau_sides(runs.values, step)) if clipped else runs
 
 
 def rounding_step(margins: Tensor) -> float:
@@ -30,3 +42,17 @@ def unrounded(margins: Tensor, step: float) -> tuple[Tensor, Tensor]:
     nearest = margins[margins.abs().argmin()]
     edge = nearest - step * ((nearest / step).floor() + 0.5)  # between the values on either side
     return margins - edge - step / 2, margins - edge + step / 2
+
+
+def plateau_sides(margins: Tensor, step: float = 0.0) -> Tensor:
+    """-1 for runs that share a failing margin, 1 for those that share the highest safe one, and
+    else 0, (n,). Any failing value counts, as a crash or a later drop may lie under the floor.
+
+    Margins that are rounded to a `step` often repeat, so of those only the two ends can count.
+    """
+    _, places, counts = margins.unique(return_inverse=True, return_counts=True)
+    extreme = (margins < 0) | (margins == margins.max())
+    if step:
+        ends = (margins == margins.min()) | (margins == margins.max())
+        extreme &= ends & (margins.abs() > 1.5 * step) & (counts[places] > 2)
+    return margins.sign().where(extreme & (counts[places] > 1), 0)

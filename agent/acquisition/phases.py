@@ -1,0 +1,46 @@
+"""What a study lacks most, which sets the shares of the strategies."""
+
+from enum import Enum, auto
+
+from agent.acquisition.criteria.spread import relative_spread
+from agent.acquisition.situation import Situation
+from agent.surrogate.normal import normal_cdf
+from agent.surrogate.settings import MANY_INPUTS
+
+# The misclassified share of the probability under which a sharper edge is worth nothing, as the
+# bound's sampling error is then several times larger.
+SHARP = 0.005
+SEVERAL = 5  # inputs, from which the first runs leave most directions unsearched
+# Of the probability, its standard deviation: about the bound's sampling error, and well over it.
+KNOWN, NEARLY_KNOWN = 0.04, 0.10
+
+
+class Phase(Enum):
+    UNDER_LIMIT = auto()  # to show that it is, ruling out other failure helps most
+    NO_FAILURE = auto()  # the edge is only a guess, so runs look beyond it
+    LEARNING = auto()
+    # With several inputs an edge is never sharp, but the probability is known long before.
+    NEARLY_KNOWN = auto()
+    KNOWN = auto()
+    SHARP = auto()  # what is left to get wrong is a region that nobody suspects
+
+
+def phase_of(situation: Situation) -> Phase:
+    if situation.limit_above:
+        return Phase.UNDER_LIMIT
+    if not situation.system.has_failed:
+        return Phase.NO_FAILURE
+    if _misclassified(situation) < SHARP * situation.population.expected:
+        return Phase.SHARP
+    if not SEVERAL <= situation.system.x.shape[1] <= MANY_INPUTS:
+        return Phase.LEARNING
+    if (doubt := relative_spread(situation)) < KNOWN:
+        return Phase.KNOWN
+    return Phase.NEARLY_KNOWN if doubt < NEARLY_KNOWN else Phase.LEARNING
+
+
+def _misclassified(situation: Situation) -> float:
+    """The probability of the inputs whose sign more runs could still correct."""
+    population = situation.population
+    std = (population.std**2 - situation.system.scatter).clamp(min=1e-300).sqrt()
+    return float(population.weights @ normal_cdf(-population.mean.abs() / std))

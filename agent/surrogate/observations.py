@@ -1,0 +1,70 @@
+"""What the runs say about one margin: exact values, ranges and signs."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+SIMULATOR = "simulator"  # the source that the bound is about
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """Each run puts the margin between `low` and `high`. It is exact if they meet."""
+
+    x: Tensor  # (n, d)
+    values: Tensor  # (n,) as read, and never 0; of a sign, 1 or -1
+    low: Tensor  # (n,)
+    high: Tensor  # (n,)
+    sources: NDArray[np.str_]  # (n,) the model that made each run
+    entries: Tensor | None = None  # (n, g): the margins of an array, whose least is the value
+
+    @classmethod
+    def exact(
+        cls, x: Tensor, values: Tensor, entries: Tensor | None = None, source: str = SIMULATOR
+    ) -> Self:
+        return cls(x, values, values, values, np.full(len(x), source), entries)
+
+    @classmethod
+    def signs(cls, x: Tensor, failed: Tensor, source: str = SIMULATOR) -> Self:
+        values = 1 - 2 * failed.to(x.dtype)
+        return cls.exact(x, values, None, source).between(0 * values, 0 * values).beyond(values)
+
+    def __len__(self) -> int:
+        return len(self.x)
+
+    def __getitem__(self, rows: Tensor | slice) -> Self:
+        sources = self.sources[rows.cpu().numpy() if isinstance(rows, Tensor) else rows]
+        entries = None if self.entries is None else self.entries[rows]
+        x, values, low, high = (each[rows] for each in (self.x, self.values, self.low, self.high))
+        return type(self)(x, values, low, high, sources, entries)
+
+    @property
+    def sides(self) -> Tensor:
+        """1 where the range is open above, -1 where it is open below, and else 0."""
+        return self.high.isinf().to(self.x.dtype) - self.low.isinf().to(self.x.dtype)
+
+    def between(self, low: Tensor, high: Tensor) -> Self:
+        return replace(self, low=low, high=high)
+
+    def beyond(self, sides: Tensor) -> Self:
+        """With the ranges opened on these `sides`."""
+        return self.between(
+            self.low.where(sides >= 0, -math.inf), self.high.where(sides <= 0, math.inf)
+        )
+
+    def mapped(self, transform: Callable[[Tensor], Tensor], slopes: Tensor | float) -> Self:
+        """The ends move by the `slopes` at the values, as they may lie outside the map's range."""
+        values = transform(self.values)
+        low, high = (values + slopes * (end - self.values) for end in (self.low, self.high))
+        return replace(self, values=values, low=low, high=high)
+
+    def misses(self, expected: Tensor) -> Tensor:
+        """Each value less what was `expected`; 0 where that lies in a range with an open end."""
+        errors = self.values - expected
+        return torch.where(self.sides * errors >= 0, errors, 0)

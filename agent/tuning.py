@@ -1,0 +1,55 @@
+"""The default method's switches and levels, as data that a benchmark can vary. It is private.
+
+`python -m benchmarks.mechanisms` turns each mechanism off in turn.
+"""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Tuning:
+    # The models
+    kinds: tuple[str, ...] = ()  # that compete for a margin, if not the usual ones
+    output_transforms: bool = True
+    rough_kernel: bool = True
+    noise: bool = True
+    plane: bool = True
+    # In log likelihood. On a yielding frame, a plane that won by less gave bounds a third looser.
+    plane_handicap: float = 5.0
+    rounding: bool = True
+    plateaus: bool = True
+    jumps: bool = True
+    entries: bool = True
+    # Standard deviations by which a run well outside a zone is kept out of it: the first, or the
+    # second over the number of inputs. In 15 inputs, exact values put a zone's probability 800
+    # times too low, and 7 still ten times.
+    zone_clearance: tuple[float, float] = (5, 40)
+    # Signs cannot show a slight bend in a jump's edge, so the fit takes it for flat. On an ignition
+    # front in 11 inputs that put the estimate 20% too low.
+    jump_doubt: float = 1.3
+
+    # Doubt about the models
+    student: bool = True
+    widening: bool = True
+    rival_odds: float = 20.0  # a model this much less likely still has 5%, which a bound must cover
+
+    # Choosing runs
+    wide_design: bool = True
+    without: tuple[str, ...] = ()  # strategies, by name
+    piece_candidates: int = 150  # beside the runs of hidden pieces, which share them
+    crash_clearance: float = 1.0  # standard deviations, once a fifth of the runs have crashed
+
+    # Bounding and stopping
+    wide_check: bool = True
+    walks_if_unresolved: bool = True
+    # Times the surrogate's standard deviation, right after the design. A few runs can miss a whole
+    # region of failure, so a verdict must hold with much to spare at first.
+    stop_doubt: float = 12.0
+
+    # Effort
+    subset_runs: int = 400  # a larger design finds a fresh start for its fit on so many
+    search_runs: int = 300  # at most, in a search for pieces, which costs the cube of them
+    particles: float = 1.0  # times the usual number, in the large populations
+    # A path's estimate varies by sqrt(-ln p / walkers), which is a third at p = 1e-5. That will do
+    # for a display, and costs a small part of a final bound.
+    progress_walkers: int = 100
