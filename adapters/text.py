@@ -82,6 +82,11 @@ def last_lines(path: Path, count: int) -> list[str]:
 
 def parse_number(text: str) -> float | None:
     """The number that is the whole text, if there is one. An overflow gives infinity."""
+    if text[-1:].isdigit() and text.isascii() and "_" not in text:  # most cells, and quickly
+        try:
+            return float(text)
+        except ValueError:
+            pass
     found = NUMBER.fullmatch(text.strip().replace("\N{MINUS SIGN}", "-"))
     if not found or (found["bare"] and "." not in found["digits"]):
         return None
@@ -90,5 +95,6 @@ def parse_number(text: str) -> float | None:
 
 def is_numeric(text: str) -> bool:
     """Whether it is meant as a number, finite or not, with a decimal point or comma."""
-    special = text.lower().lstrip("+-") in ("nan", "inf", "infinity")
-    return special or parse_number(text.replace(",", ".")) is not None
+    if parse_number(text.replace(",", ".")) is not None:
+        return True
+    return text.lower().lstrip("+-") in ("nan", "inf", "infinity")

@@ -20,7 +20,7 @@ class Found(NamedTuple):
     doubt: str = ""  # why it may be none of the values, which matters only if it is the one chosen
     unit: str = ""  # the word after it, where that may be one
     cells: Sequence[str] = ()  # of its row, in a table
-    first_heading: str = ""  # of that table, if it has headings
+    headings: tuple[str, ...] = ()  # of that table's first two columns, as far as they are known
     series: object = None  # differs between rows that a title or a blank line parts
     file: str = ""  # if the output has several
 

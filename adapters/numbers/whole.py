@@ -7,6 +7,7 @@ from adapters.numbers.spice import DECLARE, suffix_at, without_suffixes
 from adapters.text import NUMBER
 
 REACH = 60  # characters on either side that can belong to the same number
+LONGEST = 400  # characters of a number: C writes 1e308 in full
 MINUS = "-\N{MINUS SIGN}\N{EN DASH}"
 # With the no-break space of old Windows and Mac code pages.
 GROUP = "['\u2019_\xa0\u2009\u202f\udca0\udcca]"
@@ -66,6 +67,8 @@ def whole_number(
     lead = start + (text[start] in MINUS + "+")
     if not (number := NUMBER.match(text, lead)) or text[lead] in "+-":
         return caught
+    if number.end() - lead > LONGEST:
+        raise PartError(f'"{text[lead : lead + 20]}..." has too many digits for one number')
     if end < number.end():
         end = _right_end(text, lead, end, number)
     elif end == number.end() + 1 and PUNCTUATION.match(text, end - 1):

@@ -1,15 +1,17 @@
 """Outputs that have a key: in JSON, HDF5 and NumPy files."""
 
+import errno
 import json
 from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
-from zipfile import BadZipFile
 
 from adapters.numbers import Found, NoMatch
 from adapters.text import read_text
 
 LARGEST_JSON = 32 << 20  # bytes
+LARGEST_ARRAY = 4 << 30
 CHUNK = 1 << 16  # values of an array that are Python's at a time
 NO_H5PY = "reading HDF5 needs h5py 3.11 or later. Run: pip install 'tailbound[hdf5]'"
 MARKS = ("_FillValue", "missing_value")  # netCDF's attributes for a missing value
@@ -47,16 +49,13 @@ def read_numpy(path: Path, key: str | None) -> Iterator[Found]:
     """A `.npy` or `.npz` file. Pickled objects, which could run code, are refused."""
     import numpy as np
 
-    try:
-        with path.open("rb") as file:
-            loaded = np.load(file, allow_pickle=False)
-            if isinstance(loaded, np.ndarray):
-                array, steps = loaded, key.split(".") if key else []
-            else:
-                name, steps = _named(key, loaded, loaded.files)
-                array = np.asarray(loaded[name])
-    except (BadZipFile, EOFError) as error:
-        raise ValueError(f"it is damaged ({error})") from None
+    with _library(), path.open("rb") as file:
+        loaded = np.load(file, allow_pickle=False)
+        if isinstance(loaded, np.ndarray):
+            array, steps = loaded, key.split(".") if key else []
+        else:
+            name, steps = _named(key, loaded, loaded.files)
+            array = np.asarray(loaded[name])
     yield from _entries(array, steps, key)
 
 
@@ -67,29 +66,40 @@ def read_hdf5(path: Path, key: str | None) -> Iterator[Found]:
         import h5py
     except (ImportError, ValueError):  # the second if it was built for another NumPy
         raise OSError(NO_H5PY) from None  # no crash: the result is there, and can be read later
+    # Network file systems may have no locks.
+    with _library(), h5py.File(path, "r", locking=False) as file:
+        name, steps = _named(key, file, file)
+        dataset = file[name]
+        if not isinstance(dataset, h5py.Dataset):
+            raise ValueError(f'"{name}" is a group. Add one of: {", ".join(list(dataset)[:20])}')
+        if not (dataset.is_virtual or dataset.id.get_storage_size()):
+            raise ValueError(f'nothing was written to "{name}"')  # it would read as zeros
+        if dataset.attrs.keys() & {"scale_factor", "add_offset"}:
+            raise ValueError(f'"{name}" is packed by a scale or an offset. Store plain numbers')
+        if dataset.nbytes > LARGEST_ARRAY:
+            raise MemoryError
+        array = np.asarray(dataset[()])
+        marks = [each for mark in MARKS for each in np.ravel(dataset.attrs.get(mark, []))]
+        if array.dtype.kind in "iu" and dataset.fillvalue in WHOLE_FILLS:
+            marks.append(dataset.fillvalue)
+        if marks and array.dtype.kind in "fiu":
+            array = np.where(np.isin(array, marks), np.nan, array)
+    yield from _entries(array, steps, key)
+
+
+@contextmanager
+def _library() -> Iterator[None]:
+    """NumPy, zipfile and h5py raise errors of many kinds for a damaged file."""
     try:
-        with h5py.File(path, "r", locking=False) as file:  # network file systems may have no locks
-            name, steps = _named(key, file, file)
-            dataset = file[name]
-            if not isinstance(dataset, h5py.Dataset):
-                raise ValueError(
-                    f'"{name}" is a group. Add one of: {", ".join(list(dataset)[:20])}'
-                )
-            if not (dataset.is_virtual or dataset.id.get_storage_size()):
-                raise ValueError(f'nothing was written to "{name}"')  # it would read as zeros
-            if dataset.attrs.keys() & {"scale_factor", "add_offset"}:
-                raise ValueError(f'"{name}" is packed by a scale or an offset. Store plain numbers')
-            array = np.asarray(dataset[()])
-            marks = [each for mark in MARKS for each in np.ravel(dataset.attrs.get(mark, []))]
-            if array.dtype.kind in "iu" and dataset.fillvalue in WHOLE_FILLS:
-                marks.append(dataset.fillvalue)
-            if marks and array.dtype.kind in "fiu":
-                array = np.where(np.isin(array, marks), np.nan, array)
-    except (OSError, KeyError) as error:
-        if getattr(error, "errno", None):  # the file system's, and not the library's
+        yield
+    except ValueError:
+        raise
+    except MemoryError:
+        raise ValueError("its array is too large to load. Store the part that is needed") from None
+    except Exception as error:
+        if getattr(error, "errno", None) not in (None, errno.EINVAL):  # the file system's
             raise
         raise ValueError(f"it is damaged ({error})") from None
-    yield from _entries(array, steps, key)
 
 
 def _named(key: str | None, arrays: Any, names: Any) -> tuple[str, list[str]]:

@@ -24,6 +24,8 @@ def is_blank(line: str) -> bool:
 
 def split(line: str, separator: str) -> list[str]:
     if separator == " ":
+        if '"' not in line:
+            return line.split()
         line = " ".join(line.split())
     try:
         row = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])

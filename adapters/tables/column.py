@@ -88,7 +88,7 @@ class Column:
                 self._printed.get(line.number, line.text),
                 doubt=doubt,
                 cells=row,
-                first_heading=table.first_heading,
+                headings=table.leading,
                 series=(table.start, series),
             )
         decimals.check()

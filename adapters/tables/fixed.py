@@ -59,7 +59,7 @@ def _fields(text: Iterable[Numbered], field: slice, spice: bool) -> Iterator[Fou
         except PartError as error:
             value, flaw = "", str(error)
         found = Found(value, line.number, line.text, flaw, series=series)
-        yield found._replace(cells=line.text.split(), first_heading=heading)
+        yield found._replace(cells=line.text.split(), headings=(heading,))
 
 
 def _first_heading(lines: Iterable[Line]) -> str:

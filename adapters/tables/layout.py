@@ -32,7 +32,7 @@ class Table:
     heads: list[str]  # its headings and units
     start: int  # the line of its first row
     lines: Iterator[Line]  # from there to the end of the file
-    first_heading: str = ""
+    leading: tuple[str, ...] = ()  # the headings of its first two columns
     doubtful: Found | None = None  # the cell in the line above, if that may be a row too
 
 

@@ -91,7 +91,7 @@ def cells(line: str, separator: str, width: int | None = None) -> list[str]:
     row = split(line, separator)
     if separator == " " and "(" in line and VECTOR.search(line):
         row = split(re.sub("[()]", " ", line), separator)
-    if separator != " " or len(row) == width:
+    if separator != " " or len(row) == width or not TOUCHING.search(line):
         return row
     parts = (TOUCHING.split(cell) for cell in row)
     pairs = zip(row, parts, strict=True)

@@ -13,10 +13,11 @@ from adapters.text import is_numeric, parse_number
 BRACKETED = re.compile(r"\[[^][]*\]|\([^()]*\)")
 MEASURE = re.compile(
     r".*[][()/^%*°].*|-+|[fpnuµmckMG]?(s|m|g|n|nm|pa|bar|psi|v|a|w|wh|j|hz|f|h|k|c|l|ohm|ev|rad)\d?"
-    r"|sec\w*|min|hr?s?|hours?|days?|years?|deg\w*|db|in|ft|feet|lbs?f?|kips?|ksi|rpm|none",
+    r"|sec\w*|min|hr?s?|hours?|days?|years?|deg\w*|db|in|ft|feet|lbs?f?|kips?|ksi|rpm|none|nmm|met(re|er)s?",
     re.IGNORECASE,
 )
 INVALID = re.compile(r"\W*invalid\W*", re.IGNORECASE)  # OpenFAST's unit of a channel of zeros
+PROSE = re.compile(r" (and|the|of|is|are|was|for|with|from) ", re.IGNORECASE)
 MOST_WRAPPED = 60  # lines of one row
 
 
@@ -72,12 +73,14 @@ def check_above_its_column(headings: Line, row: Line, names: Sequence[str], inde
 
 
 def may_head(text: str, heading: str, row: str) -> bool:
-    """Whether a line has this heading, and about a name for each cell of the row."""
+    """Whether a line has this heading, and up to two words for each cell of the row."""
     for separator in SEPARATORS:
-        names, width = names_in(text, separator), len(cells(row, separator))
+        names, below = names_in(text, separator), cells(row, separator)
         bare = [name for name in names if not BRACKETED.fullmatch(name)]
+        width, counted = len(below), bool(below) and is_value(below[0])
         for each in (names, bare, re.split(r" {2,}", text.strip())):
-            fits = abs(len(each) - width) < 2 if width > 1 else text.split() == each == [heading]
+            near = counted and width - 1 <= len(each) <= 2 * width and not PROSE.search(text)
+            fits = near or len(each) == width if width > 1 else text.split() == each == [heading]
             if fits and places(heading, each) and not any(map(is_numeric, each)):
                 return True
     return False
@@ -99,9 +102,17 @@ def wrapping(heads: Sequence[Line], rows: Sequence[Line], own: int) -> list[int]
         if len(set(counts)) > 1 or names[-1][-1] == "alter#":  # HSPICE's last heading
             return counts
         units = [each for each in names[-1] if MEASURE.fullmatch(each)]
-        units = units if 2 * len(units) > counts[-1] else [e for e in units if not e.isalpha()]
-        repeated = set(words_of(heads[own].text)) & set(words_of(heads[-1].text))
-        if not (units or repeated or len(values) % count or _count_on(values, names[-count][0])):
+        units = units if 2 * len(units) > counts[-1] else [e for e in units if not e.isalnum()]
+        repeated = set(words_of(heads[-count].text)) & set(words_of(heads[-1].text))
+        # The lines above the wanted heading are mostly a title, and then the rows are alike.
+        titled = own == len(names) - 1 and _are_alike(values[0], values[1])
+        if not (
+            units
+            or repeated
+            or titled
+            or len(values) % count
+            or _count_on(values, names[-count][0])
+        ):
             raise ValueError(
                 f"line {heads[-1].number} may have units, or more headings for rows that take "
                 f"{count} lines. Print each row on one line, or use a regex"
@@ -130,6 +141,14 @@ def _joined(lines: Sequence[Line]) -> Line:
 
 def _cells(line: Line) -> list[str]:
     return cells(line.text, " ")
+
+
+def _are_alike(one: Sequence[str], other: Sequence[str]) -> bool:
+    """Whether some column keeps within a factor of 100, as the first mostly does."""
+    sizes = (
+        [abs(parse_number(cell) or 0) for cell in pair] for pair in zip(one, other, strict=True)
+    )
+    return any(max(pair) < 100 * min(pair) or not min(pair) for pair in sizes)
 
 
 def _count_on(rows: Sequence[Sequence[str]], heading: str) -> bool:

@@ -3,94 +3,113 @@
 import re
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache
 
 from adapters.numbers import Found
 from adapters.text import parse_number
 
-TIME = re.compile(r"\W*(t|.*time.*|zeit|temps|tiempo)(\b|_).*", re.IGNORECASE)
+TIME = re.compile(r"\W*(t|(?i:((sim\w*|flow|total|phys\w*)[ _-]?)?time|zeit|temps|tiempo))(\b|_)")
 COUNTER = re.compile(
-    r"\W*(n?steps?|it|iter(ation)?s?|cycles?|inc(rement)?|sec(ond)?s?|days?|years?)(\b|_).*",
+    r"\W*((n|time)?steps?|it|iter(ation)?s?|cycles?|inc(rement)?|sec(ond)?s?|days?|years?)(\b|_)",
     re.IGNORECASE,
 )
-REMEMBERED = 1000  # first cells, to one of which a column without a heading must return
+REMEMBERED = 1000  # times, to one of which a column that may be no time must return
+
+Rank = Callable[[float], float]
 
 
+@lru_cache(maxsize=64)
 def is_clock(heading: str) -> bool:
-    return bool(TIME.fullmatch(heading[:80]) or COUNTER.fullmatch(heading[:80]))
+    return bool(TIME.match(heading) or COUNTER.match(heading))
 
 
-def without_restarts(
-    rows: Iterable[Found], rank: Callable[[float], float] | None
-) -> Iterator[Found]:
+def without_restarts(rows: Iterable[Found], rank: Rank | None) -> Iterator[Found]:
     """Raises ValueError at the end, if the value of highest `rank` is in an abandoned row. With no
     rank, if any is."""
-    clock, best, best_time = Clock(), None, None
-    abandoned: tuple[Found, Found] | None = None  # a row, and the one that went back before it
-    highest = float("-inf")
+    first, second = Clock(0, rank), Clock(1, rank)
     for row in rows:
         yield row
-        if row.doubt or (time := row.lead) is None:
-            continue
-        went_back = clock.goes_back(row, time)
-        if went_back and best and best_time is not None and best_time >= time:
-            abandoned = abandoned or (best, row)
-        if clock.is_new:
-            best_time = None
-        value = parse_number(str(row.value))
-        if rank is None:
-            best, best_time = row, time
-        elif value is not None and (
-            rank(value) > highest or (rank(value) == highest and abandoned)
-        ):
-            best, best_time, highest, abandoned = row, time, rank(value), None
-    if abandoned and clock.tells_time:
+        if row.cells and not row.doubt:
+            first.follow(row)
+            if _counts_then_times(row.headings):
+                second.follow(row)
+    if abandoned := first.abandoned or second.abandoned:
         old, new = (f"line {row.place}" + f" of {row.file}" * bool(row.file) for row in abandoned)
         raise ValueError(
-            f"the first column goes back in {new}, as after a restart, so the value in {old} may "
+            f"the time or count goes back in {new}, as after a restart, so the value in {old} may "
             "have been abandoned. Remove such rows in the solver's script, or use a regex to "
             "read them all"
         )
 
 
-class Clock:
-    """Follows a table's first column."""
+@lru_cache(maxsize=64)
+def _counts_then_times(headings: tuple[str, ...]) -> bool:
+    return len(headings) > 1 and bool(COUNTER.match(headings[0]) and TIME.match(headings[1]))
 
-    def __init__(self) -> None:
-        self.is_new = True  # the last row began a series, such as another probe's or step's
-        self._times = deque[float](maxlen=REMEMBERED)
-        self._start = 0.0
+
+class Clock:
+    """Follows a column that may tell the time."""
+
+    def __init__(self, column: int, rank: Rank | None) -> None:
+        self._column, self._rank = column, rank
         self._last: Found | None = None
-        self._constant: list[int] = []  # the other columns that have not changed in this series
+        self._times = deque[float](maxlen=REMEMBERED)  # of this series, such as one probe's
+        self._start = 0.0
+        self._constant: list[int] = []  # the other columns that have not changed in it
         self._rose = self._fell = self._swings = False
+        self._falls = 0
+        self._best: tuple[Found, float] | None = None  # with its time, if it is in this series
+        self._highest = float("-inf")
+        self._overtaken: tuple[Found, Found] | None = None
 
     @property
-    def tells_time(self) -> bool:
-        """A column with no heading may be a displacement that swings, or unsorted numbers."""
-        heading = self._last.first_heading if self._last else ""
-        return self._rose and (is_clock(heading) if heading else not self._swings)
+    def abandoned(self) -> tuple[Found, Found] | None:
+        """The row that matters, and the one that went back to before it."""
+        heading = self._heading
+        # A column with no heading may be a displacement that swings, or unsorted numbers.
+        tells_time = is_clock(heading) if heading not in ("", "T") else not self._swings
+        return self._overtaken if self._rose and tells_time else None
 
-    def goes_back(self, row: Found, time: float) -> bool:
+    @property
+    def _heading(self) -> str:
+        """A time in the second column may be what a step took, and so has to prove itself."""
+        return "".join(self._last.headings[:1]) if self._last and not self._column else ""
+
+    def follow(self, row: Found) -> None:
+        cell = "".join(row.cells[self._column : self._column + 1])
+        if (time := parse_number(cell.replace(",", "."))) is None:
+            return
+        if self._goes_back(row, time) and self._best and self._best[1] >= time:
+            self._overtaken = self._overtaken or (self._best[0], row)
+        if self._rank is None:
+            self._best = row, time
+        elif (value := parse_number(str(row.value))) is not None:
+            rank = self._rank(value)
+            if rank > self._highest or (rank == self._highest and self._overtaken):
+                self._best, self._highest, self._overtaken = (row, time), rank, None
+
+    def _goes_back(self, row: Found, time: float) -> bool:
         last, self._last = self._last, row
         fell = bool(self._times) and time < self._times[-1]
-        self._swings = self._swings or (fell and self._fell)
-        self.is_new = last is None or (fell and self._begins_series(last, row, time))
-        if self.is_new or last is None:
+        self._swings, self._fell = self._swings or (fell and self._fell), fell
+        if last is None or (fell and self._begins_series(last, row, time)):
             self._times.clear()
-            self._start, self._constant = time, list(range(1, len(row.cells)))
-        else:
-            self._rose = self._rose or time > self._times[-1]
-            self._swings = self._swings or (fell and time not in self._times)
-            self._constant = [i for i in self._constant if _same(last, row, i)]
-        self._fell = fell
+            self._times.append(time)
+            self._start, self._best = time, None
+            self._constant = [i for i in range(len(row.cells)) if i != self._column]
+            return False
+        self._rose, self._falls = self._rose or time > self._times[-1], self._falls + fell
+        if fell and time not in self._times:  # steps that adapt may, once, land between the old
+            self._swings = self._swings or time.is_integer() or self._falls > 1 or self._column > 0
+        self._constant = [i for i in self._constant if _same(last, row, i)]
         self._times.append(time)
-        return fell and not self.is_new
+        return fell
 
     def _begins_series(self, last: Found, row: Found, time: float) -> bool:
         """It starts from the beginning, with another title, file or label, or counts again."""
         parted = (last.file, last.series) != (row.file, row.series)
         labelled = len(self._times) > 1 and not all(_same(last, row, i) for i in self._constant)
-        counts = not TIME.fullmatch(row.first_heading[:80])
-        return time <= self._start and (parted or labelled or counts)
+        return time <= self._start and (parted or labelled or not TIME.match(self._heading))
 
 
 def _same(one: Found, other: Found, index: int) -> bool:

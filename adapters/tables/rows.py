@@ -31,6 +31,7 @@ from adapters.tables.titles import (
     begins_page,
     is_carriage_control,
     is_data,
+    is_instant,
     other_title,
     quoted,
     shape,
@@ -165,6 +166,8 @@ class Rows:
         apart, fits = line.apart or bool(self._remark), len(row) == self._layout.width
         if (apart or self._closed or self._counted) and shape(line.text) in self._shapes:
             return True  # its title, at another instant
+        if self._counted and line.apart and is_instant(line.text):
+            return True
         if not self._counted:
             return apart and not (fits or any(map(is_value, row)))
         if self._closed or row[0].endswith("=") or row[1:2] == ["="]:  # a result after the table
@@ -203,14 +206,21 @@ class Rows:
             return
         if not {*title} <= self._title or (line.apart and not own):
             self._series, self._title = self._series + 1, {*title} or self._title
-        marked = self._table.title[-1:] and COMMENT.match(self._table.title[-1])
-        remarks = not own and (self._rises(row) or not marked) and all(map(COMMENT.match, title))
-        if not (remarks or self._goes_on(row)) and (other := other_title(self._table.title, title)):
+        if self._goes_on(row) or (not own and self._are_comments(title, row)):
+            return
+        if other := other_title(self._table.title, title):
             first = quoted(self._table.title[-1]) if self._table.title else "no title"
             raise ValueError(
                 f"the rows from line {line.number} are under {quoted(other)}, and those above "
                 f"are under {first}. {UNDER}, with a regex that matches all that are meant"
             )
+
+    def _are_comments(self, lines: list[str], row: list[str]) -> bool:
+        """And no titles, which they may be if the table has one that is marked so."""
+        above = "".join(self._table.title[-1:])
+        repeated = bool(lines) and shape(lines[-1]) == shape(above)
+        titled = COMMENT.match(above) and (repeated or not self._rises(row))
+        return not titled and all(map(COMMENT.match, lines))
 
     def _are_our_headings(self, line: Line) -> bool:
         names = self._layout.names
@@ -268,12 +278,14 @@ class Rows:
         return before is not None and now is not None and now > before
 
     def _is_timed(self, row: list[str]) -> bool:
-        return is_clock(self._table.first_heading) or ("." in row[0] and is_numeric(row[0]))
+        leading = self._table.leading
+        return is_clock(leading[0]) if leading else "." in row[0] and is_numeric(row[0])
 
     def _goes_on(self, row: list[str]) -> bool:
         """Whether the time goes on from the last row, so that both are of one history."""
-        first, last = (each.cells[0] if each else "" for each in (self._first, self._last))
-        return self._is_timed(row) and (self._rises(row) or row[0] == last != first)
+        return self._is_timed(row) and (
+            self._rises(row) or bool(self._last and self._last.cells == row)
+        )
 
     def _check(self, line: Line, row: list[str]) -> None:
         layout = self._layout

@@ -113,22 +113,24 @@ class Search:
         for line in heads[1:] if skipped else list(self._above)[-1:]:
             if len(units := names_in(line.text, layout.separator)) == layout.width:
                 check_valid(units[layout.index], line)
-        # Without headings of its own, it may have them in a comment, or above its units.
-        near = [
-            first
-            for line in list(self._above)[-2:]
-            for first in words_of(line.text.lstrip("#%! ("))[:1]
-            if not any(map(is_numeric, words_of(line.text)))
-        ]
-        first = layout.names[:1] if skipped else [*filter(is_clock, near), *layout.names[:1]]
         return Table(
             layout,
             title,
             [line.text for line in heads],
             self._ahead[0].number,
             chain(self._ahead, self._rest),
-            "node" if layout.caption else "".join(first[:1]),
+            self._leading(layout, bool(skipped)),
         )
+
+    def _leading(self, layout: Layout, headed: bool) -> tuple[str, ...]:
+        """A table that is read by number may name its time in a comment, or above its units."""
+        if layout.caption:
+            return ("node",)
+        for line in () if headed else list(self._above)[-2:]:
+            words = words_of(line.text.lstrip("#%! ("))
+            if words and is_clock(words[0]) and not any(map(is_numeric, words)):
+                return tuple(words[:2])
+        return tuple(layout.names[:2])
 
     def _under(self, heading: str) -> Table | None:
         """The table whose headings are the next line, if they have this one."""

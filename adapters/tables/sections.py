@@ -1,16 +1,19 @@
 """The parts of a file that lie under a title."""
 
+import math
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 from adapters.tables import COMMENT
-from adapters.tables.lines import Numbered, is_warning
+from adapters.tables.lines import Numbered
 from adapters.tables.titles import (
     SUMMARY,
     begins_page,
+    is_aside,
     is_data,
+    is_instant,
     is_title,
     quoted,
     shape,
@@ -20,7 +23,8 @@ from adapters.tables.titles import (
 LONGEST_GAP = 400  # lines between two rows that are judged together
 SPACED = re.compile(r"\S( {1,4}\S){4,}(?!\S)")  # D I S P L A C E M E N T
 RULE = re.compile(r"([^\w\s]|_)\1\1\W*")
-NONE = re.compile(r"\W*(no|none|not|nothing)\b", re.IGNORECASE)
+ALNUM = re.compile(r"[^\W_]")
+NONE = re.compile(r"\W*(none\b|nothing\b|not? [a-z])", re.IGNORECASE)
 
 
 class Words(NamedTuple):
@@ -31,7 +35,12 @@ class Words(NamedTuple):
     shape: str
     apart: bool  # from the line above
     frame: str  # what marks it out: signs before it, a rule under it, or spaces between its letters
-    style: tuple[bool, ...]
+    style: tuple[bool, ...]  # whether it is in capitals, begins with one, and has a figure
+
+    @property
+    def looks(self) -> tuple[str, tuple[bool, ...]]:
+        """Titles of the same rank look alike."""
+        return self.frame, self.style
 
 
 def sections(
@@ -47,7 +56,8 @@ class Sections:
         self._under, self._is_row = under, is_row
         self._start = 0  # the line at which the present section began, or 0 outside one
         self._title: Words | None = None  # the last that matched
-        self._known = set[str]()  # the shapes of the lines around it
+        self._preceding = set[str]()  # the shapes of the lines above it
+        self._known = set[str]()  # and of those below it too
         self._below: Sequence[Words] = ()  # from it to its first row
         self._width = 0  # of that row
         self._replaced = False  # by a title of its own rank, since its section ended
@@ -60,7 +70,9 @@ class Sections:
                 gap = []
                 if self._start:
                     yield self._start, line
-            elif gap.append(line) or len(gap) == LONGEST_GAP:
+                continue
+            gap.append(line)
+            if len(gap) == LONGEST_GAP:
                 half = LONGEST_GAP // 2
                 yield from self._across(gap[:half], "")
                 gap = gap[half:]
@@ -76,31 +88,45 @@ class Sections:
         """The lines of a gap that belong to a section. `row` follows it, unless that is empty."""
         if not gap:
             return
+        matches = self._matches([text[:1000] for _, text in gap if ALNUM.search(text)])
+        if not (matches or self._start or (row and self._title and not self._replaced)):
+            return
         words = _words(gap)
-        starts = self._matches(words)
-        for start, stop in zip([None, *starts], [*starts, len(words)], strict=True):
-            own, after = words[start or 0 : stop], row if stop == len(words) else ""
-            if start is None:
-                end = self._end_after_rows(own, after) if self._start else self._resume(own, after)
-            else:
-                self._start, self._title = own[0].number, words[min(starts[start], stop - 1)]
-                self._known, self._replaced = {each.shape for each in words[:stop]}, False
-                self._below = [each for each in own if each.number > self._title.number]
-                self._width = len(words_of(after))
-                end = self._end_before_rows(self._title, after)
-            ends = [each.number for each in (end, *words[stop : stop + 1]) if each]
-            first, last = max(self._start, gap[0][0]), min([*ends, gap[-1][0] + 1])
-            if ends and (last - 1, True) in ((n, bool(RULE.fullmatch(t.strip()))) for n, t in gap):
-                last -= 1  # the rule above the next title
-            if self._start:
-                yield from ((self._start, line) for line in gap if first <= line[0] < last)
-            self._start = 0 if end else self._start
+        stops = [*matches, len(words)]
+        tail, after = words[: stops[0]], "" if matches else row
+        if self._start and self._title:
+            end = self._end_after_rows(self._title, tail, after)
+            end = end or (words[stops[0]] if matches else None)
+            # What stood above the title, such as the next step's number, belongs to the next.
+            above = (each for each in tail if each.apart and each.shape in self._preceding)
+            yield from self._until(gap, end and min(end, next(above, end)))
+        else:
+            self._resume(tail, after)
+            yield from self._until(gap, words[stops[0]] if matches else None)
+        for start, stop in pairwise(stops):
+            title, after = words[min(matches[start], stop - 1)], "" if words[stop:] else row
+            self._start, self._title, self._replaced = words[start].number, title, False
+            self._preceding = {each.shape for each in words[:start]}
+            self._below = [each for each in words[start:stop] if each.number > title.number]
+            self._known = self._preceding | {each.shape for each in words[start:stop]}
+            self._width = len(words_of(after))
+            end = self._end_before_rows(title, after)
+            yield from self._until(gap, end or next(iter(words[stop:]), None))
 
-    def _matches(self, words: Sequence[Words]) -> dict[int, int]:
+    def _until(self, gap: list[Numbered], end: Words | None) -> Iterator[tuple[int, Numbered]]:
+        """The lines of the present section, which ends there if there is an `end`."""
+        start = self._start
+        lines = [line for line in gap if 0 < start <= line[0] < (end.number if end else math.inf)]
+        if end and lines and RULE.fullmatch(lines[-1][1].strip()) and lines[-1][0] > start:
+            lines.pop()  # it is the next title's
+        self._start = 0 if end else start
+        return ((start, line) for line in lines)
+
+    def _matches(self, texts: Sequence[str]) -> dict[int, int]:
         """The first and the last line of each. The regex need not know how a title is spaced."""
         found = {}
-        for spelt in (str.rstrip, str.strip, _closed_up):
-            text = "\n".join(spelt(each.text) for each in words)
+        spellings = (str.rstrip, str.strip, _closed_up)
+        for text in dict.fromkeys("\n".join(map(way, texts)) for way in spellings):
             for match in self._under.finditer(text):
                 if inner := match[0].strip():
                     first = text.count("\n", 0, match.end() - len(match[0].lstrip()))
@@ -109,44 +135,58 @@ class Sections:
 
     def _end_before_rows(self, title: Words, row: str) -> Words | None:
         """A title may have no table, and the next one is then not its own."""
-        below = self._below[: _first_heading(self._below, row)]
-        for place, each in enumerate(below):
-            framed = title.frame and each.frame == title.frame
-            alike = (each.frame, each.style) == (title.frame, title.style)
-            empty = any(NONE.match(earlier.text) for earlier in below[:place])
-            brief = (
-                is_title(each.text) and len(each.shape.split()) < 7 and not NONE.match(each.text)
-            )
+        heading, empty, said = _first_heading(self._below, row), False, False
+        for place, each in enumerate(self._below):
+            alike, framed = each.looks == title.looks, title.frame and each.frame == title.frame
+            brief = is_title(each.text) and len(each.shape.split()) < 7
+            above = place < heading and (each.apart or place)  # and no second line of the title
             if (
                 each.shape == title.shape
-                or (alike and framed and (each.apart or place))
-                or (empty and (alike or framed or brief))
-                or (begins_page(each.text) and below[place + 1 :])
+                or (above and alike and framed)
+                or (empty and (alike or framed or (brief and each.apart)))
+                or (begins_page(each.text) and place + 1 < heading)
             ):
                 self._replaced = True
                 return each
-            if row and (framed or (alike and brief)) and (each.apart or place):
+            named = said and each.apart and "  " not in each.text.strip()  # and so no headings
+            if (
+                row
+                and not NONE.match(each.text)
+                and ((above and framed) or (alike and brief and (above or named)))
+            ):
                 raise _unclear(title, each)
+            empty, said = empty or bool(NONE.match(each.text)), each.text.rstrip().endswith(".")
         return None
 
-    def _end_after_rows(self, gap: Sequence[Words], row: str) -> Words | None:
-        assert self._title
-        title, heading = self._title, _first_heading(gap, row)
+    def _end_after_rows(self, title: Words, gap: Sequence[Words], row: str) -> Words | None:
+        """Where the next title begins. Other words among the rows are the reader's to judge."""
+        heading = _first_heading(gap, row) if self._below else len(gap)
         new = [each for each in gap[:heading] if self._is_new(each, title)]
+        if new and SUMMARY.match(new[0].text) and (not row or new[0] is gap[-1]):
+            new = new[1:]
         self._replaced = self._has_headings(gap)
-        if row and new and any(_begin_alike(new[0], each) for each in self._below[:-1]):
+        if row and new and self._may_be_subtitles(new, gap):
             raise _unclear(title, new[0])
         for each in gap:
-            alike = (each.frame, each.style) == (title.frame, title.style)
-            if each.shape == title.shape or (alike and each in new and each.apart >= title.apart):
+            peer = each in new and each.looks == title.looks
+            if each.shape == title.shape or (peer and (title.frame or each.apart >= title.apart)):
                 self._replaced = True
-                return new[0] if new else each
+                return next((one for one in new if one.apart and one.number < each.number), each)
         if not (row and new):
             return None
-        headed = heading < len(gap) or self._replaced
-        if (new[0].apart and headed) or (len(words_of(row)) != self._width and new[0].apart):
-            return new[0]
+        other = heading < len(gap) or self._replaced or len(words_of(row)) != self._width
+        if other and (first := next((each for each in new if each.apart), None)):
+            return first
         raise _unclear(title, new[0])
+
+    def _may_be_subtitles(self, new: Sequence[Words], gap: Sequence[Words]) -> bool:
+        """Whether they take the place of lines between the title and its headings."""
+        between = self._below[:-1]
+        if any(new[0].shape.split()[:1] == each.shape.split()[:1] for each in between):
+            return not SPACED.match(new[0].text.strip())
+        repeated = {each.shape for each in gap}
+        looks = [e.looks for e in between if is_title(e.text) and e.shape not in repeated]
+        return self._replaced and looks == [each.looks for each in new]
 
     def _resume(self, gap: Sequence[Words], row: str) -> None:
         """After another table, the same headings may come again with no title of their own."""
@@ -162,11 +202,9 @@ class Sections:
         return bool(self._below and gap) and gap[-1].shape == self._below[-1].shape
 
     def _is_new(self, words: Words, title: Words) -> bool:
-        text = words.text
-        remark = is_warning(text) or (COMMENT.match(text) and not COMMENT.match(title.text))
-        usual = words.shape in self._known or not words.shape.strip("# ") or begins_page(text)
-        footer = SUMMARY.match(text) and not words.frame
-        return not (remark or usual or footer)
+        comment = COMMENT.match(words.text) and not COMMENT.match(title.text)
+        usual = words.shape in self._known or is_instant(words.text) or is_aside(words.text)
+        return not (comment or usual)
 
 
 def _words(gap: Sequence[Numbered]) -> list[Words]:
@@ -174,12 +212,12 @@ def _words(gap: Sequence[Numbered]) -> list[Words]:
     found = []
     for place, (number, text) in enumerate(gap, 1):
         above, own, below = texts[place - 1 : place + 2]
-        if any(map(str.isalnum, own)):
+        if ALNUM.search(own):
             signs = "" if own[0].isalnum() or own[0] in "([" else own[0]
             rule = below[0] if RULE.fullmatch(below) else ""
             frame = signs + rule + " " * bool(SPACED.match(own))
             style = own.isupper(), own.lstrip(signs + " ")[0].isupper(), "#" in shape(own)
-            apart = place > 1 and not any(map(str.isalnum, above))
+            apart = place > 1 and (not ALNUM.search(above) or begins_page(above))
             found.append(Words(number, text[:1000], shape(own), apart, frame, style))
     return found
 
@@ -195,10 +233,6 @@ def _first_heading(gap: Sequence[Words], row: str) -> int:
         and not SPACED.match(gap[place].text.strip())
     ]
     return heads[-1] if heads else len(gap)
-
-
-def _begin_alike(one: Words, other: Words) -> bool:
-    return one.shape.split()[:1] == other.shape.split()[:1] and not one.frame.endswith(" ")
 
 
 def _closed_up(text: str) -> str:

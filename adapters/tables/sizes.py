@@ -24,12 +24,16 @@ def doubting_sizes(rows: Iterator[Found]) -> Iterator[Found]:
 
 def _are_sizes(first: Found, rest: Sequence[Found]) -> bool:
     """It takes two signs: they count the rows, break their order, or are spelt otherwise."""
-    sizes = list(map(int, first.cells))
-    counts = {*sizes, math.prod(sizes[:3])} - {0, 1}
-    counted = len(rest) in counts or (len(rest) == NEARBY and max(counts, default=0) > NEARBY)
+    if 0 in (sizes := list(map(int, first.cells))):
+        return False
+    counts = {*sizes, math.prod(sizes[:3])}
+    counted = len(rest) in counts or (len(rest) == NEARBY and max(counts) > NEARBY)
     leads = [row.lead for row in rest if row.lead is not None]
-    rising = len(leads) > 1 and all(a < b for a, b in pairwise(leads))
-    unordered = rising and sizes[0] > leads[0]
+    falling = len(leads) > 1 and all(a >= b for a, b in pairwise(leads))
+    rising = all(a < b for a, b in pairwise(leads))
+    unordered = bool(leads) and not falling and sizes[0] > (leads[0] if rising else max(leads))
     real = all("." in "".join(row.cells[:1]) for row in rest)
     real = real or (unordered and all("." in str(row.value) for row in rest))
+    if len(rest) == 1:
+        return counted and unordered and real
     return counted + unordered + real > 1

@@ -10,7 +10,7 @@ import pytest
 from adapters.folder import RunFolder
 from adapters.simulators import Crash, Missing
 from adapters.simulators.outputs import Output
-from tests.files.reports import swmm
+from benchmarks.reports import swmm
 
 FLOODED = {"under": "Node Flooding Summary", "default": 0.0}
 VOLUME = {"regex": r"volume = ([\d.]+)", "default": 0.0}
@@ -85,6 +85,10 @@ def test_a_summary_without_rows_gives_the_default(read, how):
         ("No nodes were flooded.\n", VOLUME),
         ("No nodes were flooded.", VOLUME),
         ("No nodes were flooded.\n", {"default": 0.0}),
+        (
+            "Node Flooding Summary\n\nNo floods.\n\nOutfall Loading Summary\n\nJ1 5.5 2.5\n",
+            {"column": 2, **FLOODED},
+        ),
         ("node,volume\n", {"column": "volume", "default": 0.0}),
         ('{"floods": []}', {"key": "floods", "default": 0.0}),
         ("gap = 2.5\n", {"regex": r"gap = (-[\d.]+)", "default": 0.0}),

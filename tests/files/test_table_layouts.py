@@ -7,7 +7,7 @@ import pytest
 from adapters.folder import RunFolder
 from adapters.simulators import Crash
 from adapters.simulators.outputs import Output
-from tests.files import reports as r
+from benchmarks import reports as r
 
 TWO_ANALYSES = (
     "Static\n\niter load stress\n1 0.5 110\n2 1.0 220\n\n"
@@ -82,6 +82,9 @@ def by(column, reduce="absmax", **how):
         ("0 0\n1 5\n2 9\n1 2\n0 -3\n1 4\n", by(2), 9),
         ("1 5\n2 9\n3 1\n1 2\n2 3\n3 4\n", by(2), 9),
         ("t probe v\n0 A 1\n1 A 9\n0 B 2\n1 B 3\n", by("v"), 9),
+        ("cputime v\n5.5 1\n7.5 9\n6.5 2\n", by("v"), 9),
+        # A first row of whole numbers
+        ("t v\n0 2\n0.5 1.5\n1.5 1.25\n", by("v"), 2),
         ("1 2\n2 2.5\n3 3.5\n", by(2, "min"), 2),
         ("0 0\n0.1 0.5\n0.2 0.75\n", by(2, "min"), 0),
         # Under a title
@@ -95,6 +98,9 @@ def by(column, reduce="absmax", **how):
         (INSTANTS, by("Y", under="DISPLACEMENTS"), 3),
         (INSTANTS, by("Y", "first", under="REACTIONS"), 500.5),
         (STEPS, by("v", under="Step 2"), 3.5),
+        (f"STEP 1\n\n{TWO_TITLES}\nSTEP 2\n\n{TWO_TITLES}", by("Y", under="REACTIONS"), 2500),
+        ("MOVED\n1 0.5\n\nEND FORCES\n1 2500\n", by(2, under="MOVED"), 0.5),
+        ("Moved\nn Y\n1 0.5\n\nWriting state\n\nn Y\n2 0.75\n", by("Y", under="Moved"), 0.75),
         ("Step 1\n0 1.5\nStep 2\n0 2.5\n", by(2, under="Step"), 2.5),
         ("# Moved\n1 0.5\n\n# Held\n1 2500\n", by(2, under="Moved"), 0.5),
         ("Inlet\n p = 1.5\n\nOutlet\n p = 0.5\n", {"regex": r"p = (\S+)", "under": "Inlet"}, 1.5),
@@ -135,8 +141,15 @@ def test_a_table_with_one_reading_is_read(read, text, how, value):
         (r.F06_PAGES + r.f06_page(4, r.HELD, {9: 2500.0}), by("T2"), "under ="),
         (r.F06, by("T2"), "under ="),
         (r.ABAQUS.replace("RF", "U"), by("U2"), "under ="),
+        (
+            "MOVED AT TIME 1\nin mm\nn Y\n1 0.5\n\nHELD AT TIME 1\nin mm\nn Y\n1 9\n",
+            by("Y"),
+            "HELD",
+        ),
+        ("# Moved\n# n Y\n1 0.5\n# Held\n# n Y\n2 2500\n", by(2), "under ="),
         # A title that leaves it open
-        (r.F06, by("T2", under="SUBCASE 2"), "the tables at lines"),
+        (r.F06, by("T2", under="SUBCASE 2"), "F O R C E S"),
+        ("MOVED\n\nDead\nn Y\n1 0.5\n\nWind\nn Y\n1 0.9\n", by("Y", under="MOVED"), "not clear"),
         (r.NODOUT, by(2, under="n o d a l"), "the tables at lines"),
         (r.ABAQUS.replace("RF", "U"), by("U2", under="N O D E"), "not clear"),
         ("MOVED\nn Y\n\nHELD\nn Y\n1 2500.0\n", by("Y", under="MOVED"), "not clear"),
@@ -155,6 +168,8 @@ def test_a_table_with_one_reading_is_read(read, text, how, value):
         ("Step,v\n1,5\n2,6\n3,990\nStep,v\n2,6\n3,7\n", by("v"), "goes back"),
         ("# Time v\n0.1 5\n0.4 990\n# restart\n0.25 6\n0.5 7\n", by(2), "goes back"),
         ("time v\n0 1\n1 990\n0 1\n0.5 2\n1 3\n", by("v"), "goes back"),
+        ("0 10\n2 50\n5 990\n4.5 120\n6 140\n", by(2), "goes back"),
+        ("step time v\n1 0 1\n2 4 2\n3 5 990\n4 4 2\n5 5 3\n", by("v"), "goes back"),
         # A channel that was not computed
         (r.OPENFAST, by("PtfmYaw"), "INVALID"),
         (r.OPENFAST, by(3), "INVALID"),
