@@ -1,5 +1,6 @@
 """A stored study."""
 
+import logging
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
@@ -134,7 +135,8 @@ class Study:
                 'For a data frame, give its to_dict("records").'
             )
         with opened(self._db) as store, one_thread():
-            import_rows(store, self.name, rows)
+            if note := import_rows(store, self.name, rows).note:
+                logging.getLogger("agent").warning("%s: %s", self.name, note)
         return self.result()
 
     async def tell_async(self, results: Iterable[Mapping[str, Any]]) -> Result:

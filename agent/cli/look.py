@@ -1,6 +1,9 @@
 """Commands that only read. They work while a study runs, and never load torch."""
 
 import json
+import os
+import stat
+import sys
 from pathlib import Path
 
 import click
@@ -60,13 +63,22 @@ def export(options: Options, name: str, output: Path | None) -> None:
         study = find_study(store, name)
         columns, rows = run_rows(store, study)
     if output is None:
-        options.print(rows, runs_as_csv(columns, rows).rstrip("\n"))
+        saved = _prints_to_a_file()
+        table = runs_as_file(study, columns, rows) if saved else runs_as_csv(columns, rows)
+        options.print(rows, table.rstrip("\n"))
         return
     if is_json(output):
         write_file(output, json.dumps(rows, indent=2) + "\n")
     else:
         write_file(output, runs_as_file(study, columns, rows))
     options.print({"file": str(output), "runs": len(rows)}, f"Wrote {len(rows)} runs to {output}.")
+
+
+def _prints_to_a_file() -> bool:
+    try:
+        return stat.S_ISREG(os.fstat(sys.stdout.fileno()).st_mode)
+    except (OSError, ValueError):  # a stream in memory
+        return False
 
 
 @click.command()

@@ -2,6 +2,8 @@
 
 import csv
 import io
+import subprocess
+import sys
 
 import pytest
 
@@ -108,6 +110,14 @@ def test_the_mark_is_one_more_column_and_can_be_emptied(project):
         assert about_imports(store, store.find("old")) == []
 
 
+def test_output_that_is_sent_to_a_file_has_the_mark(project):
+    made(project, "old", PYTHON, slope=1)
+    with (project.folder / "sent.csv").open("w") as file:
+        subprocess.run([sys.executable, "-m", "agent", "export", "old"], stdout=file, check=True)
+    project.agent("export", "old", "-o", "runs.csv")
+    assert (project.folder / "sent.csv").read_text() == (project.folder / "runs.csv").read_text()
+
+
 def test_a_mark_means_the_same_in_every_release(project):
     mark = mark_of(made(project, "old", COMMAND))
     assert str(mark) == "cat@be7240a18b y@a2f2dc mesh=coarse size=0.1 limit=3"
@@ -127,12 +137,17 @@ def test_an_export_with_no_mark_is_known_by_its_runs(project):
     assert project.agent("import", "copy", "runs.csv").stderr == ""
 
 
-def test_runs_of_another_database_are_not_taken_for_a_studys_that_shares_one_result(project):
+def test_runs_of_another_database_are_not_taken_for_a_studys_that_shares_one_result(
+    project, caplog
+):
     made(project, "old", PYTHON, slope=1)
     made(project, "far", PYTHON.replace("coarse", "fine"), db="far.db", slope=2)
     made(project, "new", PYTHON.replace("coarse", "fine"))
     project.write("runs.csv", project.agent("export", "far", "--db", "far.db").stdout)
     assert "taken on trust" in project.agent("import", "new", "runs.csv").stderr
+    made(project, "told", PYTHON.replace("coarse", "fine"))
+    agent.load("told").tell(agent.load("far", "far.db").runs())
+    assert "taken on trust" in caplog.text
 
 
 @pytest.mark.slow
