@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from adapters.tables.layout import Table
-from adapters.tables.names import names_in
+from adapters.tables.lines import names_in
 from adapters.tables.sheet import Sheet
 from adapters.tables.values import NO_UNIT, may_be_unit
 from adapters.units import contradict, meaning

@@ -51,7 +51,8 @@ def check_function(path: Path, name: str, inputs: set[str], *, same_python: bool
 
 def arguments_of(path: Path, name: str) -> ast.arguments | None:
     """Of a function, unless something else may take its place. Raises `SyntaxError`."""
-    return function.args if (function := _definition(path, name)) else None
+    found = _definition(path, name)
+    return found.args if found else None
 
 
 def ignores(path: Path, name: str, argument: str) -> bool:
