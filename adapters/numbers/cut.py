@@ -14,8 +14,9 @@ CUT = (
 )
 
 
-def is_cut(last: str, above: Sequence[str], typed: bool = False) -> bool:
-    """`last` is a line without a line end. Of a file that may be `typed`, more proof is asked."""
+def is_cut(last: str, above: Sequence[str], typed: bool = False, needed: bool = True) -> bool:
+    """`last` is a line without a line end. More proof is asked of a file that may be `typed`, and
+    if the last number is not `needed` itself."""
     if not above or not (own := _parts(last)):
         return False
     # Programs print zero as they like.
@@ -34,7 +35,8 @@ def is_cut(last: str, above: Sequence[str], typed: bool = False) -> bool:
         shortest = typed or len(whole + fraction) >= EXACT or _are_halvings(own, others)
         if padded or (len(others) > 1 and not shortest):
             return True
-    bare = not (fraction or exponent or typed) and bool(others)
+    flush = len(last) == len(above[-1]) and re.search(r"(^ |\s\s)\S+$", last[-60:])
+    bare = needed and not (fraction or exponent or typed or flush) and bool(others)
     if bare and _lacks_digits(whole, last.endswith("."), others):
         return True
     aligned = len(set(map(len, above))) == 1 and any(re.search(r"  \S+$", each) for each in above)

@@ -74,7 +74,7 @@ class Column:
         decimals, before = Decimals(), deque[str](maxlen=KEPT)
         rows = Rows(table, self._column)
         for line, row, series, doubt in filled(rows, layout) if layout.delimited else rows:
-            if not line.ended and is_cut(line.text, before):
+            if not line.ended and is_cut(line.text, before, needed=layout.index == len(row) - 1):
                 yield Found("", line.number, line.text, f"which {CUT}")
                 break
             check_unscaled(line.text)

@@ -49,7 +49,7 @@ def _fields(text: Iterable[Numbered], field: slice, spice: bool) -> Iterator[Fou
     usual, heading = _usual([each for each in sample if is_data(each)]), _first_heading(ahead)
     before = deque[str](maxlen=KEPT)
     for line, series in _rows(chain(ahead, lines), field, counted):
-        if not line.ended and is_cut(line.text, before):
+        if not line.ended and is_cut(line.text, before, needed=len(line.text) <= field.stop):
             raise ValueError(f"line {line.number} {CUT}")
         before.append(line.text)
         row = _parted(line.text, field, sample)

@@ -57,7 +57,7 @@ class Clock:
         self._start = 0.0
         self._constant: list[int] = []  # the other columns that have not changed in it
         self._rose = self._fell = self._swings = False
-        self._falls = 0
+        self._falls, self._reached = 0, float("-inf")  # before it last fell
         self._best: tuple[Found, float] | None = None  # with its time, if it is in this series
         self._highest = float("-inf")
         self._overtaken: tuple[Found, Found] | None = None
@@ -67,7 +67,8 @@ class Clock:
         """The row that matters, and the one that went back to before it."""
         heading = self._heading
         # A column with no heading may be a displacement that swings, or unsorted numbers.
-        tells_time = is_clock(heading) if heading not in ("", "T") else not self._swings
+        steady = not self._swings and bool(self._times) and self._times[-1] >= self._reached
+        tells_time = is_clock(heading) if heading not in ("", "T") else steady
         return self._overtaken if self._rose and tells_time else None
 
     @property
@@ -101,6 +102,7 @@ class Clock:
         self._rose, self._falls = self._rose or time > self._times[-1], self._falls + fell
         if fell and time not in self._times:  # steps that adapt may, once, land between the old
             self._swings = self._swings or time.is_integer() or self._falls > 1 or self._column > 0
+        self._reached = self._times[-1] if fell else self._reached
         self._constant = [i for i in self._constant if _same(last, row, i)]
         self._times.append(time)
         return fell

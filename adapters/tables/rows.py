@@ -58,6 +58,7 @@ class Rows:
         self._last: Row | None = None
         self._numeric: list[bool] = []  # which cells of the first row are numbers
         self._other: list[str] = []  # the last row of another table
+        self._unsure: Line | None = None  # its headings, if they may be a remark among our rows
         self._series, self._title = 0, {*table.title}  # it changes where a title does
 
     def __iter__(self) -> Iterator[Row]:
@@ -71,6 +72,7 @@ class Rows:
             if self._gap or line.apart:
                 self._after_gap(line, row)
             if self._ours:
+                self._unsure = None
                 self._check(line, row)
                 self._counted = counted or ("." in row[0] and is_numeric(without_suffixes(row[0])))
                 self._last = Row(line, row, self._series, self._doubt(line, row))
@@ -106,9 +108,13 @@ class Rows:
         return bool(away and wordy) and not self._fits(row[: self._layout.width])
 
     def _is_no_row(self, line: Line, row: list[str]) -> bool:
-        if self._is_headings(line):
+        if is_warning(line.text):
+            pass
+        elif self._is_headings(line):
             self._remark, self._closed = None, False
-        elif not self._ours or COMMENT.match(line.text) or is_warning(line.text):
+        elif self._unsure and not (self._ours or self._counted) and self._last and self._fits(row):
+            raise interrupted(self._unsure, line)
+        elif not self._ours or COMMENT.match(line.text):
             pass
         elif line.text in self._above:  # a restart prints its title again
             self._remark = None
@@ -143,6 +149,8 @@ class Rows:
             fits = len(names) == len(layout.names) or names[:1] == layout.names[:1]
             if not (shared and fits) or any(map(is_numeric, names)):
                 return False
+            set_off = self._gap or ((line.apart or COMMENT.match(line.text)) and names[0] in shared)
+            self._unsure = line if self._ours and not set_off else None
             self._ours = names == layout.names
         if not self._ours and self._has_column(names, line):
             raise self._rival(line)
@@ -243,8 +251,11 @@ class Rows:
     def _check_not_resumed(self, line: Line, row: list[str]) -> None:
         """Our rows may go on after another table, without their headings."""
         other, self._other = self._other, row
+        unsure, self._unsure = self._unsure, None
         if not self._fits(row) or self._layout.caption:
             return
+        if unsure and self._rises(row):
+            raise interrupted(unsure, line)
         above, title = self._gap[-1] if self._gap else line, self._table.title[-1:]
         titled = not self._heads and title and self._gap and shape(above.text) == shape(title[0])
         if titled or (

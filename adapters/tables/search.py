@@ -331,7 +331,7 @@ class Search:
         """A line like a row, but for a word, may be either. "Step 1" above reals is a title."""
         if not self._above or COMMENT.match((line := self._above[-1]).text):
             return None
-        row = cells(line.text, separator)
+        row = cells(line.text.removeprefix("* ").removesuffix(" *"), separator)
         start = row[: len(first)]
         if len(row) > len(first) > 1 and all(map(is_numeric, start)) and "." in start[index]:
             return _title_or_cell(line, start[index])  # a row with a remark after it
@@ -352,7 +352,8 @@ class Search:
             row = cells(line.text, separator, width)
             rule = set(line.text) <= {"*", " "} and len(line.text) != length
             stub = len(row) < width and 2 * len(line.text) < length and "." not in line.text
-            if COMMENT.match(line.text) or rule or stub:
+            boxed = row[:1] == ["*"] and any(map(is_word, row))
+            if COMMENT.match(line.text) or rule or stub or boxed:
                 continue
             values, words = sum(map(is_value, row)), sum(map(is_word, row))
             begins = bool(row) and is_value(row[0])

@@ -6,6 +6,7 @@ from itertools import islice, pairwise
 
 from adapters.numbers import Found
 from adapters.tables.lines import NEARBY
+from adapters.tables.restarts import is_clock
 
 DOUBT = "may give the table's size or be a row. If it is no row, begin it with #, or use a regex"
 
@@ -34,6 +35,8 @@ def _are_sizes(first: Found, rest: Sequence[Found]) -> bool:
     unordered = bool(leads) and not falling and sizes[0] > (leads[0] if rising else max(leads))
     real = all("." in "".join(row.cells[:1]) for row in rest)
     real = real or (unordered and all("." in str(row.value) for row in rest))
+    if first.headings and is_clock(first.headings[0]) and not unordered:
+        return False
     if len(rest) == 1:
         return counted and unordered and real
     return counted + unordered + real > 1

@@ -83,6 +83,13 @@ def by(column, reduce="absmax", **how):
         ("1 5\n2 9\n3 1\n1 2\n2 3\n3 4\n", by(2), 9),
         ("t probe v\n0 A 1\n1 A 9\n0 B 2\n1 B 3\n", by("v"), 9),
         ("cputime v\n5.5 1\n7.5 9\n6.5 2\n", by("v"), 9),
+        ("0 1\n2.5 9\n3.5 2\n1.5 3\n", by(2), 9),
+        # A last line with no line end
+        ("1,278,200\n2,133,123\n3,48,56", by(2, "last"), 48),
+        ("1   200\n2   123\n3    56", by(2, "last"), 56),
+        # Words that look like a row or like headings
+        ("*********\n* run 3 *\n*********\n1 241 181 115\n", by(3, "min"), 181),
+        ("step u v\n1 0 2\nWarning: slow step\n2 0 9\n", by("v"), 9),
         # A first row of whole numbers
         ("t v\n0 2\n0.5 1.5\n1.5 1.25\n", by("v"), 2),
         ("1 2\n2 2.5\n3 3.5\n", by(2, "min"), 2),
@@ -197,6 +204,8 @@ def test_a_table_with_one_reading_is_read(read, text, how, value):
         ("t v\n0 1\n[rank0] 25\n1 3\n", by("v"), "a row or a remark"),
         ("t v\n0 1\n50% 25\n1 3\n", by("v"), "a row or a remark"),
         ("bar v\nA 1.5\nElapsed: 25.0\nB 2.5\n", by("v"), "a row or a remark"),
+        ("step u v\n1 0 2\ncutting the step\n2 0 9\n", by("v"), "the same table"),
+        ("bar v\nA 1.5\nsolving bar\nB 9.5\n", by("v"), "the same table"),
         ("t v\n0.1 1\n1 500\n2 20\n0.2 3\n", by("v"), "goes back"),
         ("t v\n0 1\n\nNewton's steps\n1 2 3\n\n1 455\n", by("v"), "after another"),
         (r.ANSYS + " *** ERROR ***  CP = 1.5\n", by("UY"), "ends the table with"),
