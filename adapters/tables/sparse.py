@@ -33,7 +33,7 @@ def filled(rows: Iterable[Row], layout: Layout) -> Iterator[Row]:
             skipped = None
             yield row
     if skipped and not (named and any(map(has, ahead))):
-        raise miscounted(skipped, layout.width)
+        raise ValueError(f"line {skipped.line.number} ends the table, and leaves the column empty")
 
 
 def _regular(rows: Iterable[Row], layout: Layout) -> Iterator[Row]:

@@ -194,7 +194,7 @@ def test_a_table_with_one_reading_is_read(read, text, how, value):
         # Rows that lost a cell
         ("t,a,v,w\n0,1,2,3\n1,5,7\n2,1,2,3\n", by("v"), "line 3 has 3 cells"),
         ("t,v\n0,1\n1\n2\n3\n", by("v"), "line 3 has 1 cells"),
-        ("t,v,sum\n1,2\n2,3,5\n3,4\n", by("sum"), "line 4 has 2 cells"),
+        ("t,v,sum\n1,2\n2,3,5\n3,4\n", by("sum"), "line 4 ends the table"),
         # Fields that overran
         ("    1   12    3\n1234567890   12    3\n    2   14    5\n", by([6, 10]), "overran"),
         ("  1.0  2.0  3.0\n1234567.00  9.0  4.0\n", by([11, 15]), "overran"),
