@@ -223,7 +223,9 @@ def run(argv: "list[str]", timeout: "float | None", watch: Watch) -> "dict[str, 
             # A scheduler signals each of a job's processes. If the solver's turn came first, its
             # death is still the farm's doing.
             time.sleep(1 if status < 0 or status > 128 else 0.05)
-        found = {"status": status, **await_children(failed=bool(status))}
+        found: dict[str, object] = {"status": status}
+        if not os.path.exists(".job/returned.json"):  # what a model has returned is final
+            found.update(await_children(failed=bool(status)))
         _on_signals(signal.SIG_IGN)
     except Interrupted as stop:
         kill_tree(solver)

@@ -55,7 +55,7 @@ class CommandSimulator:
         outputs.ends = {
             each.name: table_end(each.file, provenance)
             for each in self.outputs
-            if (provenance := read[each.name].provenance).lines and each.reduce != "first"
+            if (provenance := read[each.name].provenance).rows and each.reduce != "first"
         }
         return outputs
 

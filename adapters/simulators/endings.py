@@ -38,6 +38,7 @@ FINISHING = re.compile(
 DOUBTFUL = re.compile(
     r"\b(not|abnormal(ly)?|early|premature(ly)?|warning|note|e r r o r)\b(?!s)", re.IGNORECASE
 )
+TIME = re.compile(r"time|\bt(_?end)?\b", re.IGNORECASE)
 
 
 class ClosingLine(NamedTuple):
@@ -140,6 +141,8 @@ def table_end(file: str | None, provenance: Provenance) -> TableEnd:
     if ";" in row or ("." not in row and re.search(r"\d\s+[-+]?\d", row)):
         row = re.sub(r"(?<=\d),(?=\d)", ".", row)  # decimal commas
     numbers = [x for x in NUMBER.finditer(row) if not re.search(r"\w$", row[: x.start()])]
+    if rows == 1 and numbers and not TIME.search(row[: numbers[0].start()]):
+        numbers = []  # a summary, whose numbers are results
     clocks = [
         (parse_number(each[0]) or 0.0, _row_regex(row[: each.start()], each[0]))
         for each in (numbers[:2] if len(numbers) > 1 else [])  # a lone number is the result

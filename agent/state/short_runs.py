@@ -4,6 +4,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from statistics import median
 
 from adapters.simulators.endings import ClosingLine, Ending, TableEnd, require_line
 from agent.result import Caution
@@ -85,7 +86,7 @@ def _lacks(ending: Ending, file: str, line: ClosingLine, whole: Ending) -> bool:
 def _early_tables(endings: Mapping[int, Ending]) -> Iterator[Shortfall]:
     for name in dict.fromkeys(name for each in endings.values() for name in each.tables):
         tables = {run: each.tables[name] for run, each in endings.items() if name in each.tables}
-        if len({each.rows for each in tables.values()}) > 1 and (found := _early(tables)):
+        if found := _early(tables):
             yield found
 
 
@@ -94,19 +95,25 @@ def _early(tables: Mapping[int, TableEnd]) -> Shortfall | None:
     of rows, which therefore comes last."""
     longest = max(tables.values(), key=lambda each: each.rows)
     where = f"the table in {longest.file or 'the output'}"
+    usual = median(each.rows for each in tables.values())
+    same_rows = all(each.rows == longest.rows for each in tables.values())
     for index in (1, 0):
         clocks = {run: x.clocks[index] for run, x in tables.items() if len(x.clocks) > index}
         ends = {run: abs(value) for run, (value, _) in clocks.items()}
         counts = index == 0 and longest.counts
         if 2 * len(ends) <= len(tables) or not (limit := _least_whole(ends, counts)):
             continue
-        if index and min(ends.values()) >= limit and not longest.counts:
-            continue  # the first is no step's number after all
-        if not (runs := [run for run, end in ends.items() if end < limit]):
+        runs = [run for run, end in ends.items() if end < limit]
+        is_setting = longest.counts and len({*ends.values()}) == 1
+        if index and (same_rows or not (runs or is_setting)):
+            continue  # it may be a result, beside a time that is a whole number
+        runs += [run for run, x in tables.items() if x.rows == 1 < usual and run not in ends]
+        if not runs:
             return None
-        (value, regex), first = clocks[max(ends, key=ends.__getitem__)], clocks[runs[0]][0]
+        value, regex = clocks[max(ends, key=ends.__getitem__)]
         exact = all(clocks[run][0] == value for run in ends.keys() - runs)
-        how = f"{where} ends at {first:g} in run {runs[0]}, and at {value:g} in others"
+        early = f"at {clocks[runs[0]][0]:g}" if runs[0] in clocks else "after one row"
+        how = f"{where} ends {early} in run {runs[0]}, and at {value:g} in others"
         return Shortfall(frozenset(runs), how, require_line(longest.file, regex) if exact else None)
     rows = {run: float(each.rows) for run, each in tables.items()}
     if (limit := _least_whole(rows, True)) and (runs := [r for r in rows if rows[r] < limit]):

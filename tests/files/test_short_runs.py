@@ -142,6 +142,33 @@ def test_a_table_without_times_is_compared_by_its_rows(runs):
     assert "has 12 rows in run 3, and 30 in others" in runs.warning(COLUMN)
 
 
+def test_a_table_of_one_row_is_short_among_adaptive_ones(runs):
+    for rows in (30, 21, 1, 34):
+        runs.add({"out.txt": history(Random(rows), 1 if rows > 1 else 0.1, steps=rows)})
+    assert runs.crashed_by(runs.warning(COLUMN)) == [3]
+
+
+def test_a_result_that_has_levelled_off_does_not_hide_missing_steps(runs):
+    for rows in (30, 30, 12, 30):
+        runs.add(
+            {"out.txt": history(Random(len(runs.folders)), 1, "{n} {y:.5g}", "n stress", rows)}
+        )
+    assert runs.crashed_by(runs.warning(COLUMN)) == [3]
+
+
+@pytest.mark.parametrize(("label", "short"), [("time", True), ("damage", False)])
+def test_a_summary_is_compared_only_by_a_time(runs, label, short):
+    for end in (1, 1, 0.4, 1):
+        runs.add({"out.txt": f"{label} = {end:.2f} stress=3.5\n"})
+    assert bool(runs.warning(BY_REGEX)) == short
+
+
+def test_an_array_under_a_key_is_compared_by_its_length(runs):
+    for rows in (9, 9, 9, 4):
+        runs.add({"out.json": f'{{"stress": {[1.5] * rows}}}'})
+    assert "(run 4)" in runs.warning(Output("y", "out.json", key="stress", reduce="max"))
+
+
 def test_a_last_step_may_overshoot(runs):
     random = Random(3)
     for _ in range(12):
