@@ -26,7 +26,7 @@ from agent.state.lookup import find_study, state_of
 from agent.state.shared_points import runs_at, sweep_of, values_of
 from agent.state.short_runs import about_short_runs
 from storage.records import BoundRecord, Remark, StudyRecord
-from storage.states import UNENDED, BoundKind, RunState, StudyState
+from storage.states import BoundKind, RunState, StudyState
 from storage.store import Store
 
 
@@ -158,7 +158,7 @@ def _waiting(study: StudyRecord, state: StudyState) -> str | None:
     if state == StudyState.RUNNING:
         noted = study.lease.holder.get("waiting") if study.lease else None
         return noted or _full_disk(study)
-    if state in UNENDED and not (study.is_external or Path(study.folder).is_dir()):
+    if state == StudyState.SUBMITTED and not (study.parent_id or Path(study.folder).is_dir()):
         return (
             f"its folder {study.folder} is gone, or out of this host's sight. If it has moved, "
             "continue with agent run NEW_FOLDER/study.toml"
