@@ -20,7 +20,8 @@ DIVISORS = (1, 4, 16, 64)  # of the work arrays' size, in each try
 # The libraries under torch report it as a plain RuntimeError.
 NO_MEMORY = re.compile(r"out of memory|_ALLOC_FAILED")
 
-P, T = ParamSpec("P"), TypeVar("T")
+P = ParamSpec("P")
+T = TypeVar("T")
 _divisor = ContextVar("divisor", default=1)
 
 

@@ -1,4 +1,4 @@
-"""The libraries that the starter study leaves out. `.ci/versions` runs this with old and new ones."""
+"""The libraries that the starter study leaves out. `.ci/versions` tries old and new ones."""
 
 import os
 import subprocess
