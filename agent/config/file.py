@@ -62,7 +62,8 @@ def from_tables(
             if not any(each.startswith("budget.runs") for each in later.found):
                 later.add(*_check_initial(spec.budget))
         draft.mistakes.add(*filter(draft.stands, later.found))
-        draft.mistakes.add(*doubts.found if draft.mistakes.found else [])
+        if draft.mistakes.found:  # a column that is not swept may be their cause
+            draft.mistakes.add(*(each for each in doubts.found if each.startswith("sweep")))
         draft.mistakes.check()
         notes = [*draft.remarks.notes, *doubts.found, *study.notes]
         return replace(study, notes=notes, doubts=(*doubts.found, *study.doubts))
