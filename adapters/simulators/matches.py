@@ -27,6 +27,8 @@ NEGATIVE = r"-[\d.]+(?:[ed][+-]?\d+)?"
 # These are passed over by mistake only in a line that is otherwise like a matched one.
 RESPELT = r"[+-]?\.?\d[\d.]*(?:[ed][+-]?\d+)?"
 NO_VALUE = r"(?:n/?a|none|null|undefined|failed)\b|\*\*"
+# But not "none", which is how a report says that the default applies.
+MISSPELT = r"[+-]?\.?\d[\d.,']*(?:[ed][+-]?\d+)?|(?:n/?a|null|undefined|failed|error)\b|\*\*"
 ANY_WORD = r"Let its group take any word, after any gap: \s*(\S+)"
 # In a regex: an escaped character, a class, or a bracket.
 SYNTAX = re.compile(r"\\.|\[\^?\]?(?:\\.|[^]\\])*\]|\((?:\?P<|\?)?|\)", re.DOTALL)
@@ -62,15 +64,12 @@ def parts_under(lines: Iterable[str], regex: str, under: str) -> Iterator[tuple[
 
 def read_near_misses(file: Text, regex: str) -> Iterator[Found]:
     """Of a regex that matches nothing: where it would, if its value were spelt otherwise."""
-    if not (span := _group_in(regex)):
-        return
+    span = _value_in(regex)
     head, group, tail = regex[: span[0]], regex[span[0] : span[1]], regex[span[1] :]
     try:
         own = re.compile(group)
-        wide = re.compile(
-            rf"{head}[^\S\n]*((?i:{UNMATCHED}|{RESPELT}|{NO_VALUE})){tail}", re.MULTILINE
-        )
-    except re.error:  # the group is named, and referred to
+        wide = re.compile(rf"{head}[^\S\n]*((?i:{UNMATCHED}|{MISSPELT})|None){tail}", re.MULTILINE)
+    except re.error:  # as for a group that is referred to by its name
         return
     for found in Matches(wide, re.compile("(?!)"), False, ()).read(file):
         ones = re.sub(r"\d", "1", word := str(found.value))
@@ -80,15 +79,21 @@ def read_near_misses(file: Text, regex: str) -> Iterator[Found]:
             yield found._replace(flaw=f'the regex passes over "{word or found.text}". {ANY_WORD}')
 
 
-def _group_in(regex: str) -> tuple[int, int] | None:
-    """Where its one capturing group is written."""
+def _value_in(regex: str) -> tuple[int, int]:
+    """Where its one capturing group is written; or else what lies between its look-arounds."""
     opened: list[re.Match[str]] = []
+    first, last = 0, len(regex)
     for token in SYNTAX.finditer(regex):
         if token[0][0] == "(":
             opened.append(token)
-        elif token[0] == ")" and opened and (start := opened.pop())[0] != "(?":
-            return start.start(), token.end()
-    return None
+        elif token[0] == ")" and opened:
+            if (start := opened.pop())[0] != "(?":
+                return start.start(), token.end()
+            if not opened and regex[start.end()] == "<":
+                first, last = token.end(), len(regex)
+            elif not opened and regex[start.end()] == "=":
+                last = min(last, start.start())
+    return first, last
 
 
 def read_matches(

@@ -36,6 +36,7 @@ from adapters.tables.titles import UNDER, is_data, quoted, words_of
 from adapters.text import is_numeric, parse_number
 
 MAYBE_ROW = re.compile(r"^\W*(\d|nan|inf)| and time")
+SPOILT = re.compile(r"^[^*]*\w[\s,;]+(\*{3,}|[+-]?nan|[+-]?inf)\s*$")  # a row with a label
 REMARKS = 20  # lines under headings in which their rows are looked for
 
 
@@ -65,7 +66,7 @@ class Search:
             )
         if self._unread:
             fix = f"Line {min(self._unread.values())} has too few cells. {FIXED}"
-        error = ValueError if self._has_rows or self._unread else NoMatch
+        error = ValueError if self._has_rows or self._unread or self._parted else NoMatch
         raise error(f'no table has a column "{heading}" with numbers under it. {fix}')
 
     def by_number(self, column: int, labelled: bool = False) -> Table:
@@ -85,7 +86,7 @@ class Search:
         )
 
     def _maybe_row(self, text: str) -> object:
-        self._has_rows = self._has_rows or is_data(text)
+        self._has_rows = self._has_rows or is_data(text) or bool(SPOILT.search(text[-200:]))
         return MAYBE_ROW.search(text)
 
     def _first(

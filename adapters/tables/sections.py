@@ -59,6 +59,7 @@ class Sections:
         self._preceding = set[str]()  # the shapes of the lines above it
         self._known = set[str]()  # and of those below it too
         self._below: Sequence[Words] = ()  # from it to its first row
+        self._subtitles: Sequence[Words] = ()  # those of them above the headings
         self._width = 0  # of that row
         self._replaced = False  # by a title of its own rank, since its section ended
 
@@ -109,6 +110,7 @@ class Sections:
             self._preceding = {each.shape for each in words[:start]}
             self._below = [each for each in words[start:stop] if each.number > title.number]
             self._known = self._preceding | {each.shape for each in words[start:stop]}
+            self._subtitles = self._below[: _first_heading(self._below, after)]
             self._width = len(words_of(after))
             end = self._end_before_rows(title, after)
             yield from self._until(gap, end or next(iter(words[stop:]), None))
@@ -135,7 +137,7 @@ class Sections:
 
     def _end_before_rows(self, title: Words, row: str) -> Words | None:
         """A title may have no table, and the next one is then not its own."""
-        heading, empty, said = _first_heading(self._below, row), False, False
+        heading, empty, said = len(self._subtitles), False, False
         for place, each in enumerate(self._below):
             alike, framed = each.looks == title.looks, title.frame and each.frame == title.frame
             brief = is_title(each.text) and len(each.shape.split()) < 7
@@ -181,7 +183,7 @@ class Sections:
 
     def _may_be_subtitles(self, new: Sequence[Words], gap: Sequence[Words]) -> bool:
         """Whether they take the place of lines between the title and its headings."""
-        between = self._below[:-1]
+        between = self._subtitles
         if any(new[0].shape.split()[:1] == each.shape.split()[:1] for each in between):
             return not SPACED.match(new[0].text.strip())
         repeated = {each.shape for each in gap}

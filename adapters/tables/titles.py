@@ -1,6 +1,7 @@
 """The words around a solver's tables: titles, the heads of pages, and summaries."""
 
 import re
+from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
 from itertools import zip_longest
@@ -92,13 +93,14 @@ def other_title(first: Sequence[str], later: Sequence[str]) -> str | None:
     Further up lie the first one's preamble and the later one's log, which may differ freely.
     """
     own, other = ([each for each in lines if not is_aside(each)] for lines in (first, later))
-    known, repeated = set(map(shape, own)), set(map(shape, other))
+    known, repeated = Counter(map(shape, own)), set(map(shape, other))
     # Above a title that is surely the same, the head of a page may name the job.
     sure = int(any(begins_page(each) or CARRIAGE.match(each) for each in later))
     for distance, (one, two) in enumerate(zip_longest(own[::-1], other[::-1], fillvalue="")):
         if not two or (distance and not one) or sure > 1:
             break
-        if shape(two) not in known:
+        listed = known[shape(one)] > 1 and shape(one) not in repeated  # in a list of contents
+        if shape(two) not in known or (listed and is_title(one) and is_title(two)):
             ends = [shape(each).split()[1:] for each in (one, two)]
             parallel = (is_title(one) and is_title(two)) or (ends[0] == ends[1] and ends[0][1:])
             replaced = parallel and shape(one) not in repeated
