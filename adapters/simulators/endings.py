@@ -11,10 +11,10 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import NamedTuple, Self
 
-from adapters.simulators.logs import Log
+from adapters.simulators.logs import Log, open_log
 from adapters.simulators.provenance import Provenance
 from adapters.simulators.vocabulary import is_alarming
-from adapters.text import NUMBER, parse_number, read_text
+from adapters.text import NUMBER, parse_number
 
 TAIL = 1 << 15  # bytes at a file's end that are looked at
 MOST_FILES = 8
@@ -79,7 +79,8 @@ def ending_of(
 ) -> Ending:
     ending = Ending(tables=dict(tables))
     for log in sorted(logs, key=lambda each: (bool(each.name), not each.is_read))[:MOST_FILES]:
-        text = read_text(log.path, last=TAIL)
+        with open_log(log.path, TAIL) as file:
+            text = file.read()
         lines = [line[:LONGEST] for line in text.split("\n") if line.strip()][::-1][:LAST_MANY]
         if not (worded := [(n, line) for n, line in enumerate(lines) if PHRASE.search(line)]):
             continue

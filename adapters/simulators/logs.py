@@ -2,12 +2,16 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from io import StringIO
 from pathlib import Path
+from typing import TextIO
 
-from adapters.binary import binary_kind
+from adapters.binary import binary_kind, unpacked
 from adapters.folder import STREAMS, Outcome, RunFolder
+from adapters.text import open_text
 
 LOGS = ("log", "log.*", "*.log")  # where scripts such as OpenFOAM's Allrun send a solver's output
 # Where solvers leave their last words, among results of any size.
@@ -42,6 +46,17 @@ def logs_of(folder: RunFolder, outcome: Outcome, read: Sequence[str]) -> Iterato
             yield Log(path, general, is_log, bool(given), None if is_log or given else LISTING_END)
 
 
+@contextmanager
+def open_log(path: Path, last: int | None = None) -> Iterator[TextIO]:
+    """A .gz that cannot be unpacked says nothing. An output that is read from it is refused."""
+    with ExitStack() as stack:
+        try:
+            text: TextIO = stack.enter_context(open_text(stack.enter_context(unpacked(path)), last))
+        except ValueError:
+            text = StringIO()
+        yield text
+
+
 def _names(pattern: str, name: str) -> bool:
     """Only * is special."""
     return bool(re.fullmatch("[^/]*".join(map(re.escape, str(Path(pattern)).split("*"))), name))
@@ -49,6 +64,7 @@ def _names(pattern: str, name: str) -> bool:
 
 def _is_text(path: Path) -> bool:
     try:
-        return binary_kind(path) is None
-    except PermissionError:
+        with unpacked(path) as plain:
+            return binary_kind(plain) is None
+    except (PermissionError, ValueError):
         return False

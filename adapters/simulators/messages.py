@@ -9,9 +9,9 @@ from pathlib import Path
 
 from adapters.folder import Outcome, RunFolder
 from adapters.simulators import NO_MEMORY
-from adapters.simulators.logs import logs_of
+from adapters.simulators.logs import logs_of, open_log
 from adapters.simulators.vocabulary import Block, is_alarming
-from adapters.text import open_text, read_text
+from adapters.text import read_text
 
 MOST_ALARMS = 5  # different lines that are kept of a run
 MOST_REPEATS = 100  # lines of a block with the same sign, among which those are looked for
@@ -181,6 +181,6 @@ def _find(regex: str, paths: Iterable[Path]) -> str | None:
 
 
 def _blocks(path: Path, last: int | None = None) -> Iterator[str]:
-    with open_text(path, last) as text:
+    with open_log(path, last) as text:
         while block := text.read(BLOCK):
             yield block + text.readline(BLOCK)

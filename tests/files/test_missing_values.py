@@ -89,6 +89,7 @@ def test_a_summary_without_rows_gives_the_default(read, how):
             "Node Flooding Summary\n\nNo floods.\n\nOutfall Loading Summary\n\nJ1 5.5 2.5\n",
             {"column": 2, **FLOODED},
         ),
+        ("volume = none\n", VOLUME),
         ("node,volume\n", {"column": "volume", "default": 0.0}),
         ('{"floods": []}', {"key": "floods", "default": 0.0}),
         ("gap = 2.5\n", {"regex": r"gap = (-[\d.]+)", "default": 0.0}),
@@ -108,6 +109,9 @@ def test_a_whole_file_with_no_match_gives_the_default(read, text, how):
         ("volume = 1e+03 l\n", {"regex": r"volume = ([\d.]+) l", "default": 0.0}, "passes over"),
         ("node flood volume\n1 2.5\n", {"column": "volume", "default": 0.0}, "no table has"),
         ("J1 2.5 3.5\n", {"column": 2, "default": 0.0}, "no line is a row"),
+        ("volume = NaN\n", {"regex": r"(?<=volume = )[\d.]+", "default": 0.0}, "passes over"),
+        ("volume = ERROR\n", VOLUME, "passes over"),
+        ("J1 *****\n", {"column": 2, "default": 0.0}, "no line is a row"),
         ("Solver failed\n", {"default": 0.0}, "not a finite number"),
         ('{"floods": null}', {"key": "floods.most", "default": 0.0}, "no match"),
     ],
@@ -191,3 +195,14 @@ def test_a_packed_file_is_read_as_a_plain_one(among, text, how):
 def test_a_packed_file_may_not_swell_without_limit(among):
     with pytest.raises(Crash, match="unpacks to over 32 MB"):
         among({"out.gz": gzip.compress(b"0\n" * (1 << 19)) * 40}, "out.gz")
+
+
+def test_a_packed_file_that_is_read_is_screened_too(project):
+    project.write("made", "t v\n0 220\n--> FOAM FATAL ERROR: out of range\n")
+    project.simulator(
+        'command = ["sh", "-c", "gzip < made > out.txt.gz"]\nfiles = ["made"]\n'
+        'outputs.y = { file = "out.txt.gz", regex = "^0 (.+)" }'
+    )
+    assert "FOAM FATAL ERROR" in project.agent("check", "study.toml", status=1).output
+    project.write("made", "t v\n0 220\n")
+    assert project.json("check", "study.toml")["trial"]["outputs"] == {"y": 220}
