@@ -172,7 +172,7 @@ def describe_trial(trial: "Trial") -> str:
     margins = "; ".join(f"{value:.6g} for {when}" for when, value in trial.margins.items())
     origins = "".join(f"  {name} is from {where}\n" for name, where in trial.origins.items())
     origins += "".join(
-        f"  {name} was chosen from {rows}\n"
+        f"  {name} was read from {rows}\n"
         for name, rows in trial.rows.items()
         if rows.lines or rows.count > 1
     )

@@ -24,7 +24,7 @@ def test_check_shows_the_rows_and_the_default_and_takes_the_new_keys(project):
     )
     shown = project.agent("check", "study.toml").stdout
     assert "y is from standard output, line 4: 2 0.75\n" in shown
-    assert "y was chosen from 2 rows, in lines 3 to 4\n" in shown
+    assert "y was read from 2 rows, in lines 3 to 4\n" in shown
     assert "z is from standard output, the default, as nothing in it matches\n" in shown
     trial = project.json("check", "study.toml")["trial"]
     assert trial["outputs"] == {"y": 0.75, "z": 0}
