@@ -11,7 +11,7 @@ from scipy import stats
 
 from agent.policy.goals import goal_of
 from agent.policy.goals.curve import curve_of
-from agent.problem.distributions import marginal
+from agent.problem.inputs.distributions import marginal
 from benchmarks.harness import one_thread, played, study_for
 from benchmarks.jobs import print_table, run_jobs
 from benchmarks.solvers.guiding import FRAME, GUIDING

@@ -15,8 +15,8 @@ import threadpoolctl
 import torch
 
 from adapters.simulators import Crash
+from agent.config.loading.validation import validated
 from agent.config.question import initial_size, pose
-from agent.config.validation import validated
 from agent.policy.case import Case, Fits
 from agent.policy.decide import decide
 from agent.policy.decisions import Decision, Finish
@@ -25,8 +25,8 @@ from agent.policy.planner import Planner
 from agent.policy.setup import Setup
 from agent.policy.snapshot import Snapshot
 from agent.policy.study import PlannedStudy
-from agent.problem.condition import parse_condition
-from agent.problem.distributions import marginal
+from agent.problem.failure.condition import parse_condition
+from agent.problem.inputs.distributions import marginal
 from agent.problem.law import InputLaw
 from agent.state.accept import Answer, accept
 from agent.state.apply import apply

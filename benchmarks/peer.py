@@ -17,8 +17,8 @@ from itertools import islice
 from pathlib import Path
 
 from agent.policy.planner import Planner
+from agent.problem.inputs.marginal import SCORES
 from agent.problem.law import Point
-from agent.problem.marginal import SCORES
 from benchmarks.harness import setup_for, steps
 from benchmarks.problems import PROBLEMS
 

@@ -10,7 +10,7 @@ import psutil
 
 from adapters.folder import RunFolder
 from adapters.simulators.outputs import Output
-from agent.config.file import load
+from agent.config.loading.file import load
 from agent.service.control import submit_study
 from benchmarks.jobs import print_table
 from benchmarks.operations import STUDY, seconds, workshop

@@ -17,7 +17,7 @@ import numpy as np
 
 from agent.config.examples import copy_example
 from agent.details import Details
-from agent.problem.distributions import marginal
+from agent.problem.inputs.distributions import marginal
 from benchmarks.harness import played, study_for
 from benchmarks.jobs import print_table, run_agent, run_jobs
 from benchmarks.problems import PROBLEMS, Entry, Problem, four_branch, oscillator, shaft

@@ -6,8 +6,8 @@ from itertools import islice
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from agent.problem.inputs.marginal import Array
 from agent.problem.law import InputLaw, Point
-from agent.problem.marginal import Array
 
 # A ranking costs about the square of the runs. At this many it takes a twentieth of a second,
 # which is what a point may cost if 500 slots are to be kept busy with runs of two minutes.

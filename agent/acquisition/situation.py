@@ -7,8 +7,8 @@ from functools import cached_property
 import torch
 from torch import Generator, Tensor
 
+from agent.problem.inputs.marginal import RANGE
 from agent.problem.law import InputLaw
-from agent.problem.marginal import RANGE
 from agent.sampling.population import Population
 from agent.surrogate.posterior import Posterior
 from agent.surrogate.system import System

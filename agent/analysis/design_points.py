@@ -8,9 +8,9 @@ import torch
 from torch import Generator, Tensor
 
 from agent.analysis.form import nearest_failure
-from agent.problem.field import Field
+from agent.problem.dependence.field import Field
+from agent.problem.inputs.marginal import Array
 from agent.problem.law import InputLaw
-from agent.problem.marginal import Array
 from agent.sampling.population import Population
 from agent.surrogate.normal import normal_cdf
 from agent.surrogate.protocol import SurrogateModel

@@ -8,8 +8,8 @@ from scipy.optimize import minimize
 from torch import Tensor
 
 from agent import progress
+from agent.problem.inputs.marginal import Array
 from agent.problem.law import InputLaw
-from agent.problem.marginal import Array
 from agent.surrogate.system import System
 
 STEP, LEGS = 1e-4, 8  # scores, for the slopes; and the most legs of a descent

@@ -25,7 +25,7 @@ def bound(
         when: The failure condition, such as "stress > 300".
         correlation, method, seed: As in a study file.
     """
-    from agent.config.objects import plain, rows_of
+    from agent.config.loading.objects import plain, rows_of
     from agent.service.unstored import bound_of
 
     tables = {"inputs": inputs, "failure": {"when": when}, "method": method or {}, "seed": seed}

@@ -179,7 +179,7 @@ class Study:
             when: Another failure condition.
             inputs: Other distributions, as `[inputs]` would give them.
         """
-        from agent.config.objects import plain
+        from agent.config.loading.objects import plain
         from agent.service.what_if import what_if
 
         tables = plain({"inputs": inputs}) if inputs else None

@@ -61,7 +61,7 @@ def submit(path: Source, db: Location = None) -> Study:
 
 
 def _define(source: Source, function: Function | None) -> "CheckedStudy":
-    from agent.config import file, objects
+    from agent.config.loading import file, objects
 
     if isinstance(source, Mapping):
         return file.from_tables(objects.plain(source), Path.cwd(), "study", function)

@@ -19,8 +19,8 @@ from agent.bounds.bound import Bound
 from agent.bounds.level import Level
 from agent.details import Details
 from agent.errors import InputError
+from agent.problem.inputs.marginal import Array
 from agent.problem.law import InputLaw
-from agent.problem.marginal import Array
 from agent.result import Audit
 from agent.sampling.integrals import Estimate, populations
 from agent.sampling.population import Population

@@ -41,7 +41,7 @@ def run(options: Options, file: Path) -> None:
     Example:
       agent run bracket/study.toml
     """
-    from agent.config.file import load
+    from agent.config.loading.file import load
 
     study = load(file)
 

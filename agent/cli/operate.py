@@ -27,7 +27,7 @@ def submit(options: Options, file: Path, paused: bool) -> None:
     Example:
       agent submit bracket/study.toml
     """
-    from agent.config.file import load
+    from agent.config.loading.file import load
     from agent.service.control import submit_study
 
     study = load(file)

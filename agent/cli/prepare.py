@@ -47,7 +47,7 @@ def check(options: Options, file: Path) -> None:
     Example:
       agent check bracket/study.toml
     """
-    from agent.config.file import load
+    from agent.config.loading.file import load
     from agent.service.check import filled_lines, summarise, try_medians
     from agent.service.data_fits import data_fits
 

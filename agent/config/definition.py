@@ -10,21 +10,21 @@ from adapters.farms import Farm
 from adapters.farms.threads import ThreadFarm
 from adapters.folder import RunFolder
 from adapters.simulators import Simulator
-from agent.config.bindings import Bindings
-from agent.config.deck import Deck, check_deck
 from agent.config.farm import farm_for, parcel_for
-from agent.config.fields import unused_entries
-from agent.config.fingerprint import Sources
-from agent.config.inputs import bad_name, check_count, named_in_formulas
-from agent.config.python_source import check_callable
+from agent.config.fingerprint.callables import Bindings
+from agent.config.fingerprint.files import Sources
+from agent.config.inputs.entries import bad_name, check_count, named_in_formulas
 from agent.config.question import Question, pose, withheld
-from agent.config.simulator import Built, build_simulator
+from agent.config.simulator.build import Built, build_simulator
+from agent.config.simulator.python_source import check_callable
 from agent.config.solve import is_taken, unreached, with_role
 from agent.config.spec import StudySpec
 from agent.config.spec.simulator import ONE_SIMULATOR
+from agent.config.templates.formats import Deck, check_deck
+from agent.config.templates.placeholders import unused_entries
 from agent.config.workdir import workdir_of
 from agent.errors import InputError, Mistakes, SeveralErrors, about
-from agent.problem.condition import spelling
+from agent.problem.failure.condition import spelling
 from agent.problem.layout import Given, Layout, Value, is_discrete, length_of
 from storage.records import Definition
 

@@ -9,20 +9,20 @@ from typing import Any, Self
 from adapters.numbers.arrays import in_brief
 from adapters.simulators import Crash
 from agent.bounds.level import Level, level_for
-from agent.config.inputs import bad_name, check_count, read_inputs
+from agent.config.inputs.entries import bad_name, check_count, read_inputs
+from agent.config.inputs.variables import between
 from agent.config.solve import check_compared, check_solve, with_role
 from agent.config.spec import BudgetSpec, MethodSpec, StopSpec, StudySpec
 from agent.config.stop_rule import StopRule, limits_of
-from agent.config.variables import between
 from agent.errors import InputError, Mistakes, SeveralErrors, suggest
-from agent.problem.condition import Condition, parse_condition, spelling
-from agent.problem.copula import Correlations
-from agent.problem.discrete import Discrete
-from agent.problem.equality import check_equality
-from agent.problem.expression import ShapeError, Values
+from agent.problem.dependence.copula import Correlations
+from agent.problem.failure.condition import Condition, parse_condition, spelling
+from agent.problem.failure.equality import check_equality
+from agent.problem.failure.expression import ShapeError, Values
+from agent.problem.failure.parts import Parts
+from agent.problem.inputs.discrete import Discrete
+from agent.problem.inputs.marginal import Marginal, reach
 from agent.problem.layout import Given, Layout
-from agent.problem.marginal import Marginal, reach
-from agent.problem.parts import Parts
 from agent.surrogate.settings import MANY_INPUTS, ModelSettings
 from storage.records import Definition
 

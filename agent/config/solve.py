@@ -8,16 +8,16 @@ from typing import Any
 
 from adapters.simulators.template import placeholders
 from adapters.text import read_text
-from agent.config.inputs import bad_name, words_in_formulas
-from agent.config.python_source import arguments_of, module_file
+from agent.config.inputs.entries import bad_name, words_in_formulas
+from agent.config.inputs.variables import between
+from agent.config.simulator.python_source import arguments_of, module_file
 from agent.config.spec import StudySpec
 from agent.config.spec.simulator import SimulatorSpec
 from agent.config.spec.solve import Role
-from agent.config.variables import between
 from agent.errors import InputError, Mistakes
-from agent.problem.condition import Condition, parse_condition, spelling
+from agent.problem.failure.condition import Condition, parse_condition, spelling
+from agent.problem.failure.thresholds import added_part, is_monotonic
 from agent.problem.layout import is_number
-from agent.problem.thresholds import added_part, is_monotonic
 
 PROBES = 8  # steps through the range, at which a threshold must have a value
 

@@ -15,8 +15,8 @@ from agent.policy.case import Case, Fits
 from agent.policy.evidence.evidence import Evidence
 from agent.policy.setup import CHOICE, DESIGN, Setup
 from agent.problem.design import farthest_point, initial_design, wide_design
+from agent.problem.inputs.marginal import Array
 from agent.problem.law import InputLaw
-from agent.problem.marginal import Array
 from agent.sampling.population import Population, populate
 from agent.surrogate.posterior import Posterior
 from agent.surrogate.system import System

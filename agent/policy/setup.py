@@ -10,7 +10,7 @@ import numpy as np
 import torch
 
 from agent.acquisition.situation import CriterionSettings
-from agent.problem.condition import Condition
+from agent.problem.failure.condition import Condition
 from agent.problem.law import InputLaw
 from agent.surrogate.settings import ModelSettings
 from agent.tuning import Tuning

@@ -10,9 +10,9 @@ from agent.policy.focus import Focus, Root
 from agent.policy.planner import Planner
 from agent.policy.setup import Setup
 from agent.policy.tuned import tuning_in_force
-from agent.problem.condition import spelling
+from agent.problem.failure.condition import spelling
+from agent.problem.inputs.marginal import Marginal
 from agent.problem.law import SMALLEST, InputLaw
-from agent.problem.marginal import Marginal
 from agent.surrogate.device import find_device
 from agent.tuning import Tuning
 

@@ -7,7 +7,7 @@ directions in which no safe run reaches far are those in which such a region cou
 import numpy as np
 from scipy.special import ndtr
 
-from agent.problem.marginal import Array
+from agent.problem.inputs.marginal import Array
 
 DIRECTIONS = 2000  # their 5% quantile is then known to a few hundredths
 MISSED = 0.05  # the share of directions in which a region may be likelier than is stated

@@ -11,9 +11,9 @@ from scipy.stats import qmc
 
 from agent.errors import WorkError
 from agent.problem.coverage import any_directions, farthest_reaching
-from agent.problem.discrete import Discrete, most_levels
+from agent.problem.inputs.discrete import Discrete, most_levels
+from agent.problem.inputs.marginal import RANGE, SCORES, Array, reach
 from agent.problem.law import InputLaw
-from agent.problem.marginal import RANGE, SCORES, Array, reach
 
 WIDE_SHARE = 0.3  # of an initial design; the rest teaches more about the edge of failure
 # Of the wide runs, in scores: 3 along any direction, and less with many inputs, where such a run

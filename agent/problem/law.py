@@ -14,11 +14,11 @@ import torch
 from numpy.typing import ArrayLike
 from torch import Generator, Tensor
 
-from agent.problem.conditional import values_at
-from agent.problem.copula import Correlations
-from agent.problem.dependence import Dependence
-from agent.problem.discrete import Discrete
-from agent.problem.marginal import REACH, SCORES, Array, Marginal
+from agent.problem.dependence.conditional import values_at
+from agent.problem.dependence.copula import Correlations
+from agent.problem.dependence.scores import Dependence
+from agent.problem.inputs.discrete import Discrete
+from agent.problem.inputs.marginal import REACH, SCORES, Array, Marginal
 
 SMALLEST = 1e-15  # no probability is followed further down
 # Of a value, for each unit of the scores' mean square: above the rounding in a surrogate's

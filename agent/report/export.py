@@ -6,8 +6,8 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from adapters.numbers.arrays import listed
-from agent.config.model_mark import HEADING, mark_of
-from agent.config.variables import inputs_of
+from agent.config.fingerprint.model_mark import HEADING, mark_of
+from agent.config.inputs.variables import inputs_of
 from agent.problem.layout import Layout
 from storage.records import StudyRecord
 from storage.store import Store

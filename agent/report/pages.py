@@ -8,7 +8,7 @@ from urllib.parse import quote
 
 import jinja2
 
-from agent.config.callable_keys import CALLABLE, PART
+from agent.config.fingerprint.callable_keys import CALLABLE, PART
 from agent.config.question import question_of
 from agent.config.spec import StudySpec
 from agent.details import Details

@@ -1,6 +1,6 @@
 """Whether running a report's study file again gives the report's own result."""
 
-from agent.config.callable_keys import CALLABLE
+from agent.config.fingerprint.callable_keys import CALLABLE
 from agent.config.spec import StudySpec
 from agent.report import text
 from agent.result import Result

@@ -4,7 +4,7 @@ import shlex
 from dataclasses import dataclass
 
 from agent.config.definition import CheckedStudy
-from agent.config.variables import inputs_of
+from agent.config.inputs.variables import inputs_of
 from agent.errors import InputError
 from agent.policy.study import PlannedStudy
 from agent.problem.layout import Given, Layout, Value

@@ -24,8 +24,8 @@ from agent.blocking import blocking
 from agent.config.definition import CheckedStudy
 from agent.errors import WorkError
 from agent.execution.trial import run_trial
+from agent.problem.inputs.marginal import RANGE, Marginal
 from agent.problem.layout import input_of
-from agent.problem.marginal import RANGE, Marginal
 from agent.state.accept import accept, answer_in
 from agent.state.short_runs import suggested_require
 from storage.records import RunRecord

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from agent.config.question import Question
-from agent.problem.measured import Measured
+from agent.problem.inputs.measured import Measured
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from adapters.tables.values import Line
-from agent.config.inputs import named_in_formulas
+from agent.config.inputs.entries import named_in_formulas
 from agent.config.limits import MOST_RUNS
 from agent.config.question import question_of
 from agent.config.spec import StudySpec

@@ -13,7 +13,7 @@ from adapters.tables.summaries import last_digit
 from adapters.tables.values import Line
 from agent.config.question import Question
 from agent.errors import InputError
-from agent.problem.marginal import RANGE, rounded
+from agent.problem.inputs.marginal import RANGE, rounded
 from agent.service.row_states import CRASHED, FAILED, says
 from agent.state.accept import accept
 from storage.records import AttemptRecord, RunRecord, Settlement, StudyRecord

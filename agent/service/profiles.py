@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from agent.problem.condition import Comparison
-from agent.problem.expression import Values, compile_expression, source_of
+from agent.problem.failure.condition import Comparison
+from agent.problem.failure.expression import Values, compile_expression, source_of
+from agent.problem.failure.parts import Integers
+from agent.problem.inputs.marginal import Array
 from agent.problem.law import Point
-from agent.problem.marginal import Array
-from agent.problem.parts import Integers
 from agent.service.fitted import FittedStudy
 
 

@@ -9,11 +9,11 @@ import numpy as np
 
 from adapters.tables.values import Line
 from adapters.text import parse_number
-from agent.config.model_mark import FUNCTION, HEADING, ModelMark, mark_of
+from agent.config.fingerprint.model_mark import FUNCTION, HEADING, ModelMark, mark_of
+from agent.config.simulator.used_names import may_use
 from agent.config.spec import StudySpec
-from agent.config.used_names import may_use
 from agent.errors import InputError
-from agent.problem.marginal import rounded
+from agent.problem.inputs.marginal import rounded
 from storage.origins import studies_that_ran
 from storage.records import StudyRecord
 from storage.states import Origin, RunState

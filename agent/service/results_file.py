@@ -11,13 +11,13 @@ from adapters.tables.saved import read_sheet
 from adapters.tables.sheet import Sheet, sheet_of
 from adapters.tables.stated_units import check_unit
 from adapters.tables.values import Line, check_only_table, find_columns, read_lines
-from agent.config.input_files import readable
-from agent.config.inputs import RESERVED
+from agent.config.fingerprint.model_mark import HEADING
+from agent.config.inputs.entries import RESERVED
+from agent.config.inputs.tables import readable
 from agent.config.limits import MOST_RUNS
-from agent.config.model_mark import HEADING
 from agent.config.question import Question
 from agent.errors import InputError, about, suggest
-from agent.problem.condition import is_name
+from agent.problem.failure.condition import is_name
 from agent.problem.layout import Layout
 from agent.service import row_states
 

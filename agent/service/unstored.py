@@ -5,10 +5,10 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from agent.config.input_files import with_tables
+from agent.config.inputs.tables import with_tables
 from agent.config.limits import MOST_RUNS
+from agent.config.loading.validation import validated
 from agent.config.question import pose
-from agent.config.validation import validated
 from agent.errors import InputError, Mistakes, about
 from agent.policy.bounding import bound_record
 from agent.policy.case import Case

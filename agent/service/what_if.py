@@ -5,18 +5,18 @@ from pathlib import Path
 from typing import Any
 
 from agent.bounds.level import Level, level_for
-from agent.config.file import read_toml
-from agent.config.input_files import with_tables
+from agent.config.inputs.tables import with_tables
+from agent.config.loading.file import read_toml
+from agent.config.loading.validation import validated
 from agent.config.question import Question, pose
 from agent.config.solve import with_role
 from agent.config.spec import MethodSpec, StudySpec
-from agent.config.validation import validated
 from agent.details import Details
 from agent.errors import InputError, Mistakes, about, suggest
 from agent.policy.bounding import with_verdict, with_warning
 from agent.policy.evidence.evidence import Evidence
 from agent.policy.warnings.inputs import main_failure_points
-from agent.problem.condition import parse_condition, spelling
+from agent.problem.failure.condition import parse_condition, spelling
 from agent.problem.layout import input_of, length_of
 from agent.result import Caution, Result
 from agent.service.fitted import fitted_study, own_question

@@ -5,7 +5,7 @@ import json
 
 from adapters.folder import RunFolder
 from agent.config.definition import CheckedStudy
-from agent.config.fingerprint import changed_files
+from agent.config.fingerprint.files import changed_files
 from agent.errors import WorkError
 from storage.records import RunRecord, StudyRecord
 

@@ -6,8 +6,8 @@ import shlex
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from agent.config.callable_keys import CALLABLE, PART
-from agent.config.fingerprint import changed_files
+from agent.config.fingerprint.callable_keys import CALLABLE, PART
+from agent.config.fingerprint.files import changed_files
 from agent.config.spec import NOTES, StudySpec
 from agent.config.spec.farm import FarmSpec
 from agent.errors import InputError

@@ -7,7 +7,7 @@ from agent.config.definition import CheckedStudy
 from agent.config.question import initial_size
 from agent.config.workdir import check_workdir
 from agent.errors import InputError
-from agent.problem.discrete import most_levels
+from agent.problem.inputs.discrete import most_levels
 from storage.states import StudyState
 from storage.store import Store
 

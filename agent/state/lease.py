@@ -13,7 +13,7 @@ import psutil
 from anyio import CancelScope
 from anyio.to_thread import run_sync
 
-from agent.config.callable_keys import CALLABLE
+from agent.config.fingerprint.callable_keys import CALLABLE
 from agent.errors import WorkError
 from storage.records import Data, Lease, StorageError, StudyRecord
 from storage.states import StudyState

@@ -10,8 +10,8 @@ from pathlib import Path
 from statistics import NormalDist
 from typing import Any
 
+from agent.config.inputs.variables import inputs_of
 from agent.config.stop_rule import limits_of
-from agent.config.variables import inputs_of
 from agent.config.workdir import workdir_of
 from agent.details import Details
 from agent.problem.layout import Layout

@@ -5,8 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from agent.config.callable_keys import CALLABLE, own_parts_file
 from agent.config.definition import CheckedStudy, define
+from agent.config.fingerprint.callable_keys import CALLABLE, own_parts_file
 from agent.config.spec import StudySpec
 from agent.errors import InputError, about
 from storage.records import StudyRecord

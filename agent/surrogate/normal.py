@@ -8,7 +8,7 @@ import torch
 from scipy.special import log_ndtr, ndtri, roots_legendre, stdtrit
 from torch import Generator, Tensor
 
-from agent.problem.marginal import Array
+from agent.problem.inputs.marginal import Array
 
 PLAUSIBLE = 2.5  # standard deviations: failure has a chance of 0.6% there
 

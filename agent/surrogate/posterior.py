@@ -8,8 +8,8 @@ from typing import Self, cast
 
 from torch import Tensor
 
+from agent.problem.failure.logic import Logic
 from agent.problem.law import InputLaw, Point
-from agent.problem.logic import Logic
 from agent.problem.pinned import PinnedLaw
 from agent.surrogate.calibration import doubt
 from agent.surrogate.diagnostics import Diagnostics, diagnose

@@ -16,7 +16,7 @@ from operator import and_, or_
 import torch
 from torch import Generator, Tensor
 
-from agent.problem.logic import Logic
+from agent.problem.failure.logic import Logic
 from agent.surrogate.gp.output_transforms import MarginMap
 from agent.surrogate.normal import normal_cdf
 from agent.surrogate.protocol import GaussianModel, SurrogateModel

@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from agent.config.question import initial_size
-from agent.problem.condition import parse_condition
+from agent.problem.failure.condition import parse_condition
 from benchmarks.harness import law_of
 from benchmarks.problems import Problem
 

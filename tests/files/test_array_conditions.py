@@ -5,7 +5,7 @@ import math
 import pytest
 
 from agent.errors import InputError
-from agent.problem.condition import parse_condition
+from agent.problem.failure.condition import parse_condition
 
 VALUES = {"s": [1.0, -5.0, 3.0], "cap": [2.0, 10.0, 4.0], "two": [1.0, 2.0], "one": [7.0], "k": 2}
 

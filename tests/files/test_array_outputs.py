@@ -12,7 +12,7 @@ from adapters.simulators import Crash
 from adapters.simulators.outputs import Output
 from adapters.simulators.python import read_returned
 from adapters.simulators.python_call import write_returned
-from agent.config.file import load
+from agent.config.loading.file import load
 from agent.errors import InputError
 from agent.report.export import runs_as_csv
 from agent.service.results_file import read_results, read_rows

@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 import agent
-from agent.config.bindings import Bindings
-from agent.config.fingerprint import changed_files
+from agent.config.fingerprint.callables import Bindings
+from agent.config.fingerprint.files import changed_files
 
 IMPORTS = """
 import collections, dataclasses, functools, itertools, logging, threading, types

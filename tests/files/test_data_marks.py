@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from adapters.tables.values import Line
-from agent.config.file import load
-from agent.config.missing_data import suspected_marks
+from agent.config.inputs.missing_data import suspected_marks
+from agent.config.loading.file import load
 from agent.errors import InputError
 from agent.service.row_states import CRASHED, says
 

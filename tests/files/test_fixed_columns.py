@@ -2,7 +2,7 @@
 
 import pytest
 
-from agent.config.file import load
+from agent.config.loading.file import load
 
 MAT = "*MAT_ELASTIC\n$#     mid        ro         e        pr\n         1   7.85e-9%s       0.3\n"
 CURVE = "*DEFINE_CURVE_TITLE\nload of {{a}}\n         1\n                 0.0%s\n"

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from adapters.folder import RunFolder
 from adapters.simulators.formats import fit
 from adapters.simulators.template import render
-from agent.config.file import from_tables
+from agent.config.loading.file import from_tables
 from agent.errors import InputError, WorkError
 from agent.problem.design import farthest_point
 from agent.problem.law import InputLaw

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from adapters.tables.decimals import Decimals
 from adapters.tables.values import Line
-from agent.config.file import load
-from agent.config.sweep_file import with_rows
+from agent.config.loading.file import load
+from agent.config.loading.sweep_file import with_rows
 from agent.errors import InputError
 from agent.report.export import to_csv
 from agent.service import row_states

@@ -3,7 +3,7 @@
 import openpyxl
 import pytest
 
-from agent.config.input_files import with_tables
+from agent.config.inputs.tables import with_tables
 from agent.errors import InputError, Mistakes
 
 PLACES = {"field": {"places": "table"}}

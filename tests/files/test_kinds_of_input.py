@@ -5,7 +5,7 @@ import pytest
 import agent
 from adapters.folder import RunFolder
 from adapters.simulators import Crash
-from agent.config.file import from_tables
+from agent.config.loading.file import from_tables
 from agent.details import Details
 from agent.errors import InputError
 from agent.policy.warnings.inputs import about_inputs

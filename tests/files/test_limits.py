@@ -5,7 +5,7 @@ import os
 import pytest
 
 from adapters.folder import RunFolder
-from agent.config.file import load
+from agent.config.loading.file import load
 from agent.errors import InputError
 from agent.service.results_file import read_results
 

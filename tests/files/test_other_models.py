@@ -8,8 +8,8 @@ import sys
 import pytest
 
 import agent
-from agent.config.file import load
-from agent.config.model_mark import ModelMark, mark_of
+from agent.config.fingerprint.model_mark import ModelMark, mark_of
+from agent.config.loading.file import load
 from agent.report.pages import about_imports
 from agent.state.create import create
 from storage.records import Settlement

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from adapters.simulators.template import render
 from adapters.text import parse_number
 from agent.errors import InputError
-from agent.problem.condition import parse_condition
-from agent.problem.marginal import rounded
+from agent.problem.failure.condition import parse_condition
+from agent.problem.inputs.marginal import rounded
 
 finite = st.floats(allow_nan=False, allow_infinity=False)
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from agent.config.file import from_tables
+from agent.config.loading.file import from_tables
 from agent.errors import InputError
 from agent.report.study_file import study_file
 

@@ -5,7 +5,7 @@ import pytest
 import agent
 from adapters.simulators import Crash
 from adapters.units import contradict
-from agent.config.file import load
+from agent.config.loading.file import load
 from agent.errors import InputError
 from agent.service.results_file import read_results
 

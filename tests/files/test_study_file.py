@@ -1,6 +1,6 @@
 import pytest
 
-from agent.config.file import load
+from agent.config.loading.file import load
 from agent.config.spec import StudySpec
 from tests.support import STUDY
 

@@ -6,9 +6,9 @@ import pytest
 
 import agent
 from adapters.folder import RunFolder
-from agent.config.file import from_tables
+from agent.config.loading.file import from_tables
 from agent.errors import InputError
-from agent.problem.copula import mixing
+from agent.problem.dependence.copula import mixing
 
 UNIT = {"distribution": "normal", "mean": 0, "std": 1}
 VECTOR = UNIT | {"size": 3}

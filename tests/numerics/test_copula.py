@@ -7,8 +7,8 @@ import torch
 from scipy import stats
 
 from agent.errors import InputError
-from agent.problem.copula import from_pearson, from_spearman, mixing
-from agent.problem.distributions import marginal
+from agent.problem.dependence.copula import from_pearson, from_spearman, mixing
+from agent.problem.inputs.distributions import marginal
 from agent.problem.law import InputLaw
 from benchmarks.problems import STANDARD, gumbel, lognormal, uniform
 from tests.support import seeded

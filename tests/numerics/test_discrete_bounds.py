@@ -5,8 +5,8 @@ import pytest
 from scipy.stats import norm
 
 import agent
+from agent.config.loading.validation import validated
 from agent.config.question import pose
-from agent.config.validation import validated
 from agent.policy.goals import goal_of
 from agent.policy.snapshot import Snapshot
 from agent.policy.study import PlannedStudy

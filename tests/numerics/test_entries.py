@@ -14,7 +14,7 @@ from agent.policy.case import Case
 from agent.policy.evidence.evidence import Evidence
 from agent.policy.explain import explain
 from agent.policy.setup import Setup
-from agent.problem.condition import parse_condition
+from agent.problem.failure.condition import parse_condition
 from agent.sampling.population import Population
 from agent.surrogate.arrays.fit import EntriesFit
 from agent.surrogate.arrays.groups import MOST_GROUPS

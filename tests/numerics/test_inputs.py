@@ -6,7 +6,7 @@ import torch
 from scipy import integrate, stats
 
 from agent.problem.design import initial_design
-from agent.problem.distributions import marginal
+from agent.problem.inputs.distributions import marginal
 from benchmarks.harness import law_of
 from tests.support import seeded
 

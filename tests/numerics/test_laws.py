@@ -5,13 +5,13 @@ import pytest
 import torch
 from scipy import special, stats
 
+from agent.config.loading.validation import validated
 from agent.config.question import pose
-from agent.config.validation import validated
+from agent.problem.dependence.tail_copulas import Clayton, Gumbel, Student
 from agent.problem.design import wide_design
-from agent.problem.distributions import marginal
+from agent.problem.inputs.distributions import marginal
 from agent.problem.law import InputLaw
 from agent.problem.layout import WHOLE
-from agent.problem.tail_copulas import Clayton, Gumbel, Student
 from tests.support import seeded
 
 UNIT = {"distribution": "normal", "mean": 0, "std": 1}

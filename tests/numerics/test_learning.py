@@ -18,7 +18,7 @@ from agent.policy.bounding import bound_of, bound_record
 from agent.policy.case import Case
 from agent.policy.evidence.evidence import Evidence
 from agent.policy.planner import Planner
-from agent.problem.condition import parse_condition
+from agent.problem.failure.condition import parse_condition
 from agent.problem.law import InputLaw
 from agent.sampling.population import populate
 from benchmarks.harness import learn, setup_for

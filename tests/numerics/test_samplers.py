@@ -11,7 +11,7 @@ from agent.bounds import blend
 from agent.bounds.level import level_for
 from agent.bounds.methods import surrogate_bound
 from agent.bounds.sampled_paths import sampled_paths_bound
-from agent.problem.logic import Logic
+from agent.problem.failure.logic import Logic
 from agent.sampling.importance import Mixture
 from agent.sampling.integrals import Estimate
 from agent.surrogate import device

@@ -5,7 +5,7 @@ import pytest
 import torch
 
 from agent.analysis.sensitivity import total_indices
-from agent.problem.distributions import marginal
+from agent.problem.inputs.distributions import marginal
 from agent.problem.law import InputLaw
 from agent.sampling.population import populate
 from agent.surrogate.gp.fit import fit_kriging

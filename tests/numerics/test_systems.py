@@ -19,7 +19,7 @@ from agent.policy.case import Case
 from agent.policy.evidence.evidence import Evidence
 from agent.policy.explain import explain
 from agent.policy.planner import Planner
-from agent.problem.condition import parse_condition
+from agent.problem.failure.condition import parse_condition
 from agent.problem.law import InputLaw
 from agent.surrogate.gp.kernels import KERNELS, Prior
 from agent.surrogate.gp.kriging import Kriging

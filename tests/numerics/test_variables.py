@@ -11,8 +11,8 @@ from scipy.special import ndtr
 from agent.bounds.bound import Bound
 from agent.bounds.level import level_for
 from agent.bounds.quantile import quantile_bound, quantile_sample
+from agent.config.loading.validation import validated
 from agent.config.question import pose
-from agent.config.validation import validated
 from agent.details import Details
 from agent.policy.bounding import to_record
 from agent.policy.evidence.from_runs import evidence_from

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 from adapters.folder import RunFolder
-from agent.config.file import load
+from agent.config.loading.file import load
 from tests.support import ROOT, codes, program, wait_for
 
 pytestmark = pytest.mark.usefixtures("light")
@@ -240,7 +240,7 @@ def test_a_callables_fingerprint_is_the_same_in_another_process(project):
     script = """
 import functools, json, logging, pathlib, numpy as np, pandas as pd
 from scipy import interpolate, stats
-from agent.config.bindings import Bindings
+from agent.config.fingerprint.callables import Bindings
 table, law, log = pd.DataFrame({"k": [1.0], "n": ["a"]}), stats.norm(1, 2), logging.getLogger()
 curve, kinds = interpolate.CubicSpline([0, 1, 2], [0, 1, 4]), {"a", "b", "c"}
 def f(x, scale=np.exp):

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import agent
-from agent.config.file import from_tables
+from agent.config.loading.file import from_tables
 
 pytestmark = pytest.mark.slow
 

@@ -7,7 +7,7 @@ from random import Random
 import pytest
 
 from adapters.folder import RunFolder
-from agent.config.file import load
+from agent.config.loading.file import load
 from agent.state.accept import accept, answer_in
 from agent.state.short_runs import about_short_runs
 from storage.records import RunRecord

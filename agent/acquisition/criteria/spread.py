@@ -11,8 +11,8 @@ from torch import Tensor
 
 from agent.acquisition.criteria.sur import LookAhead
 from agent.acquisition.situation import Situation
+from agent.problem.inputs.marginal import RANGE
 from agent.problem.law import SMALLEST, InputLaw
-from agent.problem.marginal import RANGE
 from agent.surrogate.system import System
 
 

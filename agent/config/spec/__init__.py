@@ -10,6 +10,7 @@ from pydantic import Field, field_validator, model_validator
 
 from adapters.simulators.formats import as_written
 from agent.bounds.order import MOST_PATHS
+from agent.config.inputs.variables import inputs_of
 from agent.config.limits import MOST_RUNS, WALKERS
 from agent.config.spec.farm import FarmSpec
 from agent.config.spec.fields import AnyCase, Probability, Table
@@ -17,7 +18,6 @@ from agent.config.spec.simulator import SimulatorSpec
 from agent.config.spec.solve import SolveSpec
 from agent.config.spec.spelling import Spelling
 from agent.config.spec.sweep import SweepSpec
-from agent.config.variables import inputs_of
 from agent.problem.layout import Layout, input_of
 
 NOTES = ("unit", "description")  # of an input or an output: text for the report, and no more
@@ -115,7 +115,7 @@ class StudySpec(Table):
     description: str | None = None
     author: str | None = None
     seed: int | None = Field(default=None, ge=0)
-    inputs: dict[str, Any]  # checked by `problem.distributions`
+    inputs: dict[str, Any]  # checked by `problem.inputs.distributions`
     correlation: list[CorrelationSpec] | None = None
     simulator: SimulatorSpec
     failure: FailureSpec

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from agent.config.question import Question
-from agent.problem.marginal import Array
+from agent.problem.inputs.marginal import Array
 
 Point = dict[str, float]
 

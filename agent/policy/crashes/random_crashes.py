@@ -13,7 +13,7 @@ from scipy.spatial.distance import cdist
 
 from agent.config.question import Question
 from agent.policy.crashes.neighbours import Point, beside, coordinates
-from agent.problem.marginal import Array
+from agent.problem.inputs.marginal import Array
 from storage.records import RunRecord
 from storage.states import RunState
 

@@ -14,9 +14,9 @@ from scipy.optimize import brentq
 from agent.config.question import Question
 from agent.errors import InputError
 from agent.policy.evidence.evidence import Evidence
-from agent.problem.condition import spelling
-from agent.problem.marginal import Array
-from agent.problem.thresholds import added_part
+from agent.problem.failure.condition import spelling
+from agent.problem.failure.thresholds import added_part
+from agent.problem.inputs.marginal import Array
 from agent.result import Caution
 from storage.records import RunRecord
 from storage.states import RunState

@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
+from agent.problem.failure.parts import Parts
+from agent.problem.inputs.marginal import Array
 from agent.problem.law import Point
-from agent.problem.marginal import Array
-from agent.problem.parts import Parts
 from agent.result import Caution
 
 

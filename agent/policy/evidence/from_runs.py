@@ -8,7 +8,7 @@ from agent.policy.crashes.random_crashes import strays
 from agent.policy.evidence.critical_thresholds import critical_margins
 from agent.policy.evidence.evidence import Evidence
 from agent.policy.warnings.array_lengths import uneven_arrays
-from agent.problem.parts import Parts
+from agent.problem.failure.parts import Parts
 from storage.records import RunRecord
 from storage.states import RunState
 

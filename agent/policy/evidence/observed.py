@@ -6,7 +6,7 @@ from torch import Tensor
 from agent.policy.evidence.evidence import Evidence
 from agent.policy.evidence.zero_margins import NUDGE, clearance, to_their_side
 from agent.policy.setup import Setup
-from agent.problem.parts import table_of
+from agent.problem.failure.parts import table_of
 from agent.surrogate.observations import Observations
 
 

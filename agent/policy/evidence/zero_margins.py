@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from agent.problem.condition import Comparison
-from agent.problem.discrete import Discrete
+from agent.problem.failure.condition import Comparison
+from agent.problem.inputs.discrete import Discrete
+from agent.problem.inputs.marginal import Array
 from agent.problem.law import InputLaw
-from agent.problem.marginal import Array
 
 NUDGE = 1e-6  # of the usual margin
 TIED = 1e-12  # of the largest margin; so much is rounding

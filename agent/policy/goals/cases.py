@@ -12,8 +12,8 @@ from torch import Generator
 from agent.bounds.rivals import extremes
 from agent.policy.case import Case
 from agent.policy.evidence.zero_margins import clearance
+from agent.problem.inputs.marginal import Array
 from agent.problem.law import InputLaw
-from agent.problem.marginal import Array
 from agent.surrogate.ranges import rounding_step
 from agent.surrogate.system import System
 

@@ -12,8 +12,8 @@ from torch import Generator
 from agent.analysis.design_points import mode_shares
 from agent.bounds.bound import Bound
 from agent.bounds.quantile import QuantileBound, covering, quantile_bound, quantile_sample, within
+from agent.config.inputs.variables import spans_decades
 from agent.config.question import Question
-from agent.config.variables import spans_decades
 from agent.details import LOOSE
 from agent.errors import InputError
 from agent.policy.case import Case
@@ -22,8 +22,8 @@ from agent.policy.goals.plain import Goal
 from agent.policy.goals.search import LocalProbability, Survey, seen_at
 from agent.policy.goals.solve import SolveGoal
 from agent.policy.setup import CURVING
-from agent.problem.condition import Comparison, spelling
-from agent.problem.expression import compile_expression, source_of
+from agent.problem.failure.condition import Comparison, spelling
+from agent.problem.failure.expression import compile_expression, source_of
 from agent.sampling.population import Population, populate
 
 # Particles in a level of each population, and the points of each that draws are made at.

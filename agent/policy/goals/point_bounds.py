@@ -20,8 +20,8 @@ from agent.policy.case import Case
 from agent.policy.explain import failure_points
 from agent.policy.setup import BOUNDING
 from agent.policy.warnings.bound import cautions
+from agent.problem.inputs.measured import Measured
 from agent.problem.law import InputLaw, Point
-from agent.problem.measured import Measured
 from agent.sampling.population import Population, populate
 from agent.surrogate.system import System
 from storage.records import BoundRecord

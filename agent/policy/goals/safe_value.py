@@ -7,8 +7,8 @@ from torch import Generator
 
 from agent import progress
 from agent.bounds.quantile import quantile_bound
+from agent.config.inputs.variables import between
 from agent.config.spec.solve import SolveSpec
-from agent.config.variables import between
 from agent.details import Details
 from agent.policy.bounding import with_warning
 from agent.policy.case import Case

@@ -16,7 +16,7 @@ from torch import Generator
 
 from agent.bounds.bound import Bound
 from agent.bounds.quantile import quantile_bound
-from agent.config.variables import between
+from agent.config.inputs.variables import between
 from agent.policy.goals.cases import Cases
 from agent.problem.law import InputLaw
 from agent.sampling.population import Population, populate

@@ -21,8 +21,8 @@ from agent.policy.goals.point_bounds import PointBounds
 from agent.policy.planner import Proposal
 from agent.policy.setup import LOOKING
 from agent.policy.stopping import reason_to_stop, wariness
+from agent.problem.inputs.marginal import Array
 from agent.problem.law import Point
-from agent.problem.marginal import Array
 from agent.problem.pinned import PinnedLaw
 from agent.sampling.population import populate
 from agent.surrogate.system import System

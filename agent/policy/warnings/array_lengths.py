@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sized
 
 from agent.config.question import Question
-from agent.problem.condition import spelling
+from agent.problem.failure.condition import spelling
 from agent.result import Caution
 from storage.records import RunRecord
 from storage.states import RunState

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from agent.details import Details
-from agent.problem.discrete import Discrete
+from agent.problem.inputs.discrete import Discrete
+from agent.problem.inputs.marginal import Marginal
+from agent.problem.inputs.measured import Measured
 from agent.problem.law import Point
-from agent.problem.marginal import Marginal
-from agent.problem.measured import Measured
 from agent.result import Caution
 
 MATTERS = 0.1  # the share of a failure point that is worth a warning

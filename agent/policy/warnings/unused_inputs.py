@@ -17,7 +17,7 @@ from agent.policy.crashes.neighbours import Point
 from agent.policy.evidence.evidence import Evidence
 from agent.policy.evidence.from_runs import evidence_from
 from agent.policy.setup import Setup
-from agent.problem.condition import parse_condition, spelling
+from agent.problem.failure.condition import parse_condition, spelling
 from storage.records import RunRecord
 from storage.states import RunState
 

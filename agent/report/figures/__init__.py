@@ -14,7 +14,7 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.figure import Figure
 
-from agent.problem.marginal import Array
+from agent.problem.inputs.marginal import Array
 
 INK, FAINT = "#1c2733", "#8a96a3"
 BLUE, AMBER, RED, PURPLE = "#1f6fb2", "#e39b1b", "#c8372d", "#7b3fa0"

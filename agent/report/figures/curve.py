@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from agent.config.variables import spans_decades
+from agent.config.inputs.variables import spans_decades
 from agent.policy.goals.curve import Curve
 from agent.report import text
 from agent.report.figures import BLUE, FAINT, INK, RED, legend, logarithmic, panels, picture

@@ -8,7 +8,7 @@ import torch
 from matplotlib.figure import Figure
 from torch import Tensor
 
-from agent.problem.marginal import Array
+from agent.problem.inputs.marginal import Array
 from agent.report.figures import (
     AMBER,
     BAND,

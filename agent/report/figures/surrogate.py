@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from scipy.special import ndtri
 
-from agent.problem.marginal import SCORES, Array
+from agent.problem.inputs.marginal import SCORES, Array
 from agent.report.figures import (
     AMBER,
     BAND,

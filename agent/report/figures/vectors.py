@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from agent.config.question import Question
-from agent.problem.marginal import SCORES, Array
+from agent.problem.inputs.marginal import SCORES, Array
 from agent.report.figures import (
     AMBER,
     BAND,

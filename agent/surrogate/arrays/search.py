@@ -8,7 +8,7 @@ import torch
 from scipy.optimize import minimize
 from torch import Tensor
 
-from agent.problem.marginal import Array
+from agent.problem.inputs.marginal import Array
 from agent.surrogate.arrays.trend import EXACT
 from agent.surrogate.gp.factors import Factors
 from agent.surrogate.gp.kernels import KERNELS, design_distances

@@ -9,7 +9,7 @@ import torch
 from scipy.special import betaincinv, gammainccinv
 from torch import Tensor
 
-from agent.problem.marginal import Array
+from agent.problem.inputs.marginal import Array
 
 
 class Kernel(Protocol):

@@ -10,7 +10,7 @@ import torch
 from scipy.optimize import minimize
 from torch import Tensor
 
-from agent.problem.marginal import Array
+from agent.problem.inputs.marginal import Array
 from agent.surrogate.gp.factors import Factors
 from agent.surrogate.gp.kernels import Kernel, design_distances
 from agent.surrogate.gp.output_transforms import MarginMap

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from agent.problem.logic import Logic
+from agent.problem.failure.logic import Logic
 from agent.surrogate.calibration import sign_errors
 from agent.surrogate.fit import Data, Fit, Refit
 from agent.surrogate.gp.fit import KrigingFit

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from agent.problem.marginal import Array
+from agent.problem.inputs.marginal import Array
 from agent.surrogate.regimes.partition import Labels, Partition
 from agent.surrogate.regimes.piece import Judge, Mask
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy.special import expit, log_expit, log_ndtr
 from torch import Tensor
 
-from agent.problem.marginal import Array
+from agent.problem.inputs.marginal import Array
 from agent.surrogate.gp.factors import Factors
 from agent.surrogate.gp.kernels import KERNELS, Prior, design_distances
 from agent.surrogate.gp.kriging import Kriging

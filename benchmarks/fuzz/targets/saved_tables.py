@@ -9,11 +9,11 @@ from random import Random
 
 import openpyxl
 
-from agent.config.input_files import with_tables
-from agent.config.model_mark import HEADING, ModelMark
+from agent.config.fingerprint.model_mark import HEADING, ModelMark
+from agent.config.inputs.tables import with_tables
+from agent.config.loading.sweep_file import unswept, with_rows
+from agent.config.loading.validation import validated
 from agent.config.question import Question, pose
-from agent.config.sweep_file import unswept, with_rows
-from agent.config.validation import validated
 from agent.errors import InputError, Mistakes
 from agent.service.results_file import read_results
 from benchmarks.fuzz import Target

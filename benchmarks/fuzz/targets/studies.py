@@ -5,7 +5,7 @@ from random import Random
 
 from adapters.simulators.template import render
 from adapters.text import read_text
-from agent.config.file import load
+from agent.config.loading.file import load
 from agent.errors import InputError
 from benchmarks.fuzz import Target
 

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from agent.problem.marginal import Array
+from agent.problem.inputs.marginal import Array
 from agent.surrogate.gp.kernels import KERNELS, design_distances, plane_terms
 from agent.surrogate.gp.likelihood import (
     LOG_LENGTH_STD,

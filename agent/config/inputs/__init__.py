@@ -1,0 +1,1 @@
+"""`[inputs]` and `[[correlation]]`, with the tables that they name."""

@@ -1,0 +1,1 @@
+"""From `[simulator]` to its adapter: its programs, scripts and outputs."""

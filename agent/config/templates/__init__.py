@@ -1,0 +1,1 @@
+"""Whether a solver will read from its templates the values that are stored."""

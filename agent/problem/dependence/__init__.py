@@ -1,0 +1,1 @@
+"""How inputs depend on each other: copulas, fields and conditional laws."""

@@ -1,0 +1,1 @@
+"""The failure condition, from its text to a margin for each mode."""
