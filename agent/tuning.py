@@ -35,11 +35,15 @@ class Tuning:
 
     # Choosing runs
     wide_design: bool = True
+    spread: bool = True  # with many inputs, narrow the probability itself and not the edge
     without: tuple[str, ...] = ()  # strategies, by name
     piece_candidates: int = 150  # beside the runs of hidden pieces, which share them
     crash_clearance: float = 1.0  # standard deviations, once a fifth of the runs have crashed
 
     # Bounding and stopping
+    # No path's error is taken to be under the level's variation. The bound then lies 10% above a
+    # perfect estimate, which covers the small errors that a surrogate of a real solver makes.
+    least_allowance: bool = True
     wide_check: bool = True
     walks_if_unresolved: bool = True
     # Times the surrogate's standard deviation, right after the design. A few runs can miss a whole

@@ -11,7 +11,6 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, NamedTuple
-from unittest.mock import patch
 
 from agent.acquisition.situation import CriterionSettings
 from agent.bounds.bound import Bound
@@ -56,7 +55,7 @@ WORK = [
 
 
 def as_on_a_gpu() -> AbstractContextManager[Any]:
-    return patch.object(device, "plan", lambda _: device.GPU)
+    return device.planned_as(device.GPU)
 
 
 def agreement(ours: Any, theirs: Any) -> str:

@@ -62,8 +62,10 @@ MECHANISMS: dict[str, tuple[dict[str, Any], list[str]]] = {
             "surest_failure": ["oscillator-rare", "branin", *WIDE],
         }.items()
     },
+    "spread": ({"spread": False}, WIDE),
     "candidates beside pieces": ({"piece_candidates": 0}, ["cliff-5", "portal", "drawn-0"]),
     "keeping clear of crashes": ({"crash_clearance": -np.inf}, CRASHES),
+    "least allowance": ({"least_allowance": False}, ["rp8", "rp14", "rp31", "rp107", "cantilever"]),
     "wide check": ({"wide_check": False}, ["cliff", "cliff-short"]),
     "walks if unresolved": (
         {"walks_if_unresolved": False},

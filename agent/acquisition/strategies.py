@@ -33,7 +33,8 @@ class Strategy:
 
 
 def sharpen(situation: Situation) -> Tensor:
-    return (spread if situation.system.x.shape[1] > MANY_INPUTS else sur1)(situation)
+    many = situation.tuning.spread and situation.system.x.shape[1] > MANY_INPUTS
+    return (spread if many else sur1)(situation)
 
 
 def wary(situation: Situation) -> Tensor:

@@ -33,10 +33,7 @@ from agent.surrogate.protocol import PathsTogether
 from agent.surrogate.system import System
 from agent.tuning import Tuning
 
-# Only this share of the spare risk is spent, and no error is taken to be under the level's
-# variation. The bound then lies 10% above a perfect estimate, which covers the small errors that a
-# surrogate of a real solver makes unawares.
-SPENT = 0.1
+SPENT = 0.1  # of the spare risk; the rest covers errors that a surrogate makes unawares
 POINTS, MORE_POINTS = 100, 800  # of each population: for all paths, and for those that decide
 SHARP = 1.1  # times the populations' own error; under that, more points gain little
 # Of the estimate, at points that each weigh more than all of it. Most paths fail at none of those,
@@ -83,18 +80,19 @@ def sampled_paths_bound(
         sample = [Doubtful.of(each, generator) for each in found]
     mean = Estimate.of(torch.stack([each.expected for each in sample]).tolist())
     failing = torch.stack([each.failing for each in sample])
+    least = level.variation * tuning.least_allowance
     may_walk = tuning.walks_if_unresolved and mean.value > law.floor
     if may_walk and _unresolved(sample, mean.value):
         return _walked(system, law, level, generator, mean.value, wide)
     with progress.part(0.1):
         opinions = failing + _departures(system, paths, rows, [each.few for each in sample])
-    lowers, uppers, variations = _limits(opinions, mean.value, level)
+    lowers, uppers, variations = _limits(opinions, mean.value, order, least)
     deciding = uppers.argsort(stable=True)[order.rank - 1]
     if variations[deciding] > SHARP * max(level.variation, mean.variation):
         # Only paths that could be the bound are worth more points.
         rows = (uppers >= lowers.sort().values[order.rank - 1]).nonzero()[:, 0]
         opinions[rows] = failing + _departures(system, paths, rows, [each.more for each in sample])
-        lowers, uppers, variations = _limits(opinions, mean.value, level)
+        lowers, uppers, variations = _limits(opinions, mean.value, order, least)
         if may_walk and variations[uppers.argsort(stable=True)[order.rank - 1]] > BLURRED:
             return _walked(system, law, level, generator, mean.value, wide)
     lower = float(lowers.sort().values[order.paths - order.rank]) if mean.value > law.floor else 0.0
@@ -126,13 +124,15 @@ def _walked(
     return replace(bound, estimate=estimate, lower=lower, upper=upper)
 
 
-def _limits(opinions: Tensor, estimate: float, level: Level) -> tuple[Tensor, Tensor, Tensor]:
-    """Lower and upper limits on each path's probability, and its variation, from (paths,
-    populations). Errors are skewed, so they are taken on the logarithm."""
-    errors = -float(stdtrit(REPLICATES - 1, SPENT * spare_risk(level.order)))
+def _limits(
+    opinions: Tensor, estimate: float, order: OrderStatistic, least: float
+) -> tuple[Tensor, Tensor, Tensor]:
+    """Lower and upper limits on each path's probability, and its variation of at `least`, from
+    (paths, populations). Errors are skewed, so they are taken on the logarithm."""
+    errors = -float(stdtrit(REPLICATES - 1, SPENT * spare_risk(order)))
     value, error = opinions.mean(1).clamp(min=0), opinions.std(1) / math.sqrt(REPLICATES)
     scale = value.clamp(min=max(estimate, 1e-300))
-    under, over = ((error / each).clamp(min=level.variation) for each in (value + 1e-300, scale))
+    under, over = ((error / each).clamp(min=least) for each in (value + 1e-300, scale))
     uppers = value + scale * (errors * over).clamp(max=50).expm1()
     return value * (-errors * under).exp(), uppers, over
 

@@ -1,4 +1,7 @@
-"""BoTorch models of the margin of a deterministic simulator. Start with `protocol.py`.
+"""BoTorch models of the margin of a deterministic simulator.
+
+`observations.py` is what the runs say, `selection.py` fits the competing kinds of model to it, and
+`posterior.py` is what all others see.
 
 n  runs in the design      x  coordinates, (..., d)
 d  uncertain inputs        y  mapped margins, negative on failure, (n,)

@@ -3,7 +3,8 @@
 import logging
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cache, wraps
@@ -23,6 +24,7 @@ NO_MEMORY = re.compile(r"out of memory|_ALLOC_FAILED")
 P = ParamSpec("P")
 T = TypeVar("T")
 _divisor = ContextVar("divisor", default=1)
+_imposed: ContextVar["Plan | None"] = ContextVar("imposed", default=None)
 
 
 @dataclass(frozen=True)
@@ -68,8 +70,22 @@ def _fault_of(name: str) -> str | None:
     return None
 
 
-@cache
 def plan(device: torch.device) -> Plan:
+    return _imposed.get() or _own_plan(device)
+
+
+@contextmanager
+def planned_as(other: Plan) -> Iterator[None]:
+    """So that a CPU can try a GPU's plan."""
+    before = _imposed.set(other)
+    try:
+        yield
+    finally:
+        _imposed.reset(before)
+
+
+@cache
+def _own_plan(device: torch.device) -> Plan:
     if device.type != "cuda":
         # Once it has freed so large a block, the C library keeps such memory instead of giving it
         # back after every operation. That saves a fifth of the time.

@@ -76,11 +76,11 @@ def test_the_design_point_is_found_among_many_inputs(name, distance):
 
 
 @pytest.mark.parametrize("walkers", [None, 200])
-def test_a_gpus_plan_gives_the_same_bound_with_few_waits(monkeypatch, walkers):
+def test_a_gpus_plan_gives_the_same_bound_with_few_waits(walkers):
     """Its least size is cut tenfold, as here it is the CPU that does the work."""
-    monkeypatch.setattr(device, "plan", lambda _: replace(device.GPU, least=device.GPU.least // 10))
+    plan = replace(device.GPU, least=device.GPU.least // 10)
     given = *plane(1e-3), level_for(), seeded(), walkers
-    with Tally() as tally:
+    with device.planned_as(plan), Tally() as tally:
         bound = surrogate_bound(*given)
     assert bound.estimate == pytest.approx(1e-3, rel=4 * 0.03)
     assert 1e-3 < bound.upper < (2.5e-3 if walkers else 1.25e-3)

@@ -1,9 +1,11 @@
 """A margin that is the least of an array's entries, all of which every run shows.
 
-groups    many entries to few, with none left out       least  the model that others see
-trend     the polynomial terms that the runs call for   fit    forecasts, and when to search
-process   one kernel and factorisation for all groups   search its length scales
-choice    whether to learn the entries at all
+review.py       whether to learn the entries at all
+fit.py          their fit and its forecasts
+groups.py       many entries to few, with none left out
+trend.py        the polynomial terms that the runs call for
+process.py      one kernel and factorisation for all groups; search.py finds its length scales
+worst_entry.py  the model that others see
 
 A `table` is (n, g): the margin of each entry, or group of entries, in each run.
 """

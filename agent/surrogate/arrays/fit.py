@@ -16,7 +16,7 @@ from agent.surrogate.arrays.groups import (
     spreads,
 )
 from agent.surrogate.arrays.process import Process, Regression
-from agent.surrogate.arrays.search import Correlation, choose_correlation, inexact
+from agent.surrogate.arrays.search import SharedKernel, choose_kernel, inexact
 from agent.surrogate.arrays.trend import EXACT, Trend, choose_trend
 from agent.surrogate.arrays.worst_entry import WorstEntry
 from agent.surrogate.calibration import SURPRISE
@@ -39,7 +39,7 @@ class EntriesFit(Fit):
     count: int
     leaders: list[int]
     trend: Trend
-    shape: Correlation
+    shape: SharedKernel
     searched_at: int
 
     @classmethod
@@ -54,10 +54,10 @@ class EntriesFit(Fit):
         weights, critical = criticality(grouped).topk(min(CRITICAL, grouped.shape[1]))
         scaled = (grouped - grouped.mean(0)) / spreads(grouped)
         trend = choose_trend(x, scaled[:, critical])
-        terms, shape = trend.basis(x)(x), Correlation.white(x.shape[1])
+        terms, shape = trend.basis(x)(x), SharedKernel.white(x.shape[1])
         if len(trend.terms) == 1 or inexact(scaled, terms).any():
             before = last.shape if last else None
-            shape = choose_correlation(x, scaled[:, critical], weights, terms, before)
+            shape = choose_kernel(x, scaled[:, critical], weights, terms, before)
         return cls(table.shape[1], leaders, trend, shape, len(x))
 
     @property
@@ -121,13 +121,13 @@ class EntriesFit(Fit):
     @classmethod
     def from_data(cls, data: Data) -> Self:
         trend = Trend(data["trend"]["terms"], data["trend"]["directions"])
-        shape = Correlation(data["kernel"], data["lengths"], data["nugget"])
+        shape = SharedKernel(data["kernel"], data["lengths"], data["nugget"])
         return cls(data["count"], data["leaders"], trend, shape, data["searched_at"])
 
     def _krige(self, x: Tensor, table: Tensor) -> WorstEntry:
         kernel, lengths, nugget = self.shape
         prior = Prior(KERNELS[kernel], x.new_tensor(lengths), 1.0, nugget)
-        kind = Regression if self.shape == Correlation.white(x.shape[1]) else Process
+        kind = Regression if self.shape == SharedKernel.white(x.shape[1]) else Process
         process = kind(prior, self.trend.basis(x), x, table)
         # The floor is an error of its own, which leaves no column without a direction.
         floor = fixed_normals(1, len(x), x) * (EXACT * spreads(table)[:, None] / len(x) ** 0.5)

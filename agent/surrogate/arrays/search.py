@@ -25,13 +25,13 @@ SHORTEST = 1e-4  # of a length scale, far under any that a search gives
 FAMILIES = ("matern52", "matern32")
 
 
-class Correlation(NamedTuple):
+class SharedKernel(NamedTuple):
     kernel: str
     lengths: list[float]
     nugget: float
 
     @classmethod
-    def white(cls, dimension: int) -> "Correlation":
+    def white(cls, dimension: int) -> "SharedKernel":
         """No correlation at all, for a trend that is exact."""
         return cls(FAMILIES[0], [SHORTEST] * dimension, FIRST_NUGGET)
 
@@ -43,18 +43,18 @@ def inexact(table: Tensor, trend: Tensor) -> Tensor:
     return errors.square().sum(0) > EXACT**2 * (len(trend) - trend.shape[1])
 
 
-def choose_correlation(
-    x: Tensor, table: Tensor, weights: Tensor, trend: Tensor, start: Correlation | None
-) -> Correlation:
+def choose_kernel(
+    x: Tensor, table: Tensor, weights: Tensor, trend: Tensor, start: SharedKernel | None
+) -> SharedKernel:
     """For columns with a spread of 1. They count by their `weights`, and together as one: they
     may well be copies of each other."""
     usual, least = math.log(2 * math.sqrt(x.shape[1])), NUGGET_PER_RUN * len(x)
-    neutral = Correlation(FAMILIES[0], [math.exp(usual - 1)] * x.shape[1], FIRST_NUGGET)
+    neutral = SharedKernel(FAMILIES[0], [math.exp(usual - 1)] * x.shape[1], FIRST_NUGGET)
     telling = inexact(table, trend)
     if not telling.any():
         return neutral
     rows, shares = (table - table.mean(0)).T[telling], weights[telling] / weights[telling].sum()
-    start = None if start == Correlation.white(x.shape[1]) else start
+    start = None if start == SharedKernel.white(x.shape[1]) else start
 
     def loss(parameters: Array, kernel: str) -> tuple[float, Array]:
         value, gradient = _profile(x, rows, shares, trend, kernel, np.exp(parameters))
@@ -71,7 +71,7 @@ def choose_correlation(
         first = np.log([*lengths, max(nugget, 1e-7)])  # a smaller one has no slope to follow
         best = minimize(loss, first, (kernel,), "L-BFGS-B", True, bounds=bounds, options=options)
         *lengths, nugget = np.exp(best.x).tolist()
-        found.append((best.fun, Correlation(kernel, lengths, nugget)))
+        found.append((best.fun, SharedKernel(kernel, lengths, nugget)))
     return min(found)[1]
 
 

@@ -40,7 +40,7 @@ class KrigingFit(Fit):
     searched_at: int  # the number of runs when the length scales were last searched
     slopes: list[float] = field(default_factory=list)  # see `Prior`
     rough: bool = False  # see `Prior`
-    doubt: float = 1.0  # times the variance of the process, since it is only estimated
+    student: float = 1.0  # times the variance of the process, since it is only estimated
     step: float = 0.0  # to which the margins are rounded, if that matters
     clipped: bool = False  # whether runs on a plateau count as ranges
     log_likelihood: float = 0.0
@@ -51,9 +51,9 @@ class KrigingFit(Fit):
         return fit_kriging(runs, settings, previous)
 
     def prior(self, like: Tensor) -> Prior:
-        slopes = like.new_tensor(self.slopes) / math.sqrt(self.doubt) if self.slopes else None
+        slopes = like.new_tensor(self.slopes) / math.sqrt(self.student) if self.slopes else None
         kernel, lengths = KERNELS[self.structure.kernel], like.new_tensor(self.lengths)
-        variance = self.variance * self.doubt
+        variance = self.variance * self.student
         return Prior(kernel, lengths, variance, self.nugget, self.degree, self.rough, slopes)
 
     def ranges(self, runs: Observations) -> Observations:
@@ -122,7 +122,7 @@ class KrigingFit(Fit):
             "searched_at": self.searched_at,
             "slopes": self.slopes,
             "rough": self.rough,
-            "doubt": self.doubt,
+            "doubt": self.student,
             "step": self.step,
             "clipped": self.clipped,
             "log_likelihood": self.log_likelihood,
@@ -142,7 +142,7 @@ class KrigingFit(Fit):
             searched_at=data["searched_at"],
             slopes=data["slopes"],
             rough=data["rough"],
-            doubt=data["doubt"],
+            student=data["doubt"],
             step=data["step"],
             clipped=data["clipped"],
             log_likelihood=data["log_likelihood"],
@@ -160,7 +160,7 @@ def fit_kriging(
         errors = found.as_read(runs).leave_one_out()[0]
         if (
             errors.square().mean().sqrt() > EXACT * scale
-            and math.sqrt(found.variance * found.doubt * found.nugget) < NOISIER * scale
+            and math.sqrt(found.variance * found.student * found.nugget) < NOISIER * scale
         ):
             return found
     return _fit(runs, settings, previous, 0.0)
@@ -193,7 +193,7 @@ def _fit(
 def _censored_likelihood(fit: KrigingFit, runs: Observations, values: Tensor) -> float:
     """The fit's own is that of the `values` which stood in for the runs on a plateau. Their
     density gives way to the chance of their ranges."""
-    ranges, own = fit.ranges(runs), replace(fit, doubt=1.0)
+    ranges, own = fit.ranges(runs), replace(fit, student=1.0)
     flat, sides = ranges.sides != 0, ranges.sides[ranges.sides != 0]
     mean, covariance = own.as_read(runs).run_moments(runs.x[flat])
     variances, axes = torch.linalg.eigh(covariance)
@@ -239,7 +239,9 @@ def _search(
             log_likelihood=-profile.loss - (len(x) - 1) / 2 * math.log(2 * math.pi * math.e),
         )
     student = settings.tuning.student and not settings.plain
-    return replace(found, rough=not settings.plain, doubt=student_factor(spare) if student else 1.0)
+    return replace(
+        found, rough=not settings.plain, student=student_factor(spare) if student else 1.0
+    )
 
 
 def _uninformed(x: Tensor, margins: Tensor) -> KrigingFit:

@@ -23,14 +23,14 @@ LOG_LENGTH_STD = 1.5  # a factor of 20 either way, at 95%: it only steadies fits
 # win by 7, and real noise by 25 or more. A map is the best of about 25, and would by chance gain
 # about this much.
 NOISE_PENALTY, MAP_PENALTY = 10.0, 2.0
-OCCAM = 0.7  # in log evidence: a parameter that the runs place twice as well as its prior did
+OCCAM = 0.7  # in log likelihood: a parameter that the runs place twice as well as its prior did
 
 
 @dataclass(frozen=True)
 class Profile:
     """The best variance and map at given parameters."""
 
-    loss: float  # minus the log evidence, up to a constant
+    loss: float  # minus the log likelihood, up to a constant
     gradient: Array
     lengths: list[float]
     nugget: float

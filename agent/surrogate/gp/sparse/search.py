@@ -1,4 +1,4 @@
-"""Which inputs stand out: they are added and dropped while that raises the evidence."""
+"""Which inputs stand out: they are added and dropped while that raises the likelihood."""
 
 import math
 from collections.abc import Iterator
