@@ -1,4 +1,4 @@
-"""Models for one threshold, asked about another, at which every margin is higher by the same amount.
+"""Models for one threshold, asked about another, at which every margin is higher alike.
 
 The processes stay as they are. Only the level moves, under which they count as failing.
 """

@@ -43,7 +43,7 @@ class Basis:
 def choose_trend(x: Tensor, table: Tensor) -> Trend:
     """For a `table` whose columns have a spread of 1."""
     (runs, dimension), none = x.shape, x[:0]
-    selection = Selection(table)
+    selection = TermSearch(table)
     linear = torch.tensor([[0, i] for i in range(1, dimension + 1)], device=x.device)
     # With runs to spare every slope is fitted. One that was left out would be doubt, but rough.
     spare = runs >= 1.2 * dimension + 4
@@ -63,7 +63,7 @@ def choose_trend(x: Tensor, table: Tensor) -> Trend:
     return Trend(torch.cat([terms, products]).tolist(), directions.tolist() if used else [])
 
 
-class Selection:
+class TermSearch:
     """Forward selection by least squares. It starts with the constant."""
 
     def __init__(self, table: Tensor) -> None:

@@ -173,8 +173,8 @@ class Judge:
         return density
 
     def _zone(self, own: Mask) -> float:
-        """The log chance that a nearly flat face parts these runs from the rest: the marginal likelihood of
-        a logistic regression, by Laplace's method, at the best of several sharpnesses."""
+        """The log chance that a nearly flat face parts these runs from the rest: that of a
+        logistic regression, by Laplace's method, at the best of several sharpnesses."""
         x = self.x.cpu().numpy()
         signed = np.where(own, 1, -1)[:, None] * np.column_stack([np.full(len(x), 3.0), x])
         weights, found = np.zeros(signed.shape[1]), []
