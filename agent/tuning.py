@@ -3,7 +3,7 @@
 `python -m benchmarks.mechanisms` turns each mechanism off in turn.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,11 @@ class Tuning:
     # Signs cannot show a slight bend in a jump's edge, so the fit takes it for flat. On an ignition
     # front in 11 inputs that put the estimate 20% too low.
     jump_doubt: float = 1.3
+    forgotten: float = 8.0  # in log likelihood; a model that far behind is no longer kept up
+    # A costly search for pieces is due when a forecast misses by so many standard deviations, or
+    # the design has grown by this factor.
+    surprise: float = 3.0
+    search_growth: float = 1.18
 
     # Doubt about the models
     student: bool = True
@@ -36,7 +41,20 @@ class Tuning:
     # Choosing runs
     wide_design: bool = True
     spread: bool = True  # with many inputs, narrow the probability itself and not the edge
-    without: tuple[str, ...] = ()  # strategies, by name
+    shares: dict[str, tuple[float, ...]] = field(default_factory=dict, hash=False)  # by strategy
+    # The misclassified share of the probability under which a sharper edge is worth nothing, as the
+    # bound's sampling error is then several times larger.
+    sharp: float = 0.005
+    # The probability's standard deviation: about the bound's sampling error, and well over it.
+    known: float = 0.04
+    nearly_known: float = 0.1
+    close: float = (
+        1.5  # times a limit; nearer than this, only a sharper edge can settle the verdict
+    )
+    wariness: float = 3.0  # a place that seems safe by 6 standard deviations is then in doubt again
+    inward: float = 0.7  # of its distance from the medians: where a surprise is followed up
+    patience: int = 8  # runs after the design, by which most studies have met failure
+    settling: int = 6  # runs after the design, before the surrogate can say where the edge is
     piece_candidates: int = 150  # beside the runs of hidden pieces, which share them
     crash_clearance: float = 1.0  # standard deviations, once a fifth of the runs have crashed
 
@@ -46,9 +64,10 @@ class Tuning:
     least_allowance: bool = True
     wide_check: bool = True
     walks_if_unresolved: bool = True
-    # Times the surrogate's standard deviation, right after the design. A few runs can miss a whole
-    # region of failure, so a verdict must hold with much to spare at first.
-    stop_doubt: float = 12.0
+    # Times the surrogate's standard deviation: right after the design, when a few runs can miss a
+    # whole region of failure; and later, before and after a run has failed.
+    stop_doubt: tuple[float, float, float] = (12, 2.5, 1.5)
+    tried: int = 3  # runs must have tested the surrogate before failure counts as too likely
 
     # Effort
     subset_runs: int = 400  # a larger design finds a fresh start for its fit on so many

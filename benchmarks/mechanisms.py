@@ -1,33 +1,35 @@
 """What each mechanism of the default method buys: python -m benchmarks.mechanisms [NAME ...]
 
 Each is switched off in turn, on those problems of a quick set where it can act. Bounds are over the
-truth. A problem whose name ends in `-limit` stops on a limit at a third of its truth.
+truth. A problem whose name ends in `-limit` stops on a limit at a third of its truth. `town`
+and `frame-max` need the solvers of `benchmarks/solvers`.
 """
 
 import argparse
+import time
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from agent.acquisition.phases import Phase
 from agent.tuning import Tuning
 from benchmarks import scorecard
 from benchmarks.arrays import ARRAYS
 from benchmarks.drawn import drawn
 from benchmarks.harness import played, study_for
 from benchmarks.jobs import print_table, run_jobs
-from benchmarks.problems import CRASHING
+from benchmarks.problems import CRASHING, SYSTEMS
 
 PROBLEMS = {
     **scorecard.ALL,
+    **SYSTEMS,
     "cliff-short": scorecard.shortened(scorecard.ALL["cliff"]),
     **{f"crash-{name}": each for name, each in CRASHING.items()},
     **{f"{name}-array": each for name, each in ARRAYS.items()},
-    **{f"drawn-{k}": drawn(k) for k in range(4)},
+    "drawn-0": drawn(0),
 }
-SMOOTH = ["oscillator-rare", "rp8", "rp107", "steep"]
-MODES = ["four-branch", "rp35", "cliff-5", "portal", "drawn-0"]
-JUMPS = ["jump", "snap", "collapse"]
+JUMPS = ["jump", "snap"]
 CRASHES = ["crash-corner", "crash-across"]
 WIDE = ["nearly-linear-60"]
 SHORT = ["four-branch-short", "rp35-short", "rp53-short", "rp24-short", "rp14-short"]
@@ -37,33 +39,31 @@ MECHANISMS: dict[str, tuple[dict[str, Any], list[str]]] = {
     "output transforms": ({"output_transforms": False}, ["steep", "rp14", "oscillator-rare"]),
     "rough kernel": ({"rough_kernel": False}, ["rp25", "corner", "rp53"]),
     "noise": ({"noise": False}, ["noisy", "rippled"]),
-    "plane": ({"plane": False}, ["rp107", "rp8", *WIDE]),
-    "plane's handicap": ({"plane_handicap": 0}, ["rp8", "portal", "drawn-0"]),
+    "plane": ({"plane": False}, ["rp107", "rp54"]),
+    "plane's handicap": ({"plane_handicap": 0}, ["rp8", "frame-max"]),
     "rounding": ({"rounding": False}, ["rounded", "printed", "rounded-10"]),
     "plateaus": ({"plateaus": False}, ["clipped", "plateau", "collapse"]),
-    "pieces": ({"kinds": ("kriging",)}, ["cliff-5", "portal", "four-branch"]),
+    "pieces": ({"kinds": ("kriging",)}, ["cliff-5", "portal"]),
     "jumps": ({"jumps": False}, JUMPS),
     "doubt about a jump": ({"jump_doubt": 1}, JUMPS),
-    "zone's clearance": ({"zone_clearance": (0, 0)}, [*CRASHES, "snap"]),
+    "zone's clearance": ({"zone_clearance": (0, 0)}, CRASHES),
     "entries": ({"entries": False}, ["cliff-5-array", "portal-array"]),
     "Student's factor": ({"student": False}, SHORT),
-    "widening": ({"widening": False}, [*SHORT, "drawn-0"]),
+    "widening": ({"widening": False}, SHORT),
     "rival models": ({"rival_odds": 1}, [*SHORT, "drawn-0"]),
     "wide design": ({"wide_design": False}, ["cliff-5", "drawn-0", "rp35", "rp8"]),
     **{
-        name: ({"without": (name,)}, problems)
+        name: ({"shares": {name: (0,) * len(Phase)}}, problems)
         for name, problems in {
-            "wary": ["islands", "rp35", "cliff", "four-branch-rare"],
-            "ranking": ["islands", "rp35", "cliff", "four-branch-rare"],
-            "emptiest_place": ["islands", "rp35", "cliff"],
-            "far_out": ["cliff-5", "drawn-0", "drawn-1"],
-            "follow_up": ["cliff-5", "drawn-0", "drawn-1"],
-            "trace": ["cliff-5", "drawn-0", "drawn-1"],
-            "surest_failure": ["oscillator-rare", "branin", *WIDE],
+            "wary": ["islands", "sinc", "rp35-short"],
+            "far_out": ["cliff-5", "drawn-0", "cliff"],
+            "follow_up": ["cliff-5", "drawn-0", "rp35-short"],
+            "trace": ["cliff-5", "town"],
+            "surest_failure": ["branin", "four-branch-rare-short", *WIDE],
         }.items()
     },
     "spread": ({"spread": False}, WIDE),
-    "candidates beside pieces": ({"piece_candidates": 0}, ["cliff-5", "portal", "drawn-0"]),
+    "candidates beside pieces": ({"piece_candidates": 0}, ["cliff-5", "drawn-0"]),
     "keeping clear of crashes": ({"crash_clearance": -np.inf}, CRASHES),
     "least allowance": ({"least_allowance": False}, ["rp8", "rp14", "rp31", "rp107", "cantilever"]),
     "wide check": ({"wide_check": False}, ["cliff", "cliff-short"]),
@@ -71,23 +71,27 @@ MECHANISMS: dict[str, tuple[dict[str, Any], list[str]]] = {
         {"walks_if_unresolved": False},
         ["four-branch-rare-short", "rp28-short"],
     ),
-    "doubt before a stop": ({"stop_doubt": 1}, ["rp35-limit", "islands-limit", "cliff-limit"]),
+    "doubt before a stop": (
+        {"stop_doubt": (1, 1, 1)},
+        ["rp35-limit", "islands-limit", "cliff-limit"],
+    ),
 }
 
 
-def measure(name: str, seed: int, off: str) -> tuple[float, int]:
-    """The bound, and how many runs crashed."""
+def measure(name: str, seed: int, off: str) -> scorecard.Score:
     tuning = replace(Tuning(), **MECHANISMS[off][0]) if off else Tuning()
-    problem = PROBLEMS[name.removesuffix("-limit")]
+    problem, began = PROBLEMS[name.removesuffix("-limit")], time.process_time()
     stop = {"stop": {"limit": problem.truth / 3}} if name.endswith("-limit") else {}
     bound, now = played(study_for(problem, seed, tuning, **stop), problem)
-    return bound.upper_bound / problem.truth, len(now.runs) - bound.runs_done
+    costs = {"crashed": len(now.runs) - bound.runs_done, "seconds": time.process_time() - began}
+    return scorecard.over_truth(bound, problem.truth, getattr(problem, "error", 0)) | costs
 
 
-def cell(found: list[tuple[float, int]]) -> str:
-    bounds, crashed = np.array(found).T
-    text = f"{np.exp(np.log(bounds).mean()):.2f}, {bounds.min():.2f}, {(bounds < 1).sum()}"
-    return text + f"; {crashed.mean():.0f} crashes" * bool(crashed.any())
+def cell(found: list[scorecard.Score]) -> str:
+    bounds, held, crashed = (scorecard.column(found, key) for key in ("bound", "held", "crashed"))
+    text = f"{np.exp(np.log(bounds).mean()):.2f}, {held.sum()} of {len(held)}"
+    text += f", down to {bounds.min():.2f}" * (not held.all())
+    return text + f", {crashed.mean():.0f} crashes" * bool(crashed.any())
 
 
 def main() -> None:
@@ -104,7 +108,7 @@ def main() -> None:
         found = run_jobs(measure, [(*each, off) for off in ("", name) for each in studies])
         cells = [cell([found[*each, off] for each in studies]) for off in ("", name)]
         rows.append([name, ", ".join(f"`{each}`" for each in problems), *cells])
-    title = "The bounds' geometric mean, the lowest, and how many were too low"
+    title = "The bounds' geometric mean, and how many held"
     print_table(title, ["Mechanism", "Tried on", "With it", "Without it"], rows)
 
 

@@ -14,7 +14,7 @@ from agent.problem.law import SMALLEST
 CANDIDATES = 600  # far-out points, among which `far_out` chooses
 
 
-def emptiest_place(situation: Situation) -> Tensor:
+def _emptiest_place(situation: Situation) -> Tensor:
     """Far from every run, within the radius beyond which a failure would not matter."""
     wide = situation.populate(situation.system, True)
     matters = max(situation.population.expected, situation.limit_above, SMALLEST)
@@ -31,7 +31,7 @@ def far_out(situation: Situation) -> Tensor:
     Modes of failure share their causes, so a hidden one is likeliest beside those that are known.
     """
     if situation.law is None or situation.law.dimension < 3:  # then the emptiest place is that too
-        return emptiest_place(situation)
+        return _emptiest_place(situation)
     law, system, population, like = (
         situation.law,
         situation.system,

@@ -7,12 +7,7 @@ from agent.acquisition.situation import Situation
 from agent.surrogate.normal import normal_cdf
 from agent.surrogate.settings import MANY_INPUTS
 
-# The misclassified share of the probability under which a sharper edge is worth nothing, as the
-# bound's sampling error is then several times larger.
-SHARP = 0.005
 SEVERAL = 5  # inputs, from which the first runs leave most directions unsearched
-# Of the probability, its standard deviation: about the bound's sampling error, and well over it.
-KNOWN, NEARLY_KNOWN = 0.04, 0.10
 
 
 class Phase(Enum):
@@ -30,13 +25,13 @@ def phase_of(situation: Situation) -> Phase:
         return Phase.UNDER_LIMIT
     if not situation.system.has_failed:
         return Phase.NO_FAILURE
-    if _misclassified(situation) < SHARP * situation.population.expected:
+    if _misclassified(situation) < situation.tuning.sharp * situation.population.expected:
         return Phase.SHARP
     if not SEVERAL <= situation.system.x.shape[1] <= MANY_INPUTS:
         return Phase.LEARNING
-    if (doubt := relative_spread(situation)) < KNOWN:
+    if (doubt := relative_spread(situation)) < situation.tuning.known:
         return Phase.KNOWN
-    return Phase.NEARLY_KNOWN if doubt < NEARLY_KNOWN else Phase.LEARNING
+    return Phase.NEARLY_KNOWN if doubt < situation.tuning.nearly_known else Phase.LEARNING
 
 
 def _misclassified(situation: Situation) -> float:

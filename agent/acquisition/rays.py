@@ -3,17 +3,12 @@
 import torch
 from torch import Tensor
 
+from agent.acquisition.phases import SEVERAL
 from agent.acquisition.situation import Situation
 from agent.analysis.unexplained import likely_failure, unexplained
 from agent.problem.law import InputLaw
 from agent.surrogate.system import System
 
-INWARD = 0.7  # of its distance from the medians: where a surprising failure is followed up
-# Runs after the design, by which most studies have met failure. One that has not could end with a
-# bound that no failing run supports.
-PATIENCE = 8
-SETTLING = 6  # runs after the design, before the surrogate can say where it expects the edge
-TRACED = 5  # inputs; with fewer, other runs lie near enough to the way to any failing run
 LINES, STEPS = 3, 3  # at most; these runs teach less about the likely part of the edge
 SHARES = [each / 20 for each in range(17, 5, -1)]  # of the last run's distance, to try
 ON_LINE = 0.995  # a cosine; a format may round a point off its line
@@ -24,13 +19,19 @@ def follow_up(situation: Situation) -> Tensor:
     """One isolated failing run may belong to a large region that the model underestimates."""
     if not (history := situation.history):
         return situation.population.u[:0]
-    return INWARD * unexplained(history.posterior, history.scores, lambda: situation.population)
+    return situation.tuning.inward * unexplained(
+        history.posterior, history.scores, lambda: situation.population
+    )
 
 
 def surest_failure(situation: Situation) -> Tensor:
     """The likely point that most surely fails, if no run has failed for long."""
     population, history = situation.population, situation.history
-    if not history or history.since_design < PATIENCE or situation.system.has_failed:
+    if (
+        not history
+        or history.since_design < situation.tuning.patience
+        or situation.system.has_failed
+    ):
         return population.u[:0]
     likely = likely_failure(population)
     return population.u[likely[(population.mean / population.std)[likely].argsort(stable=True)[:1]]]
@@ -41,7 +42,11 @@ def trace(situation: Situation) -> Tensor:
     and never learns that the other begins nearer to the medians. So a run goes where it expects the
     edge, on the ray to that run. If this one fails by far too, the search goes on inwards."""
     history = situation.history
-    if not history or history.since_design < SETTLING or history.scores.shape[1] < TRACED:
+    if (
+        not history
+        or history.since_design < situation.tuning.settling
+        or history.scores.shape[1] < SEVERAL
+    ):
         return situation.population.u[:0]
     posterior, u = history.posterior, history.scores
     return next_trace(posterior.system, posterior.law, u, len(posterior.x), history.from_design)

@@ -14,8 +14,6 @@ from agent.surrogate.posterior import Posterior
 from agent.surrogate.system import System
 from agent.tuning import Tuning
 
-CLOSE = 1.5  # times a limit; nearer than this, only a sharper edge can settle the verdict
-
 
 @dataclass(frozen=True)
 class CriterionSettings:
@@ -59,7 +57,7 @@ class Situation:
     def limit_above(self) -> float:
         """A limit that the probability seems to be under; 0 if there is none, or it is close."""
         ratios = {each: self.population.expected / each for each in self.settings.limits}
-        if any(1 / CLOSE < ratio < CLOSE for ratio in ratios.values()):
+        if any(1 / self.tuning.close < ratio < self.tuning.close for ratio in ratios.values()):
             return 0.0
         return min((limit for limit, ratio in ratios.items() if ratio < 1), default=0.0)
 

@@ -7,17 +7,14 @@ from dataclasses import dataclass, replace
 from torch import Tensor
 
 from agent.acquisition.criteria import CRITERIA
-from agent.acquisition.criteria.ranking import ranking
 from agent.acquisition.criteria.spread import spread
 from agent.acquisition.criteria.sur import sur1
-from agent.acquisition.explore import emptiest_place, far_out
+from agent.acquisition.explore import far_out
 from agent.acquisition.phases import Phase, phase_of
 from agent.acquisition.rays import follow_up, surest_failure, trace
 from agent.acquisition.situation import Situation
 from agent.acquisition.turns import GOLDEN, in_turn
 from agent.surrogate.settings import MANY_INPUTS
-
-WARY = 3  # times the standard deviation: a place that seems safe by 6 of them is in doubt again
 
 
 @dataclass(frozen=True)
@@ -39,16 +36,15 @@ def sharpen(situation: Situation) -> Tensor:
 
 def wary(situation: Situation) -> Tensor:
     """As if the surrogate's errors were far larger than it thinks, and searching wide."""
-    return sur1(replace(situation, system=situation.system.widened(WARY), wide=True))
+    doubtful = situation.system.widened(situation.tuning.wariness)
+    return sur1(replace(situation, system=doubtful, wide=True))
 
 
 # The shares are for: under a limit, no failure, learning, nearly known, known, sharp.
 STRATEGIES = (
-    Strategy(sharpen, (2, 2, 5.2, 4, 2, 1), "to sharpen the known limit state"),
-    Strategy(wary, (2, 2, 0.3, 0, 0, 1), "to test a place that the surrogate may be too sure of"),
-    Strategy(ranking, (0, 2, 0.2, 0, 0, 1), "to learn the margin on the way to failure"),
-    Strategy(far_out, (2, 0, 0.3, 2, 4, 2), "to search a direction that few runs reach"),
-    Strategy(emptiest_place, (0, 0, 0, 0, 0, 1), "to fill the widest gap between the runs"),
+    Strategy(sharpen, (2, 3, 5.2, 4, 2, 1), "to sharpen the known limit state"),
+    Strategy(wary, (2, 3, 0.4, 0, 0, 1), "to test a place that the surrogate may be too sure of"),
+    Strategy(far_out, (2, 0, 0.4, 2, 4, 4), "to search where few runs have been"),
     Strategy(follow_up, (6,) * 6, "to follow up a failure that came as a surprise", True),
     Strategy(trace, (6,) * 6, "to trace an early failure back to the limit state", True),
     Strategy(surest_failure, (6, 6, 0, 0, 0, 0), "to find a first failure", True),
@@ -61,9 +57,10 @@ def rankings(situation: Situation) -> Iterator[tuple[Tensor, str]]:
         yield CRITERIA[name](situation), f"by the criterion {name}"
         return
     column = list(Phase).index(phase_of(situation))
-    live = [s for s in STRATEGIES if s.shares[column] and s.name not in situation.tuning.without]
+    shares = {s.name: situation.tuning.shares.get(s.name, s.shares)[column] for s in STRATEGIES}
+    live = [each for each in STRATEGIES if shares[each.name]]
     offers = {each.name: each.rank(situation) for each in live if each.occasional}
     live = [each for each in live if not each.occasional or len(offers[each.name])]
     while live:
-        own = live.pop(in_turn([each.shares[column] for each in live], situation.step, GOLDEN))
+        own = live.pop(in_turn([shares[each.name] for each in live], situation.step, GOLDEN))
         yield offers[own.name] if own.occasional else own.rank(situation), own.reason

@@ -11,10 +11,6 @@ from agent.policy.setup import ROUGH
 from agent.sampling.population import populate
 from storage.records import BoundRecord
 
-# Times the surrogate's standard deviation, to which `Tuning.stop_doubt` falls; by whether a run has
-# failed. With these, no verdict on the scorecard is wrong at a limit 3 times off.
-WARY_LATER = {True: 1.5, False: 2.5}
-TRIED = 3  # runs must have tested the surrogate's idea of failure before it counts as too likely
 ALLOWED = 3.2  # standard deviations of sampling noise, by which the default bound is raised
 
 
@@ -25,7 +21,12 @@ def promising(case: Case, rule: StopRule, level: Level) -> bool:
     generator = case.setup.generator(ROUGH, len(case.evidence.points))
     learnt, wary = _learnt(case), wariness(case)
     lower, upper, looseness = 0.0, 1.0, math.inf
-    if rule.limits and system.has_failed and learnt >= TRIED and level.method != "markov":
+    if (
+        rule.limits
+        and system.has_failed
+        and learnt >= case.setup.tuning.tried
+        and level.method != "markov"
+    ):
         # More doubt would only add failure here, so count what fails despite the doubt.
         population = populate(system, law, generator)
         sure = float(population.weights[population.mean < -wary / 3 * population.std].sum())
@@ -45,9 +46,9 @@ def promising(case: Case, rule: StopRule, level: Level) -> bool:
 
 def wariness(case: Case) -> float:
     """By how much the surrogate is widened before a verdict is believed."""
-    first = case.setup.tuning.stop_doubt
+    first, unseen, seen = case.setup.tuning.stop_doubt
     failed = any(map(case.setup.condition.fails, case.evidence.answered.table))
-    return max(min(first, WARY_LATER[failed]), first / (1 + _learnt(case) / 2))
+    return max(seen if failed else unseen, first / (1 + _learnt(case) / 2))
 
 
 def _learnt(case: Case) -> int:

@@ -24,7 +24,6 @@ SAFER = 2.0
 ASSUMED, USUAL = 5, 0.55
 RISK = 0.1  # that the true ratio of errors to standard deviations is above the widening
 NOTICED = 1.1  # a widening that is worth naming in the result
-SURPRISE = 3.0  # standard deviations by which a forecast must miss to start a search at once
 CERTAIN = 1e-6  # the doubt about a margin that is known to be constant
 
 

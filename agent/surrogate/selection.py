@@ -8,14 +8,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from agent.surrogate.calibration import KEPT, NOTICED, SURPRISE, Forecasts
+from agent.surrogate.calibration import KEPT, NOTICED, Forecasts
 from agent.surrogate.fit import Fit, Refit
 from agent.surrogate.observations import Observations
 from agent.surrogate.run_hashes import hashes_of, seen_before
 from agent.surrogate.settings import ModelSettings
 
-FORGOTTEN = 8.0  # in log likelihood; a model that far behind is not worth keeping up to date
-GROWTH = 1.18  # of the design, after which a costly search is due even with no surprise
 REPLAYED = 3  # steps in which runs that came with no forecasts are gone through
 
 Kinds = Sequence[type[Fit]]
@@ -76,14 +74,14 @@ def select(
 def _refitted(
     runs: Observations, kinds: Kinds, settings: ModelSettings, last: Selection, old: Tensor
 ) -> Selection:
-    scored, surprise = [], 0.0
+    scored, surprise, tuning = [], 0.0, settings.tuning
     for each in last.candidates:
         errors = runs.values[:0] if old.all() else each.fit.forecast(runs, old)
         if each is last.best and len(errors):
             surprise = float(errors.abs().nan_to_num(math.inf).max())
-        kept = errors if settings.tuning.widening else errors[:0]
+        kept = errors if tuning.widening else errors[:0]
         scored.append(Candidate(each.fit, each.forecasts.then(kept, len(runs))))
-    thorough = surprise > SURPRISE or len(runs) >= GROWTH * last.searched_at
+    thorough = surprise > tuning.surprise or len(runs) >= tuning.search_growth * last.searched_at
     found: list[Candidate] = []
     for kind in kinds:
         start = Refit(old, surprise=surprise, thorough=thorough, others=[e.fit for e in found])
@@ -92,7 +90,7 @@ def _refitted(
         if fit := kind.of(runs, settings, start):
             same = start.previous and fit.continues(start.previous)
             found.append(Candidate(fit, start.forecasts if same else Forecasts()))
-    least = max((each.fit.log_likelihood for each in found), default=0) - FORGOTTEN
+    least = max((each.fit.log_likelihood for each in found), default=0) - tuning.forgotten
     # The others start from the first kind, so that one is kept in any case.
     found[1:] = [each for each in found[1:] if each.fit.log_likelihood >= least]
     searched_at = len(runs) if thorough else last.searched_at

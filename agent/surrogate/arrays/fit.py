@@ -19,7 +19,6 @@ from agent.surrogate.arrays.process import Process, Regression
 from agent.surrogate.arrays.search import SharedKernel, choose_kernel, inexact
 from agent.surrogate.arrays.trend import EXACT, Trend, choose_trend
 from agent.surrogate.arrays.worst_entry import WorstEntry
-from agent.surrogate.calibration import SURPRISE
 from agent.surrogate.fit import Data, Fit, Prediction, Refit
 from agent.surrogate.gp.kernels import KERNELS, Prior
 from agent.surrogate.normal import student_factor
@@ -46,7 +45,7 @@ class EntriesFit(Fit):
     def of(cls, runs: Observations, settings: ModelSettings, start: Refit) -> "EntriesFit":
         x, table = runs.x, _table(runs)
         last = start.previous if isinstance(start.previous, EntriesFit) else None
-        surprised = start.surprise >= SURPRISE * start.forecasts.widening
+        surprised = start.surprise >= settings.tuning.surprise * start.forecasts.widening
         if last and len(x) < GROWTH * last.searched_at and not surprised:
             return last
         leaders = choose_leaders(table)

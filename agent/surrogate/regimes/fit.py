@@ -23,7 +23,6 @@ from agent.surrogate.regimes.piece import Judge, PiecePrior
 from agent.surrogate.regimes.search import log_likelihood, search
 from agent.surrogate.regimes.worst_piece import WorstPiece
 from agent.surrogate.regimes.zone import ZoneFit
-from agent.surrogate.selection import FORGOTTEN
 from agent.surrogate.settings import MANY_INPUTS, ModelSettings
 from agent.surrogate.system import Hidden, System
 
@@ -63,7 +62,7 @@ class PiecesFit(Fit):
             return None
         # Pieces have another prior, under which a single one may beat the smooth model too.
         lead = found[0] - max(rival, log_likelihood(judge, Partition(np.zeros_like(known))))
-        if lead < -FORGOTTEN:
+        if lead < -tuning.forgotten:
             return None
         shapes, zone = [], None
         for own, switches in found[1].pieces:
