@@ -18,7 +18,7 @@ NEAR_EDGE = 0.25  # of the first run's margin; a run that fails by less has foun
 def follow_up(situation: Situation) -> Tensor:
     """One isolated failing run may belong to a large region that the model underestimates."""
     if not (history := situation.history):
-        return situation.population.u[:0]
+        return situation.system.x[:0]
     return situation.tuning.inward * unexplained(
         history.posterior, history.scores, lambda: situation.population
     )
@@ -26,13 +26,10 @@ def follow_up(situation: Situation) -> Tensor:
 
 def surest_failure(situation: Situation) -> Tensor:
     """The likely point that most surely fails, if no run has failed for long."""
-    population, history = situation.population, situation.history
-    if (
-        not history
-        or history.since_design < situation.tuning.patience
-        or situation.system.has_failed
-    ):
-        return population.u[:0]
+    history, system = situation.history, situation.system
+    if not history or history.since_design < situation.tuning.patience or system.has_failed:
+        return system.x[:0]
+    population = situation.population
     likely = likely_failure(population)
     return population.u[likely[(population.mean / population.std)[likely].argsort(stable=True)[:1]]]
 
@@ -47,7 +44,7 @@ def trace(situation: Situation) -> Tensor:
         or history.since_design < situation.tuning.settling
         or history.scores.shape[1] < SEVERAL
     ):
-        return situation.population.u[:0]
+        return situation.system.x[:0]
     posterior, u = history.posterior, history.scores
     return next_trace(posterior.system, posterior.law, u, len(posterior.x), history.from_design)
 

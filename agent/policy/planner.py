@@ -21,7 +21,7 @@ from agent.sampling.population import Population, populate
 from agent.surrogate.posterior import Posterior
 from agent.surrogate.system import System
 
-CHOOSING = 600  # particles in a level: several times as many as a criterion keeps
+CHOOSING = 500  # particles in a level: several times as many as a criterion keeps
 IN_DESIGN, SPREAD_OUT = "part of the initial design", "to spread the runs out"
 
 Ranking = tuple[list[list[float]], str]  # scores of points worth running, best first, and why
@@ -61,7 +61,9 @@ class Planner:
             law = case.law if case else self.setup.law
             for ranked, reason in self._rankings(law, evidence, case, searched):
                 if points := best_new(law, ranked, evidence.taken, wanted):
-                    proposals += [Proposal(each, reason, case and case.fits) for each in points]
+                    proposals += [
+                        Proposal(each, reason, case.fits if case else None) for each in points
+                    ]
                     break
             evidence, case = evidence.awaiting(points), case and case.awaiting(points)
         return proposals

@@ -50,6 +50,13 @@ class KrigingFit(Fit):
         previous = start.previous if isinstance(start.previous, KrigingFit) else None
         return fit_kriging(runs, settings, previous)
 
+    @property
+    def start(self) -> Start:
+        """For the next fit."""
+        return Start(
+            self.structure, Scales(self.lengths, self.slopes, self.nugget), self.searched_at
+        )
+
     def prior(self, like: Tensor) -> Prior:
         slopes = like.new_tensor(self.slopes) / math.sqrt(self.student) if self.slopes else None
         kernel, lengths = KERNELS[self.structure.kernel], like.new_tensor(self.lengths)
@@ -202,8 +209,8 @@ def _censored_likelihood(fit: KrigingFit, runs: Observations, values: Tensor) ->
     span, used = (float(each.max() - each.min()) for each in (runs.values, values))
     jacobian = (fit.margin_map.log_slope(values[flat]) + math.log(span / fit.unit)).sum()
     density = float(jacobian - (squares + (2 * math.pi * variances).log()).sum() / 2)
-    beyond = sides * (mean - ranges.values[flat]), sides.outer(sides) * covariance
-    chance = log_chance_positive(*(each.cpu().numpy() for each in beyond))
+    beyond, joint = sides * (mean - ranges.values[flat]), sides.outer(sides) * covariance
+    chance = log_chance_positive(beyond.cpu().numpy(), joint.cpu().numpy())
     return fit.log_likelihood + (len(runs) - 1) * math.log(span / used) - density + chance
 
 
@@ -219,12 +226,7 @@ def _search(
     if equal or len(x) < settings.fewest_runs(x.shape[1]):
         found, spare = _uninformed(x, margins), len(x) - 1
     else:
-        last = previous and Start(
-            previous.structure,
-            Scales(previous.lengths, previous.slopes, previous.nugget),
-            previous.searched_at,
-        )
-        best = search_scales(x, margins, maps, settings, last, runs)
+        best = search_scales(x, margins, maps, settings, previous.start if previous else None, runs)
         profile, spare = best.profile, best.spare
         found = KrigingFit(
             structure=best.structure,

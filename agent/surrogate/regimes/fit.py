@@ -17,6 +17,7 @@ from agent.surrogate.gp.output_transforms import MarginMap
 from agent.surrogate.gp.propagation import left_out, within_ranges
 from agent.surrogate.normal import student_factor
 from agent.surrogate.observations import Observations
+from agent.surrogate.protocol import SurrogateModel
 from agent.surrogate.ranges import as_ranges
 from agent.surrogate.regimes.partition import Partition
 from agent.surrogate.regimes.piece import Judge, PiecePrior
@@ -97,29 +98,24 @@ class PiecesFit(Fit):
         return isinstance(previous, PiecesFit) and len(previous.shapes) == len(self.shapes)
 
     def system(self, runs: Observations) -> System:
-        labels, count = self._labels(runs), len(self.shapes)
+        count = len(self.shapes)
         models = [self._limited(runs, k, alone) for k, alone in enumerate(self._alone(runs))]
         cuts = tuple((k, count) if k == self.switched else (k,) for k in range(count))
-        zone = self.zone and self.zone.system(Observations.signs(runs.x, labels == self.switched))
         hidden = Hidden(0, count, self.switched, [each.margin_map for each in self.shapes])
-        return System(
-            [*models, *(zone.modes if zone else [])], Logic(cuts), False, [hidden], runs.x
-        )
+        return System([*models, *self._zones(runs)], Logic(cuts), False, [hidden], runs.x)
 
     def model(self, system: System) -> WorstPiece:
         return WorstPiece(system)
 
     def forecast(self, runs: Observations, old: Tensor) -> Tensor:
         """By the piece that foresaw each run best, on the side of any jump where it counts."""
-        known, z, found = runs[old], None, []
-        if self.zone:
-            signs = Observations.signs(known.x, self._labels(known) == self.switched)
-            z = torch.div(*self.zone.system(signs).predict(runs.x[~old]))
+        known, found = runs[old], []
+        sides = [torch.div(*each.predict(runs.x[~old])) for each in self._zones(known)]
         for k, model in enumerate(self._alone(known)):
             new = self._ranges(runs, k)[~old]
             mean, std = model.predict(new.x)
             errors = (new.misses(mean) / std).nan_to_num(math.inf)
-            if z is not None:
+            for z in sides:
                 side = sign_errors(z, z.new_full(z.shape, k == self.switched).bool())
                 errors = errors.where(errors.abs() > side.abs(), side)
             found.append(errors)
@@ -184,6 +180,14 @@ class PiecesFit(Fit):
 
     def _labels(self, runs: Observations) -> Tensor:
         return torch.tensor(list(map(int, self.labels)), device=runs.x.device)
+
+    def _zones(self, runs: Observations) -> list[SurrogateModel]:
+        """That of the jump, if there is one."""
+        if self.zone is None or self.switched is None:
+            return []
+        return self.zone.system(
+            Observations.signs(runs.x, self._labels(runs) == self.switched)
+        ).modes
 
     def _slopes(self, runs: Observations, k: int) -> Tensor:
         return self.shapes[k].margin_map.log_slope(self.from_margin(runs.values)).exp()
