@@ -5,6 +5,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from difflib import get_close_matches
+from functools import lru_cache
 from itertools import chain, islice, takewhile
 
 from adapters.numbers import Found, NoMatch
@@ -138,7 +139,8 @@ class Search:
         line = self._ahead[0]
         if caption_in(line.text):
             return self._captioned(heading)
-        if loose(heading) not in loose(line.text):
+        repeated = len(self._ahead) > 1 and self._ahead[1].text == line.text
+        if repeated or loose(heading) not in loose(line.text):
             return None
         table = self._wrapped(heading) or self._counted(heading) or self._under_phrases(heading)
         if table:
@@ -189,8 +191,13 @@ class Search:
         named = isinstance(column, str)
         if isinstance(column, str) and not places(column, self._ahead[0].text.split()):
             return None
+        # The lines of such headings stand together.
+        later = takewhile(lambda line: not line.apart, islice(self._ahead, 1, MOST_WRAPPED))
+        below = list(takewhile(_is_names, chain([self._ahead[0]], later)))
+        after = "".join(line.text for line in islice(self._ahead, len(below), len(below) + 1))
+        if not any(map(is_value, after.split()[:1])):
+            return None
         above = list(takewhile(_is_names, islice(reversed(self._above), MOST_WRAPPED)))[::-1]
-        below = list(takewhile(_is_names, islice(self._ahead, MOST_WRAPPED)))
         heads, rows = above + below, list(islice(self._ahead, len(below), None))
         if len(heads) < 2 or (named and not below):
             return None
@@ -381,7 +388,12 @@ def _title_or_cell(line: Line, cell: str) -> Found:
 
 
 def _is_names(line: Line) -> bool:
-    return not (COMMENT.match(line.text) or any(map(is_value, line.text.split())))
+    return not (COMMENT.match(line.text) or _has_value(line.text[:2000]))
+
+
+@lru_cache(maxsize=2 * MOST_WRAPPED)
+def _has_value(text: str) -> bool:
+    return any(map(is_value, text.split()))
 
 
 def _within(column: int, width: int) -> int:
