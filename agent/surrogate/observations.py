@@ -49,6 +49,12 @@ class Observations:
         """1 where the range is open above, -1 where it is open below, and else 0."""
         return self.high.isinf().to(self.x.dtype) - self.low.isinf().to(self.x.dtype)
 
+    @property
+    def centres(self) -> Tensor:
+        """Of the ranges; of one that is open, its other end."""
+        low, high = self.low, self.high
+        return (low.where(low.isfinite(), high) + high.where(high.isfinite(), low)) / 2
+
     def between(self, low: Tensor, high: Tensor) -> Self:
         return replace(self, low=low, high=high)
 
@@ -65,6 +71,11 @@ class Observations:
         return replace(self, values=values, low=low, high=high)
 
     def misses(self, expected: Tensor) -> Tensor:
-        """Each value less what was `expected`; 0 where that lies in a range with an open end."""
-        errors = self.values - expected
+        """Each centre less what was `expected`; 0 where that lies in a range with an open end."""
+        errors = self.centres - expected
         return torch.where(self.sides * errors >= 0, errors, 0)
+
+    def errors(self, mean: Tensor, std: Tensor) -> Tensor:
+        """The misses of a forecast in its standard deviations, with room for a range's width."""
+        widths = (self.high - self.low).nan_to_num(posinf=0)
+        return self.misses(mean) / (std**2 + widths**2 / 3).sqrt()

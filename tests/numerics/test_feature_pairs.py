@@ -5,13 +5,14 @@ exact, and no warning excuses a bound that is too low.
 """
 
 import math
+from dataclasses import replace
 
 import pytest
 from scipy.special import ndtr
 
 from agent.details import Details
 from benchmarks.harness import played, study_for
-from benchmarks.problems import STANDARD, Problem
+from benchmarks.problems import AWKWARD, STANDARD, Problem
 
 pytestmark = pytest.mark.slow
 
@@ -46,3 +47,19 @@ def test_a_solved_threshold_is_safe(feature):
     bound, _ = played(study_for(problem, seed=0, solve=solve), problem)
     safe = Details.from_data(bound.details).solution.safe
     assert 0.4 * asked < FEATURES[feature][1](safe) <= asked
+
+
+@pytest.mark.parametrize("step", [0.5, 0.25])
+def test_a_coarsely_rounded_margin_in_ten_inputs(step):
+    """It fails half a step beyond an index of 3.5."""
+    problem = problem_of("rounding", 10, "y < 0", 60)
+    problem = replace(problem, margin=lambda *x: step * round((3.5 - sum(x) / 10**0.5) / step))
+    bound, _ = played(study_for(problem, seed=0), problem)
+    assert 1 <= bound.upper_bound / ndtr(-3.5 - step / 2) < 2.5
+
+
+def test_a_collapse_to_zero_is_estimated_closely():
+    problem = AWKWARD["collapse"]
+    bound, _ = played(study_for(problem, seed=0), problem)
+    assert bound.estimate == pytest.approx(problem.truth, rel=0.05)
+    assert 1 <= bound.upper_bound / problem.truth < 1.3

@@ -74,9 +74,7 @@ class KrigingFit(Fit):
     def forecast(self, runs: Observations, old: Tensor) -> Tensor:
         # A new run may be the one that shows a plateau.
         new = replace(self, clipped=True).ranges(runs)[~old]
-        mean, std = self.system(runs[old]).predict(new.x)
-        widths = (new.high - new.low).nan_to_num(posinf=0)
-        return new.misses(mean) / (std**2 + widths**2 / 3).sqrt()
+        return new.errors(*self.system(runs[old]).predict(new.x))
 
     def leave_one_out(self, runs: Observations, system: System) -> tuple[Tensor, Tensor]:
         if not (self.step or self.clipped):
@@ -89,10 +87,10 @@ class KrigingFit(Fit):
         return torch.zeros_like(misses) if self.step else misses
 
     def as_read(self, runs: Observations) -> Kriging:
-        """Through the values of the runs that are on no plateau."""
+        """Through the centres of the runs that are on no plateau."""
         ranges = self.ranges(runs)
         closed = ranges[ranges.sides == 0]
-        return Kriging(self.prior(runs.x), closed.x, closed.values)
+        return Kriging(self.prior(runs.x), closed.x, closed.centres)
 
     @property
     def label(self) -> str:

@@ -42,9 +42,7 @@ def propagate(prior: Prior, runs: Observations, blur: float = 0.0) -> tuple[Krig
     correlation = prior.kernel.correlation(design_distances(prior.scaled(x)))
     correlation, trend = prior.with_plane(correlation, x, x), basis(x, prior.degree)
     low, high, least = runs.low[ranged], runs.high[ranged], prior.variance * prior.nugget
-    values, noise = runs.values.clone(), torch.zeros_like(runs.values)
-    values[ranged] = (low.where(low.isfinite(), high) + high.where(high.isfinite(), low)) / 2
-    noise[ranged] = (high - low).square().clamp(max=SILENT)
+    values, noise = runs.centres, (runs.high - runs.low).square().clamp(max=SILENT)
     for _ in range(SWEEPS):
         factors = Factors(correlation.clone(), prior.nugget + noise / prior.variance, trend)
         precision, own, spread = factors.precision()[ranged], values[ranged], noise[ranged]

@@ -113,8 +113,7 @@ class PiecesFit(Fit):
         sides = [torch.div(*each.predict(runs.x[~old])) for each in self._zones(known)]
         for k, model in enumerate(self._alone(known)):
             new = self._ranges(runs, k)[~old]
-            mean, std = model.predict(new.x)
-            errors = (new.misses(mean) / std).nan_to_num(math.inf)
+            errors = new.errors(*model.predict(new.x)).nan_to_num(math.inf)
             for z in sides:
                 side = sign_errors(z, z.new_full(z.shape, k == self.switched).bool())
                 errors = errors.where(errors.abs() > side.abs(), side)
@@ -200,12 +199,12 @@ class PiecesFit(Fit):
         )
 
     def _alone(self, runs: Observations) -> list[Kriging]:
-        """Each piece, through the values of its own runs: those on no plateau, if it has any."""
+        """Each piece, through the centres of its own runs: those on no plateau, if it has any."""
         found = []
         for k, shape in enumerate(self.shapes):
             own = self._ranges(runs, k)[self._labels(runs) == k]
             own = own if own.sides.all() else own[own.sides == 0]
-            found.append(Kriging(shape.prior(runs.x), own.x, own.values))
+            found.append(Kriging(shape.prior(runs.x), own.x, own.centres))
         return found
 
     def _limited(self, runs: Observations, k: int, alone: Kriging) -> Kriging:

@@ -138,9 +138,13 @@ class Judge:
         std, log_slopes = std * math.sqrt(scale), self._log_slopes[which].cpu().numpy()
         z, missed = errors / std, self.sides * errors >= 0
         affinity = log_slopes - z**2 / 2 - np.log(std) - (0 if switched else log_ndtr(-z))
+        # Runs that were rounded alike can be fitted exactly, but no step has a chance above 1.
+        most = -(exact.sum() - 1) * math.log(self.step) if self.step else math.inf
         return Piece(
             replace(shape, variance=scale * variance),
-            float(density.flatten().logsumexp(0)) + rest + (self._zone(own) if switched else 0),
+            min(float(density.flatten().logsumexp(0)), float(most))
+            + rest
+            + (self._zone(own) if switched else 0),
             affinity=np.where(self.sides, log_ndtr(-self.sides * z), affinity),
             misses=missed * errors / np.exp(log_slopes),
             errors=missed * z,
