@@ -63,7 +63,7 @@ class Rows:
 
     def __iter__(self) -> Iterator[Row]:
         for line in self._table.lines:
-            row = self._cells(line)
+            row = self._cells(line) or [""]  # a line may have only brackets or control characters
             counted = bool(row) and is_numeric(row[0]) and not self._is_page_head(line, row)
             if not counted and self._is_no_row(line, row):
                 self._check_only_table(line)

@@ -194,6 +194,8 @@ def test_a_table_with_one_reading_is_read(read, text, how, value):
         ("time [s] stress\n0.1 455 3\n", by("stress"), "a unit or a heading"),
         ("t,v(1,2),w\n0,1,2\n1,2,3\n", by("t"), "line 2 has 3 cells"),
         # Rows that lost a cell
+        ("t v\n0 1\n\n\x1f\n", by("v"), "line 4 has"),
+        ("t v\n0 1\n# end\n( )\n", by("v"), "line 4 has"),
         ("t,a,v,w\n0,1,2,3\n1,5,7\n2,1,2,3\n", by("v"), "line 3 has 3 cells"),
         ("t,v\n0,1\n1\n2\n3\n", by("v"), "line 3 has 1 cells"),
         ("t,v,sum\n1,2\n2,3,5\n3,4\n", by("sum"), "line 4 ends the table"),
