@@ -1,8 +1,8 @@
 """What each mechanism of the default method buys: python -m benchmarks.mechanisms [NAME ...]
 
 Each is switched off in turn, on those problems of a quick set where it can act. Bounds are over the
-truth. A problem whose name ends in `-limit` stops on a limit at a third of its truth. `town`
-and `frame-max` need the solvers of `benchmarks/solvers`.
+truth. A problem whose name ends in `-limit` stops on a limit at a third of its truth. `town`,
+`sram` and `frame-max` need the solvers of `benchmarks/solvers`.
 """
 
 import argparse
@@ -55,7 +55,7 @@ MECHANISMS: dict[str, tuple[dict[str, Any], list[str]]] = {
     **{
         name: ({"shares": {name: (0,) * len(Phase)}}, problems)
         for name, problems in {
-            "wary": ["islands", "sinc", "rp35-short"],
+            "wary": ["sram", "rp35-short"],
             "far_out": ["cliff-5", "drawn-0", "cliff"],
             "follow_up": ["cliff-5", "drawn-0", "rp35-short"],
             "trace": ["cliff-5", "town"],
