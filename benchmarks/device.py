@@ -23,10 +23,10 @@ from agent.policy.planner import Planner
 from agent.policy.setup import Setup
 from agent.surrogate import device
 from agent.surrogate.device import find_device
-from benchmarks.final_bound import ALL, in_checkout, runs_of
 from benchmarks.harness import one_thread, setup_for
 from benchmarks.jobs import print_table
-from benchmarks.tally import Tally
+from benchmarks.timing.final_bound import ALL, in_checkout, runs_of
+from benchmarks.timing.tally import Tally
 
 PROBLEM = "rp8"
 AGREE = 4  # standard errors

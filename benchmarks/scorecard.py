@@ -1,7 +1,7 @@
 """The default method on sets of problems: python -m benchmarks.scorecard [SET ...] [--seeds N]
 
-With UQPY_PYTHON or PYSTRA_PYTHON set (see `peer.py` and `solvers/peer.py`), the estimate of that
-tool is shown beside ours.
+With UQPY_PYTHON or PYSTRA_PYTHON set (see `peers/uqpy.py` and `solvers/peer.py`), the estimate
+of that tool is shown beside ours.
 """
 
 import argparse
@@ -20,7 +20,7 @@ from agent.policy.evidence.from_runs import evidence_from
 from benchmarks.hard import HARD, MANY_MODES, WIDE
 from benchmarks.harness import play, study_for
 from benchmarks.jobs import print_table, run_jobs
-from benchmarks.peer import uqpy_estimate
+from benchmarks.peers.uqpy import uqpy_estimate
 from benchmarks.problems import AWKWARD, PROBLEMS, Problem
 from benchmarks.solvers import ASIDE, GUIDING
 from benchmarks.solvers.peer import pystra_estimate

@@ -18,7 +18,7 @@ import psutil
 
 from agent.config.examples import copy_example
 from benchmarks.jobs import print_table, run_agent
-from benchmarks.operations import sql
+from benchmarks.timing.operations import sql
 
 DRAWS = 2_000_000
 GRID = np.linspace(0.5, 0.95, 10).round(2), range(1000, 9000, 1000), np.linspace(0.5, 1.5, 5)

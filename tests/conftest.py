@@ -3,6 +3,8 @@ import os
 import pytest
 from hypothesis import settings
 
+from adapters.folder import RunFolder
+from adapters.simulators.outputs import Output
 from agent.policy.tuned import VARIABLE
 from benchmarks.harness import one_thread
 from benchmarks.servers import Dask, PgBouncer, Postgres, Slurm, StandIns
@@ -32,6 +34,15 @@ def light(monkeypatch):
     """Populations of a quarter of their size, for tests that need no precise integral."""
 
     tune(monkeypatch, particles=0.25)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, encoding="utf-8", **how):
+        (tmp_path / "out").write_bytes(text.encode(encoding))
+        return Output("v", file="out", **how).read(RunFolder(tmp_path))
+
+    return read
 
 
 @pytest.fixture(scope="session")

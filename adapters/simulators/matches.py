@@ -14,8 +14,9 @@ from adapters.tables.sections import sections
 from adapters.tables.titles import is_data
 from adapters.text import NUMBER, parse_number, restored
 
-WINDOW = 32 << 20  # characters of a log that a regex sees at once
-SPAN = 1 << 20  # the longest match that is sure to be found in a larger log
+# Characters of a log that a regex sees at once, and the longest match that is sure to be found in a
+# larger log.
+WINDOW = (32 << 20, 1 << 20)
 SHOWN = 100  # characters of its line, on either side of a match
 # A real number between gaps needs no closer look, and a long log has millions.
 PLAIN = re.compile(
@@ -71,7 +72,7 @@ def read_near_misses(file: Text, regex: str) -> Iterator[Found]:
         wide = re.compile(rf"{head}[^\S\n]*((?i:{UNMATCHED}|{MISSPELT})|None){tail}", re.MULTILINE)
     except re.error:  # as for a group that is referred to by its name
         return
-    for found in Matches(wide, re.compile("(?!)"), False, ()).read(file):
+    for found in Matches(wide, re.compile("(?!)"), False, ()).read(file, *WINDOW):
         ones = re.sub(r"\d", "1", word := str(found.value))
         # A regex may pick numbers by their value, such as the negative ones.
         picks = "(?!" in regex or own.fullmatch(ones) or own.fullmatch(f"-{ones}")
@@ -97,14 +98,19 @@ def _value_in(regex: str) -> tuple[int, int]:
 
 
 def read_matches(
-    file: Text, regex: str, spice: bool, negatives: bool, units: Collection[str] = ()
+    file: Text,
+    regex: str,
+    spice: bool,
+    negatives: bool,
+    units: Collection[str] = (),
+    window: tuple[int, int] = WINDOW,
 ) -> Iterator[Found]:
     """`negatives` says whether it matters if the regex passes over a negative number. `units` are
     those that the user expects, and so are no suffixes of SPICE."""
     # A regex may rule them out on purpose.
     odd = f"{UNMATCHED}|{NEGATIVE}" if negatives and "(?!-" not in regex else UNMATCHED
     missable = re.compile(rf"[^\S\n]*((?P<odd>{odd})|{RESPELT}|{NO_VALUE})", re.IGNORECASE)
-    return Matches(re.compile(regex, re.MULTILINE), missable, spice, units).read(file)
+    return Matches(re.compile(regex, re.MULTILINE), missable, spice, units).read(file, *window)
 
 
 class Matches:
@@ -125,13 +131,13 @@ class Matches:
         self._sample = ""  # the last match's line
         self._unit = "", ""  # what began the last line whose number touched a unit, and that
 
-    def read(self, file: Text) -> Iterator[Found]:
+    def read(self, file: Text, size: int, span: int) -> Iterator[Found]:
         """Window by window. One that begins in a window's last stretch is left to the next."""
         position, more = 0, True
         while more:
-            self._text += (read := restored(file.read(WINDOW), self._pattern.pattern))
-            more, taken = len(read) == WINDOW, 0
-            edge = len(self._text) - (SPAN if more else -1)
+            self._text += (read := restored(file.read(size), self._pattern.pattern))
+            more, taken = len(read) == size, 0
+            edge = len(self._text) - (span if more else -1)
             for match in self._pattern.finditer(self._text, position):
                 if match.start() >= edge:
                     break
@@ -146,7 +152,7 @@ class Matches:
                     yield found
                 position = match.end()
             yield from self._missed(position, edge)
-            dropped = max(0, edge - SPAN)  # what stays gives look-behinds their context
+            dropped = max(0, edge - span)  # what stays gives look-behinds their context
             self._line_at(dropped)
             self._text, self._counted = self._text[dropped:], self._counted - dropped
             position = max(position, edge) - dropped

@@ -22,7 +22,7 @@ from adapters.numbers.spice import DECLARE, SUFFIX, without_suffixes
 from adapters.numbers.units import why_unlike
 from adapters.simulators import Crash, Missing
 from adapters.simulators.keyed import read_hdf5, read_json, read_numpy
-from adapters.simulators.matches import Text, parts_under, read_matches, read_near_misses
+from adapters.simulators.matches import WINDOW, Text, parts_under, read_matches, read_near_misses
 from adapters.simulators.provenance import Provenance, Tally
 from adapters.tables.column import read_column
 from adapters.tables.fixed import read_fixed
@@ -58,6 +58,7 @@ class Output:
     under: str | None = None
     default: float | None = None
     missing: Sequence[float | str] | None = None
+    window: tuple[int, int] = WINDOW
 
     def read(self, folder: RunFolder) -> Value:
         return self.chosen(folder)[0]
@@ -214,7 +215,9 @@ class Output:
         with open_text(path) as text:
             if self.regex is not None:
                 for above, part in self._parts(text, self.regex):
-                    found = read_matches(part, self.regex, spice, self.reduce != "max", self._units)
+                    found = read_matches(
+                        part, self.regex, spice, self.reduce != "max", self._units, self.window
+                    )
                     yield from _moved(found, above) if above else found
             elif self.column is not None:
                 lines = lines_of(text, self.column)

@@ -1,4 +1,4 @@
-"""Tables as solvers write them and people save them. What is ambiguous raises `ValueError`."""
+"""Tables as solvers write them. What is ambiguous raises `ValueError`."""
 
 import csv
 import re

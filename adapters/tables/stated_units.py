@@ -3,10 +3,10 @@
 import re
 from collections.abc import Iterator
 
+from adapters.sheets.sheet import Sheet
+from adapters.sheets.values import NO_UNIT, may_be_unit
 from adapters.tables.layout import Table
 from adapters.tables.lines import names_in
-from adapters.tables.sheet import Sheet
-from adapters.tables.values import NO_UNIT, may_be_unit
 from adapters.units import contradict, meaning
 
 ENCLOSED = re.compile(r"\[(?!\d+\])([^][]*)\]\W*$|\(((?:[^()]|\([^()]*\))*)\)\W*$")

@@ -43,7 +43,9 @@ def wary(situation: Situation) -> Tensor:
 # The shares are for: under a limit, no failure, learning, nearly known, known, sharp.
 STRATEGIES = (
     Strategy(sharpen, (2, 3, 5, 3.6, 1.8, 1), "to sharpen the known limit state"),
-    Strategy(wary, (2, 3, 0.6, 0.6, 0.6, 1), "to test a place that the surrogate may be too sure of"),
+    Strategy(
+        wary, (2, 3, 0.6, 0.6, 0.6, 1), "to test a place that the surrogate may be too sure of"
+    ),
     Strategy(far_out, (2, 0, 0.4, 1.8, 3.6, 4), "to search where few runs have been"),
     Strategy(follow_up, (6,) * 6, "to follow up a failure that came as a surprise", True),
     Strategy(trace, (6,) * 6, "to trace an early failure back to the limit state", True),

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from adapters.tables.values import Line
+from adapters.sheets.values import Line
 from agent.config.inputs.entries import named_in_formulas
 from agent.config.limits import MOST_RUNS
 from agent.config.question import question_of

@@ -8,9 +8,9 @@ from itertools import zip_longest
 import numpy as np
 
 from adapters.numbers.arrays import Outputs
+from adapters.sheets.summaries import last_digit
+from adapters.sheets.values import Line
 from adapters.simulators import Crash
-from adapters.tables.summaries import last_digit
-from adapters.tables.values import Line
 from agent.config.question import Question
 from agent.errors import InputError
 from agent.problem.inputs.marginal import RANGE, rounded

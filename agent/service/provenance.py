@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from adapters.tables.values import Line
+from adapters.sheets.values import Line
 from adapters.text import parse_number
 from agent.config.fingerprint.model_mark import FUNCTION, HEADING, ModelMark, mark_of
 from agent.config.simulator.used_names import may_use

@@ -5,12 +5,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from adapters.sheets.arrays import array_names, entry_columns, find_arrays, gather
+from adapters.sheets.saved import read_sheet
+from adapters.sheets.sheet import Sheet, sheet_of
+from adapters.sheets.values import Line, check_only_table, find_columns, read_lines
 from adapters.tables import loose
-from adapters.tables.arrays import array_names, entry_columns, find_arrays, gather
-from adapters.tables.saved import read_sheet
-from adapters.tables.sheet import Sheet, sheet_of
 from adapters.tables.stated_units import check_unit
-from adapters.tables.values import Line, check_only_table, find_columns, read_lines
 from agent.config.fingerprint.model_mark import HEADING
 from agent.config.inputs.entries import RESERVED
 from agent.config.inputs.tables import readable

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from adapters.tables.values import Line
+from adapters.sheets.values import Line
 
 COLUMNS = ("state", "status")
 UNSEEN = re.compile(r"\x1b\[[\d;]*m|[\0\u200b-\u200d\ufeff]")

@@ -33,7 +33,7 @@ def run_pystra(problem: Problem, seed: int = 0) -> dict:
     with subprocess.Popen(
         [
             os.environ["PYSTRA_PYTHON"],
-            Path(__file__).parent.with_name("pystra_script.py"),
+            Path(__file__).parents[1] / "peers" / "pystra_script.py",
             *map(str, [dimension, initial, problem.runs, seed]),
         ],
         env={**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from adapters.tables.values import Line
+from adapters.sheets.values import Line
 from agent.config.inputs.missing_data import suspected_marks
 from agent.config.loading.file import load
 from agent.errors import InputError

@@ -9,8 +9,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from adapters.sheets.values import Line
 from adapters.tables.decimals import Decimals
-from adapters.tables.values import Line
 from agent.config.loading.file import load
 from agent.config.loading.sweep_file import with_rows
 from agent.errors import InputError

@@ -14,8 +14,8 @@ from agent.acquisition.criteria.sur import ExpectedVariance, StepwiseReduction, 
 from agent.acquisition.situation import CriterionSettings, Situation
 from agent.sampling.population import Population
 from agent.surrogate.system import System
-from tests.numerics.test_surrogate import posterior_of, uniform
 from tests.support import seeded
+from tests.surrogate.test_surrogate import posterior_of, uniform
 
 
 def test_equation_24_agrees_with_simulation():

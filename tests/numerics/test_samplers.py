@@ -20,8 +20,8 @@ from agent.surrogate.gp.kriging import Kriging
 from agent.surrogate.system import System
 from benchmarks.harness import law_of
 from benchmarks.problems import STANDARD
-from benchmarks.samplers import FORMS, Exact, sampled
-from benchmarks.tally import Tally
+from benchmarks.timing.samplers import FORMS, Exact, sampled
+from benchmarks.timing.tally import Tally
 from tests.numerics.test_walks import plane
 from tests.support import seeded, slow
 

@@ -7,7 +7,9 @@ import pytest
 from scipy import stats
 
 import agent
-from agent.acquisition.criteria import CRITERIA
+from agent.config.question import question_of
+from agent.policy.study import PlannedStudy
+from storage.store import Store
 from tests.support import codes, wait_for
 
 pytestmark = pytest.mark.usefixtures("light")
@@ -120,19 +122,16 @@ def test_a_region_too_small_spends_no_audit_run(project):
     assert "No audit run was made" in project.agent("audit", "demo", "--runs", "9", status=2).stderr
 
 
-def test_every_setting_reaches_the_study(project, monkeypatch):
-    timse, seen = CRITERIA["timse"], set()
-
-    def watched(choice):
-        seen.add((choice.settings.window, choice.settings.pruning))
-        return timse(choice)
-
-    monkeypatch.setitem(CRITERIA, "timse", watched)
+def test_every_setting_reaches_the_study(project):
     project.edit("runs = 8\ninitial = 5", "runs = 12")
     settings = 'criterion = "timse"\nwindow = 0.1\npruning = 50\nbound = "markov"\nplain = true'
     project.edit("walkers = 50", f'{settings}\nkernel = "gaussian"\ntrend = "quadratic"')
     result = project.run()
-    assert seen == {(0.1, 50)}
+    with Store(project.folder / "agent.db") as store:
+        criterion = PlannedStudy.of(question_of(store.find("demo"))).setup.criterion
+    assert (criterion.window, criterion.pruning) == (0.1, 50)
+    reasons = project.sql("SELECT DISTINCT reason FROM run_summary WHERE origin = 'learning'")
+    assert reasons == [("by the criterion timse",)]
     assert '"rough": false' in project.sql("SELECT margins FROM fits")[-1][0]  # as `plain` asks
     assert (result["method"], result["lower_bound"]) == ("markov", None)
     assert result["plug_in_estimate"] == pytest.approx(TRUTH, rel=0.1)

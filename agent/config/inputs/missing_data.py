@@ -6,8 +6,8 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
+from adapters.sheets.sheet import Cell
 from adapters.tables.decimals import Decimals
-from adapters.tables.sheet import Cell
 from adapters.text import parse_number
 from agent.errors import InputError
 from agent.problem.layout import is_number

@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import Any
 
 from adapters.numbers.cut import CUT, KEPT, is_cut
+from adapters.sheets.saved import read_sheet, size_of
+from adapters.sheets.sheet import LARGEST, MOST_ROWS, Cell, Sheet
+from adapters.sheets.values import Line, check_only_table, find_columns, read_lines
 from adapters.tables import COMMENT, is_blank, loose
 from adapters.tables.decimals import is_number
-from adapters.tables.saved import read_sheet, size_of
-from adapters.tables.sheet import LARGEST, MOST_ROWS, Cell, Sheet
 from adapters.tables.stated_units import check_unit, units_of
-from adapters.tables.values import Line, check_only_table, find_columns, read_lines
 from adapters.text import is_numeric, read_text
 from adapters.units import contradict
 from agent.config.inputs.missing_data import is_marked, marks_of, suspected_marks

@@ -8,7 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from adapters.tables.saved import size_of
+from adapters.sheets.saved import size_of
 from adapters.text import read_text
 from agent.config.definition import CheckedStudy, define
 from agent.config.loading.draft import Draft

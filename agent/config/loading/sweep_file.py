@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from adapters.sheets.saved import read_sheet
+from adapters.sheets.sheet import Sheet
+from adapters.sheets.values import is_quantity
 from adapters.tables import UNIT, loose
-from adapters.tables.saved import read_sheet
-from adapters.tables.sheet import Sheet
-from adapters.tables.values import is_quantity
 from adapters.units import meaning
 from agent.config.inputs.tables import check_size, full_lines, readable
 from agent.config.limits import MOST_INPUTS, MOST_POINTS

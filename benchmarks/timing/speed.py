@@ -1,4 +1,4 @@
-"""Speed beside UQpy and beside the machine's limit. Needs UQPY_PYTHON: see `peer.py`."""
+"""Speed beside UQpy and beside the machine's limit. Needs UQPY_PYTHON: see `peers/uqpy.py`."""
 
 import cProfile
 import pstats
@@ -18,7 +18,7 @@ from agent.surrogate.gp.paths import draw_waves
 from agent.surrogate.settings import ModelSettings
 from benchmarks.harness import learn, one_thread, setup_for
 from benchmarks.jobs import print_table, run_agent
-from benchmarks.peer import run_uqpy
+from benchmarks.peers.uqpy import run_uqpy
 from benchmarks.problems import PLANE, PROBLEMS, Problem
 
 RUNS = 80

@@ -13,8 +13,8 @@ import tarfile
 import pytest
 
 import agent
+from tests.stored.test_old_studies import holds, printed
 from tests.support import ROOT, codes, slow
-from tests.system.test_old_studies import holds, printed
 
 pytestmark = pytest.mark.usefixtures("light")
 

@@ -1,4 +1,4 @@
-"""Every public name, as one line each: python -m tests.system.surface
+"""Every public name, as one line each: python -m tests.stored.surface
 
 After a release, keep what this prints in tests/fixtures, as VERSION-surface.txt.
 """

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from adapters.binary import binary_kind
+from adapters.sheets.delimited import read_delimited
+from adapters.sheets.sheet import LARGEST, MOST_ROWS, Sheet, sheet_of
 from adapters.tables import UNIT, loose
-from adapters.tables.delimited import read_delimited
-from adapters.tables.sheet import LARGEST, MOST_ROWS, Sheet, sheet_of
 from adapters.text import read_text
 
 
@@ -26,7 +26,7 @@ def read_sheet(path: Path, names: Sequence[str]) -> Sheet:
     with path.open("rb") as file:
         magic = file.read(4)
     if magic == b"PK\x03\x04":
-        from adapters.tables.workbook import read_workbook
+        from adapters.sheets.workbook import read_workbook
 
         return read_workbook(path, merit)
     if magic == b"\xd0\xcf\x11\xe0":

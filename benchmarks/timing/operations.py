@@ -1,4 +1,4 @@
-"""What the agent costs as a service: python -m benchmarks.operations [PART ...]"""
+"""What the agent costs as a service: python -m benchmarks.timing.operations [PART ...]"""
 
 import sqlite3
 import subprocess

@@ -1,4 +1,4 @@
-"""How many more runs 64 slots need than one: python -m benchmarks.parallel
+"""How many more runs 64 slots need than one: python -m benchmarks.timing.parallel
 
 Runs take from 1 to 3 minutes on a simulated clock, a free slot is refilled at once, and points are
 chosen ahead as the agent does. Accuracy is the probability of the inputs on which the surrogate's

@@ -6,9 +6,9 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import accumulate
 
 from adapters.numbers.cut import CUT, KEPT, is_cut
+from adapters.sheets.sheet import MOST_HEADINGS, MOST_ROWS, TITLE_LINES, Row, Sheet
 from adapters.tables import COMMENT, SEPARATORS, headings, is_blank, split
 from adapters.tables.decimals import is_number
-from adapters.tables.sheet import MOST_HEADINGS, MOST_ROWS, TITLE_LINES, Row, Sheet
 from adapters.text import encode, is_numeric
 
 # Only headings can differ between these, so the one that gives the names looked for is right.

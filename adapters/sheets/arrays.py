@@ -7,9 +7,9 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping
 
 from adapters.numbers.arrays import MOST_ENTRIES, too_long
+from adapters.sheets.sheet import Sheet
+from adapters.sheets.values import Line
 from adapters.tables import loose
-from adapters.tables.sheet import Sheet
-from adapters.tables.values import Line
 
 ENTRY = re.compile(r"([^][]+?) ?\[([0-9]{1,9})\](?: ?\[[^][]*\]| \([^()]*\))?")  # a unit may follow
 

@@ -30,7 +30,7 @@ def test_a_kill_before_and_after_every_step_changes_nothing(project, rounds):
     project.edit("runs = 8", f"runs = {6 + 2 * rounds}")
     points, result = unbroken(project)
     killer = subprocess.run(
-        [sys.executable, "-m", "tests.system.killer", str(rounds)],
+        [sys.executable, "-m", "tests.stored.killer", str(rounds)],
         env={**os.environ, "PYTHONPATH": str(ROOT)},
         capture_output=True,
         text=True,

@@ -6,10 +6,10 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 
+from adapters.sheets.sheet import Cell, Sheet
+from adapters.sheets.summaries import POSSIBLE, Entry, refuse_summaries
 from adapters.tables import NOTHING, places
 from adapters.tables.decimals import Decimals, is_number
-from adapters.tables.sheet import Cell, Sheet
-from adapters.tables.summaries import POSSIBLE, Entry, refuse_summaries
 from adapters.text import is_numeric, parse_number
 
 NO_UNIT = ("", "-", "--", "\N{EN DASH}", "\N{EM DASH}", "none", "n/a")

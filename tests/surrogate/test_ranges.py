@@ -15,8 +15,8 @@ from agent.surrogate.gp.propagation import propagate
 from agent.surrogate.normal import log_chance_positive, normal_cdf, truncated
 from agent.surrogate.observations import Observations
 from agent.surrogate.settings import ModelSettings
-from tests.numerics.test_pieces import scatter
 from tests.support import seeded
+from tests.surrogate.test_pieces import scatter
 
 INF = math.inf
 

@@ -1,4 +1,4 @@
-"""How quickly a large database is read, and a large log: python -m benchmarks.reading"""
+"""How quickly a large database is read, and a large log: python -m benchmarks.timing.reading"""
 
 import sys
 import time
@@ -13,7 +13,7 @@ from adapters.simulators.outputs import Output
 from agent.config.loading.file import load
 from agent.service.control import submit_study
 from benchmarks.jobs import print_table
-from benchmarks.operations import STUDY, seconds, workshop
+from benchmarks.timing.operations import STUDY, seconds, workshop
 from storage.store import Store
 from storage.tables import quantities, runs
 

@@ -40,9 +40,9 @@ def run_uqpy(name: str, runs: int, points: Sequence[Point] = (), cap: float = 0)
         "tables": tables,
     }
     done = subprocess.run(
-        [os.environ["UQPY_PYTHON"], "-m", "benchmarks.peer_script"],
+        [os.environ["UQPY_PYTHON"], "-m", "benchmarks.peers.uqpy_script"],
         input=json.dumps(task),
-        cwd=Path(__file__).parent.parent,
+        cwd=Path(__file__).parents[2],
         env={**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
         stdout=subprocess.PIPE,
         stderr=sys.stderr,

@@ -10,8 +10,8 @@ from zipfile import BadZipFile, ZipFile
 
 from openpyxl import load_workbook
 
+from adapters.sheets.sheet import LARGEST, MOST_ROWS, TITLE_LINES, Row, Sheet, as_cell
 from adapters.tables.decimals import is_number
-from adapters.tables.sheet import LARGEST, MOST_ROWS, TITLE_LINES, Row, Sheet, as_cell
 
 MOST_COLUMNS = 1000
 # What the archive's reader and openpyxl raise. RuntimeError is for one that is encrypted.

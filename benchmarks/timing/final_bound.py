@@ -1,6 +1,6 @@
 """The final bound against that of another checkout, on the same runs.
 
-python -m benchmarks.final_bound OTHER [NAME ...]
+python -m benchmarks.timing.final_bound OTHER [NAME ...]
 
 Each side makes its own fit, which is not timed. The runs are kept in benchmarks/results.
 """
@@ -57,7 +57,7 @@ def in_checkout(checkout: Path, *arguments: object) -> Any:
 
 def row(name: str, other: Path) -> list[str]:
     runs, truth = runs_of(name), ALL[name].truth
-    ours = in_checkout(HERE.parent, runs)
+    ours = in_checkout(HERE.parents[1], runs)
     limit = PATIENCE * ours["seconds"]
     theirs = in_checkout(other, runs, "--limit", limit)
     cells = [f"`{name}`", f"{ours['seconds']:.1f} s", f"{ours['upper'] / truth:.2f}"]

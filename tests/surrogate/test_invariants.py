@@ -24,7 +24,7 @@ from agent.surrogate.system import System
 from agent.tuning import Tuning
 from benchmarks.harness import law_of, setup_for
 from benchmarks.problems import PLANE, STANDARD, Problem, normal
-from benchmarks.samplers import Exact
+from benchmarks.timing.samplers import Exact
 from tests.support import seeded, slow
 
 MARGINS = {

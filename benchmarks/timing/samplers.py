@@ -1,6 +1,6 @@
 """The default bound's sampling alone, on margins that are known exactly.
 
-python -m benchmarks.samplers [--seeds 8] [--inputs 60 100 300 1000] [NAME ...]
+python -m benchmarks.timing.samplers [--seeds 8] [--inputs 60 100 300 1000] [NAME ...]
 """
 
 import argparse

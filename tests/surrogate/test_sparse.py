@@ -22,8 +22,8 @@ from agent.surrogate.observations import Observations
 from agent.surrogate.system import System
 from benchmarks.harness import learn, setup_for
 from benchmarks.problems import STANDARD, Problem
-from tests.numerics.test_surrogate import kernel_of
 from tests.support import seeded
+from tests.surrogate.test_surrogate import kernel_of
 
 
 def normal(count, dimension, seed):

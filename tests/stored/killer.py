@@ -1,6 +1,6 @@
 """Runs the study in this folder again and again, each time to a SIGKILL at another step.
 
-    python -m tests.system.killer ROUNDS
+    python -m tests.stored.killer ROUNDS
 
 Each life is a fork, so that torch is imported once. Prints the steps at which it died.
 """

@@ -1,4 +1,4 @@
-"""Time and memory as runs, inputs and entries grow: python -m benchmarks.scale [NAME ...]
+"""Time and memory as runs, inputs and entries grow: python -m benchmarks.timing.scale [NAME ...]
 
 Each size has a process of its own.
 """
@@ -22,7 +22,7 @@ from benchmarks.arrays import peaks
 from benchmarks.harness import one_thread, setup_for
 from benchmarks.jobs import print_table
 from benchmarks.problems import STANDARD, Problem
-from benchmarks.speed import seconds
+from benchmarks.timing.speed import seconds
 from storage.states import BoundKind
 
 

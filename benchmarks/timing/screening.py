@@ -1,4 +1,4 @@
-"""The cost of screening a log, whatever its words: python -m benchmarks.screening"""
+"""The cost of screening a log, whatever its words: python -m benchmarks.timing.screening"""
 
 import string
 import tempfile

@@ -2,8 +2,8 @@
 
 import pytest
 
+from tests.stored.surface import surface
 from tests.support import ROOT
-from tests.system.surface import surface
 
 # Keys that are checked by the distribution or the farm that takes them, as in release 0.1.0.
 DISTRIBUTIONS = [

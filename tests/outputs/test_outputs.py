@@ -1,7 +1,6 @@
 import io
 import tracemalloc
 from itertools import count
-from unittest.mock import patch
 
 import pytest
 from hypothesis import given
@@ -116,13 +115,11 @@ def test_a_missing_file_is_a_crash(tmp_path):
 @pytest.mark.parametrize(
     "how", [{"regex": r"^(\d+)\.5 ", "reduce": "max"}, {"regex": r" (\d+)\n\Z"}, {"column": "n"}]
 )
-def test_a_long_log_is_read_in_bounded_memory(read, monkeypatch, tmp_path, how):
-    monkeypatch.setattr("adapters.simulators.matches.WINDOW", 4000)
-    monkeypatch.setattr("adapters.simulators.matches.SPAN", 100)
+def test_a_long_log_is_read_in_bounded_memory(read, tmp_path, how):
     rows = (f"{n}.5 {'x' * 200} {n}\n" for n in range(10_000))
     read("".join(["noise\n" * 5000, "t note n\n", *rows]), regex=r"(\d+)")
     tracemalloc.start()
-    found = Output("v", file="out", **how).read(RunFolder(tmp_path))
+    found = Output("v", file="out", window=(4000, 100), **how).read(RunFolder(tmp_path))
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert (int(found), peak < (tmp_path / "out").stat().st_size / 5) == (9999, True)
@@ -130,11 +127,9 @@ def test_a_long_log_is_read_in_bounded_memory(read, monkeypatch, tmp_path, how):
 
 @given(st.lists(st.integers(0, 10**9), min_size=1), st.integers(45, 90))
 def test_windows_find_each_match_once_and_whole(numbers, window):
-    with patch.multiple(matches, WINDOW=window, SPAN=20):
-        found = matches.read_matches(
-            io.StringIO("".join(f"{n}\n" for n in numbers)), r"^\d+$", False, True
-        )
-        assert [(int(each.value), each.place) for each in found] == list(zip(numbers, count(1)))
+    log = io.StringIO("".join(f"{n}\n" for n in numbers))
+    found = matches.read_matches(log, r"^\d+$", False, True, window=(window, 20))
+    assert [(int(each.value), each.place) for each in found] == list(zip(numbers, count(1)))
 
 
 def test_another_column_may_show_that_commas_are_decimal(read):

@@ -1,0 +1,1 @@
+"""Whole tables as people save them. What is ambiguous raises `ValueError`."""
