@@ -99,4 +99,7 @@ class Fit(ABC):
 
 
 def kind_named(name: str) -> type[Fit]:
-    return {each.kind: each for each in Fit.__subclasses__()}[name]
+    kinds = Fit.__subclasses__()
+    for each in kinds:  # and theirs in turn
+        kinds += each.__subclasses__()
+    return next(each for each in kinds if each.kind == name)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 SIMULATOR = "simulator"  # the source that the bound is about
+FAR = 1e9  # for models that work near 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,9 +65,14 @@ class Observations:
             self.low.where(sides >= 0, -math.inf), self.high.where(sides <= 0, math.inf)
         )
 
-    def mapped(self, transform: Callable[[Tensor], Tensor], slopes: Tensor | float) -> Self:
-        """The ends move by the `slopes` at the values, as they may lie outside the map's range."""
-        values = transform(self.values)
+    def mapped(self, transform: Callable[[Tensor], Tensor], slopes: Tensor) -> Self:
+        """The ends move by the `slopes` at the values, as they may lie outside the map's range.
+        A value that does so is as far off as can be."""
+        inside = (values := transform(self.values)).isfinite()
+        values, slopes = (
+            values.where(inside, FAR * self.values.sign()),
+            torch.where(inside, slopes, 1),
+        )
         low, high = (values + slopes * (end - self.values) for end in (self.low, self.high))
         return replace(self, values=values, low=low, high=high)
 

@@ -1,6 +1,7 @@
 """All that the runs say about the system. Thresholds, pending runs, pinned variables and rival
 models are views of it, which share its factors."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -16,6 +17,7 @@ from agent.surrogate.diagnostics import Diagnostics, diagnose
 from agent.surrogate.fit import Fit, Prediction
 from agent.surrogate.observations import Observations
 from agent.surrogate.protocol import GaussianModel, Lowered, SurrogateModel
+from agent.surrogate.ranges import plateau_sides
 from agent.surrogate.selection import Selection
 from agent.surrogate.settings import ModelSettings
 from agent.surrogate.system import System
@@ -96,7 +98,12 @@ class MarginPosterior:
 
     @property
     def _edge(self) -> Tensor:
-        return self.base.fit.from_margin(self.base.runs.x.new_tensor(-self.shift))
+        """The models go on beyond a plateau, but the margin does not: if a cap fails, all does."""
+        fit, values = self.base.fit, self.base.runs.values
+        capped = "plateau" in fit.fallbacks and bool((plateau_sides(values) > 0).any())
+        if capped and self.values.max() < 0:
+            return values.new_tensor(math.inf)
+        return fit.from_margin(values.new_tensor(-self.shift))
 
 
 @dataclass(frozen=True, eq=False)

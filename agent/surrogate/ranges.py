@@ -4,6 +4,8 @@ Runs that tie with the limit are a plateau too. Taken at face value, a plateau j
 leave half of each sample path above it, and the bound far too low.
 """
 
+import math
+
 import numpy as np
 from torch import Tensor
 
@@ -33,14 +35,22 @@ def rounding_step(margins: Tensor) -> float:
     for parts in range(1, FINEST + 1) if len(gaps) >= FEWEST - 1 else []:
         counts = gaps / (step := gaps[0] / parts)
         if counts[-1] < 1e6 and np.abs(counts - counts.round()).max() < TOLERANCE:
-            return float(step)
+            span = np.ptp(np.delete(values, np.abs(values).argmin()))  # a tie is a little off
+            return float(span / round(span / step))
     return 0.0
+
+
+def safe_steps(nearest: float, step: float) -> int:
+    """By how many steps this margin lies above the least safe one. A margin of 0 is taken to fail,
+    unless this run is that tie, and so has been put on its side."""
+    steps = nearest / step
+    return math.floor(steps if abs(steps) < TOLERANCE else steps - 1e-6)
 
 
 def unrounded(margins: Tensor, step: float) -> tuple[Tensor, Tensor]:
     """The intervals of a smooth margin that is negative exactly where the rounded one is."""
-    nearest = margins[margins.abs().argmin()]
-    edge = nearest - step * ((nearest / step).floor() + 0.5)  # between the values on either side
+    nearest = float(margins[margins.abs().argmin()])
+    edge = nearest - step * (safe_steps(nearest, step) + 0.5)  # between the values on either side
     return margins - edge - step / 2, margins - edge + step / 2
 
 

@@ -74,7 +74,7 @@ class PlaneFit(Fit):
         return cls(**data)
 
 
-class SampledFit(PlaneFit, Fit):
+class SampledFit(PlaneFit):
     """The same planes, as a batch of functions."""
 
     kind = "sampled"

@@ -14,6 +14,8 @@ from agent.surrogate.gp.kriging import Kriging
 from agent.surrogate.gp.propagation import propagate
 from agent.surrogate.normal import log_chance_positive, normal_cdf, truncated
 from agent.surrogate.observations import Observations
+from agent.surrogate.posterior import Calibrated, MarginPosterior
+from agent.surrogate.ranges import rounding_step, unrounded
 from agent.surrogate.settings import ModelSettings
 from tests.support import seeded
 from tests.surrogate.test_pieces import scatter
@@ -116,3 +118,35 @@ def test_an_input_that_no_run_has_varied_does_not_break_the_fit():
         x = scatter(30, 6, seed)
         x[:, 5] = -1.7
         assert fit_kriging(Observations.exact(x, 3 - x[:, 0] - 0.1 * x[:, 1] ** 2)).searched_at
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_a_run_that_the_transform_cannot_take_is_the_worst_of_surprises(way):
+    x = scatter(26, reach=2)
+    values = way * ((3 * x[:, 0] + x[:, 1]).exp() - 1)
+    fit = fit_kriging(Observations.exact(x[:25], values[:25]))
+    values[25] = -way * 1e6
+    assert fit.margin_map.kind == "log"
+    assert way * fit.forecast(Observations.exact(x, values), torch.arange(26) < 25) < -100
+
+
+def test_once_a_threshold_passes_the_cap_on_a_margin_all_fails():
+    x = scatter(40)
+    runs = Observations.exact(x, (3 - x[:, 0] + 0.1 * x[:, 1]).clamp(max=0.5))
+    for candidate in fit_margin(runs, ModelSettings()).candidates:
+        views = (MarginPosterior(Calibrated(candidate.fit, runs), shift=by) for by in (-0.4, -0.6))
+        z = [float(torch.div(*each.system.predict(0 * x[:1]))) for each in views]
+        assert z[0] > 3 > -3 > z[1]
+
+
+@pytest.mark.parametrize("tie", [-1e-6, 1e-6])
+def test_a_tie_that_was_put_on_its_side_does_not_shrink_the_step(tie):
+    margins = tensor(-0.3, -0.1, tie, 0.1, 0.2, 0.5, 0.9)
+    assert rounding_step(margins) == pytest.approx(0.1, rel=1e-12)
+    low, high = unrounded(margins, 0.1)
+    assert float(low[2] + high[2]) == pytest.approx(math.copysign(0.1, tie))
+
+
+def test_a_tie_that_no_run_has_shown_is_taken_to_fail():
+    low, _ = unrounded(tensor(-4, -3, -2, 1, 2, 3, 5), 1.0)
+    assert float(low[3]) == 0  # so the margin of 0 lies under it

@@ -14,7 +14,7 @@ from agent.policy.case import Case
 from agent.policy.evidence.zero_margins import clearance
 from agent.problem.inputs.marginal import Array
 from agent.problem.law import InputLaw
-from agent.surrogate.ranges import rounding_step
+from agent.surrogate.ranges import rounding_step, safe_steps
 from agent.surrogate.system import System
 
 TIE = 1e-6  # of a step of rounding: an output so near to the threshold is taken to fail
@@ -78,7 +78,7 @@ class Thresholds(Cases):
             mode, raw, law = setup.condition.modes[k], evidence.answered.table[:, k], setup.law
             step, known = self._lattices[k]
             if step and by:
-                by = step * (np.floor((known + by) / step - TIE) - np.floor(known / step))
+                by = step * (np.floor((known + by) / step - TIE) - safe_steps(known, step))
             elif by:  # other runs tie with this threshold, if any do
                 by += clearance(mode, raw + by, law) - clearance(mode, raw, law)
             found.append(float(by))

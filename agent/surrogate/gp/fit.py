@@ -182,7 +182,7 @@ def _fit(
     enough = int((~flat).sum()) >= settings.fewest_runs(x.shape[1])
     if clipped := clipped and enough and len(values[~flat].unique()) > 1:
         rest = _search(x[~flat], values[~flat], [MarginMap()], settings, previous, len(x))
-        scaled = ranges.mapped(rest.from_margin, 1 / rest.unit)
+        scaled = ranges.mapped(rest.from_margin, x.new_tensor(1 / rest.unit))
         values = rest.to_margin(propagate(rest.prior(x), scaled)[0].mean(x))
         values = values.clamp(ranges.low, ranges.high)
     transformed = settings.tuning.output_transforms and not settings.plain

@@ -56,7 +56,8 @@ class PiecesFit(Fit):
         known = np.full(count, -1)
         known[start.old.cpu().numpy()] = list(map(int, before.labels)) if before else 0
         unit, rival = float(runs.values.max() - runs.values.min()), smooth.log_likelihood
-        ranges = as_ranges(runs, smooth.step, smooth.clipped).mapped(lambda y: y / unit, 1 / unit)
+        ranges = as_ranges(runs, smooth.step, smooth.clipped)
+        ranges = ranges.mapped(lambda y: y / unit, runs.x.new_tensor(1 / unit))
         judge = Judge(ranges, runs.x.new_tensor(smooth.lengths), smooth.step / unit)
         switched = before.switched if before else None
         if not (found := search(judge, known, switched, thorough, rival, tuning.jumps)):
@@ -113,7 +114,7 @@ class PiecesFit(Fit):
         sides = [torch.div(*each.predict(runs.x[~old])) for each in self._zones(known)]
         for k, model in enumerate(self._alone(known)):
             new = self._ranges(runs, k)[~old]
-            errors = new.errors(*model.predict(new.x)).nan_to_num(math.inf)
+            errors = new.errors(*model.predict(new.x))
             for z in sides:
                 side = sign_errors(z, z.new_full(z.shape, k == self.switched).bool())
                 errors = errors.where(errors.abs() > side.abs(), side)
