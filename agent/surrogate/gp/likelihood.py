@@ -143,10 +143,12 @@ def by_log_lengths(sensitivity: Tensor, slope: Tensor, scaled: Tensor) -> Tensor
 def descend(
     profile: Callable[[Array], Profile], start: Array, bounds: Sequence[tuple[float, float]]
 ) -> Profile:
+    seen: dict[bytes, Profile] = {}
+
     def loss(parameters: Array) -> tuple[float, Array]:
-        found = profile(parameters)
+        found = seen[parameters.tobytes()] = profile(parameters)
         return found.loss, found.gradient
 
     options: Any = {"maxiter": 60, "maxls": 8, "ftol": 1e-6, "gtol": 1e-2}
     found = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-    return profile(found.x)
+    return seen.get(found.x.tobytes()) or profile(found.x)
