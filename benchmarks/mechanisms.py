@@ -16,7 +16,6 @@ from agent.acquisition.phases import Phase
 from agent.tuning import Tuning
 from benchmarks import scorecard
 from benchmarks.arrays import ARRAYS
-from benchmarks.drawn import drawn
 from benchmarks.harness import played, study_for
 from benchmarks.jobs import print_table, run_jobs
 from benchmarks.problems import CRASHING, SYSTEMS
@@ -27,7 +26,6 @@ PROBLEMS = {
     "cliff-short": scorecard.shortened(scorecard.ALL["cliff"]),
     **{f"crash-{name}": each for name, each in CRASHING.items()},
     **{f"{name}-array": each for name, each in ARRAYS.items()},
-    "drawn-0": drawn(0),
 }
 JUMPS = ["jump", "snap"]
 CRASHES = ["crash-corner", "crash-across"]
@@ -36,7 +34,7 @@ SHORT = ["four-branch-short", "rp35-short", "rp53-short", "rp24-short", "rp14-sh
 
 # The fields of a `Tuning` that switch it off, and where that is tried.
 MECHANISMS: dict[str, tuple[dict[str, Any], list[str]]] = {
-    "output transforms": ({"output_transforms": False}, ["steep", "rp14", "oscillator-rare"]),
+    "output transforms": ({"output_transforms": False}, ["rp14", "oscillator-rare"]),
     "rough kernel": ({"rough_kernel": False}, ["rp25", "corner", "rp53"]),
     "noise": ({"noise": False}, ["noisy", "rippled"]),
     "plane": ({"plane": False}, ["rp107", "rp54"]),
@@ -47,33 +45,33 @@ MECHANISMS: dict[str, tuple[dict[str, Any], list[str]]] = {
     "jumps": ({"jumps": False}, JUMPS),
     "doubt about a jump": ({"jump_doubt": 1}, JUMPS),
     "zone's clearance": ({"zone_clearance": (0, 0)}, CRASHES),
-    "entries": ({"entries": False}, ["cliff-5-array", "portal-array"]),
+    "entries": ({"entries": False}, ["portal-25-array"]),
     "Student's factor": ({"student": False}, SHORT),
     "widening": ({"widening": False}, SHORT),
-    "rival models": ({"rival_odds": 1}, [*SHORT, "drawn-0"]),
-    "wide design": ({"wide_design": False}, ["cliff-5", "drawn-0", "rp35", "rp8"]),
+    "rival models": ({"rival_odds": 1}, SHORT),
+    "wide design": ({"wide_design": False}, ["cliff-5", "rp35"]),
     **{
         name: ({"shares": {name: (0,) * len(Phase)}}, problems)
         for name, problems in {
             "wary": ["sram", "rp35-short"],
-            "far_out": ["cliff-5", "drawn-0", "cliff"],
-            "follow_up": ["cliff-5", "drawn-0", "rp35-short"],
-            "trace": ["cliff-5", "town"],
-            "surest_failure": ["branin", "four-branch-rare-short", *WIDE],
+            "far_out": ["cliff-5", "cliff"],
+            "follow_up": ["cliff-5", "rp35-short"],
+            "trace": ["town"],
+            "surest_failure": ["branin", "oscillator-rare-short"],
         }.items()
     },
     "spread": ({"spread": False}, WIDE),
-    "candidates beside pieces": ({"piece_candidates": 0}, ["cliff-5", "drawn-0"]),
+    "candidates beside pieces": ({"piece_candidates": 0}, ["cliff-5", "portal"]),
     "keeping clear of crashes": ({"crash_clearance": -np.inf}, CRASHES),
     "least allowance": ({"least_allowance": False}, ["rp8", "rp14", "rp31", "rp107", "cantilever"]),
-    "wide check": ({"wide_check": False}, ["cliff", "cliff-short"]),
+    "wide check": ({"wide_check": False}, ["cliff-short"]),
     "walks if unresolved": (
         {"walks_if_unresolved": False},
         ["four-branch-rare-short", "rp28-short"],
     ),
     "doubt before a stop": (
         {"stop_doubt": (1, 1, 1)},
-        ["rp35-limit", "islands-limit", "cliff-limit"],
+        ["rp35-limit", "islands-limit"],
     ),
 }
 

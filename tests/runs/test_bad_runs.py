@@ -21,12 +21,15 @@ def states(project, *db):
 def test_ngspice_aborts_are_crashes_and_the_verdict_is_not_safe(project):
     program("ngspice")
     shutil.copytree(ROOT / "tests/fixtures/aborted", project.folder, dirs_exist_ok=True)
+    # Right at the edge of aborting, ngspice can take ever smaller steps for hours.
+    project.setting("simulator", "timeout = 5")
     result = project.run()
     assert result["upper_bound"] > 4.5e-2  # of a failure or an abort, by Monte Carlo
     assert "solver_messages" not in codes(result)
     errors = project.sql("SELECT error FROM run_summary WHERE state = 'crashed'")
-    assert errors
-    assert all("tran simulation(s) aborted" in error for (error,) in errors)
+    ended = [error for (error,) in errors if "timed out" not in error]
+    assert ended
+    assert all("tran simulation(s) aborted" in error for error in ended)
 
 
 def test_check_refuses_an_aborted_ngspice_run(project):
