@@ -23,7 +23,7 @@ LIMITS = (signal.SIGUSR1, signal.SIGUSR2, signal.SIGXCPU)  # as LSF and Grid Eng
 STOPS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, *LIMITS)
 STOPPED = "the job was stopped by"
 CANCELLED = {"fault": "it was cancelled"}
-FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+FULL = (errno.ENOSPC, errno.EDQUOT)
 BLOCK = 512  # bytes: every file system's blocks are multiples of it
 FILLING = 2e9  # bytes a second: a disk is looked at before it can have filled at this rate
 LOW, NEARLY_FULL = 1 << 26, 1 << 18  # free bytes
@@ -366,7 +366,8 @@ def patiently(
             raise
         except OSError as error:
             tries += error.errno not in FULL
-            if tries > DISK_TRIES or os.path.exists(f"{folder}/.job/cancel"):
+            limited = error.errno == errno.EFBIG  # a limit that it has inherited never passes
+            if limited or tries > DISK_TRIES or os.path.exists(f"{folder}/.job/cancel"):
                 raise
             if error.errno in FULL:
                 marked = True

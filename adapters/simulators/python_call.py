@@ -18,7 +18,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
-FULL = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+FULL = (errno.ENOSPC, errno.EDQUOT)
 FAULTS_OF_LAUNCHERS = resource.getrusage(resource.RUSAGE_CHILDREN).ru_minflt  # they survive exec
 
 
