@@ -116,9 +116,9 @@ class KrigingFit(Fit):
         return {
             "kernel": self.structure.kernel,
             "noisy": self.structure.noisy,
+            "degree": self.degree,
             "curved": list(self.structure.curved),
             "steep": list(self.structure.steep),
-            "degree": self.degree,
             "lengths": self.lengths,
             "variance": self.variance,
             "nugget": self.nugget,
