@@ -14,19 +14,17 @@ class Tuning:
     rough_kernel: bool = True
     noise: bool = True
     plane: bool = True
-    # In log likelihood. On a yielding frame, a plane that won by less gave bounds a third looser.
-    plane_handicap: float = 5.0
     rounding: bool = True
     plateaus: bool = True
     jumps: bool = True
+    # A rough bound over its estimate, from which the latent margin takes over, and down to which it
+    # stays.
+    loose: tuple[float, float] = (2.5, 1.5)
     entries: bool = True
     # Standard deviations by which a run well outside a zone is kept out of it: the first, or the
     # second over the number of inputs. In 15 inputs, exact values put a zone's probability 800
     # times too low, and 7 still ten times.
     zone_clearance: tuple[float, float] = (5, 40)
-    # Signs cannot show a slight bend in a jump's edge, so the fit takes it for flat. On an ignition
-    # front in 11 inputs that put the estimate 20% too low.
-    jump_doubt: float = 1.3
     forgotten: float = 8.0  # in log likelihood; a model that far behind is no longer kept up
     # A costly search for pieces is due when a forecast misses by so many standard deviations, or
     # the design has grown by this factor.
@@ -36,6 +34,9 @@ class Tuning:
     # Doubt about the models
     student: bool = True
     widening: bool = True
+    # Of a latent margin's distance from the medians, times the root of the number of its further
+    # modes. Where several modes share the runs, the estimate misses by more than the draws differ.
+    mode_doubt: float = 0.014
     rival_odds: float = 20.0  # a model this much less likely still has 5%, which a bound must cover
 
     # Choosing runs

@@ -5,14 +5,15 @@ from enum import Enum, auto
 from agent.acquisition.criteria.spread import relative_spread
 from agent.acquisition.situation import Situation
 from agent.surrogate.normal import normal_cdf
-from agent.surrogate.settings import MANY_INPUTS
+from agent.surrogate.settings import MANY_INPUTS, SEVERAL_INPUTS
 
-SEVERAL = 5  # inputs, from which the first runs leave most directions unsearched
+BY_SIGNS = 3  # times the spread that counts as known: signs never bring it as low as values do
 
 
 class Phase(Enum):
     UNDER_LIMIT = auto()  # to show that it is, ruling out other failure helps most
     NO_FAILURE = auto()  # the edge is only a guess, so runs look beyond it
+    BRACKETING = auto()  # the runs show little more than their signs
     LEARNING = auto()
     # With several inputs an edge is never sharp, but the probability is known long before.
     NEARLY_KNOWN = auto()
@@ -23,15 +24,23 @@ class Phase(Enum):
 def phase_of(situation: Situation) -> Phase:
     if situation.limit_above:
         return Phase.UNDER_LIMIT
+    if situation.only_signs:
+        return _by_spread(situation, BY_SIGNS) if situation.system.has_failed else Phase.BRACKETING
     if not situation.system.has_failed:
         return Phase.NO_FAILURE
     if _misclassified(situation) < situation.tuning.sharp * situation.population.expected:
         return Phase.SHARP
-    if not SEVERAL <= situation.system.x.shape[1] <= MANY_INPUTS:
+    if not SEVERAL_INPUTS <= situation.system.x.shape[1] <= MANY_INPUTS:
         return Phase.LEARNING
-    if (doubt := relative_spread(situation)) < situation.tuning.known:
+    return _by_spread(situation, 1)
+
+
+def _by_spread(situation: Situation, lenience: float) -> Phase:
+    if (doubt := relative_spread(situation) / lenience) < situation.tuning.known:
         return Phase.KNOWN
-    return Phase.NEARLY_KNOWN if doubt < situation.tuning.nearly_known else Phase.LEARNING
+    if doubt < situation.tuning.nearly_known:
+        return Phase.NEARLY_KNOWN
+    return Phase.BRACKETING if situation.only_signs else Phase.LEARNING
 
 
 def _misclassified(situation: Situation) -> float:

@@ -3,10 +3,10 @@
 import torch
 from torch import Tensor
 
-from agent.acquisition.phases import SEVERAL
 from agent.acquisition.situation import Situation
 from agent.analysis.unexplained import likely_failure, unexplained
 from agent.problem.law import InputLaw
+from agent.surrogate.settings import SEVERAL_INPUTS
 from agent.surrogate.system import System
 
 LINES, STEPS = 3, 3  # at most; these runs teach less about the likely part of the edge
@@ -42,7 +42,7 @@ def trace(situation: Situation) -> Tensor:
     if (
         not history
         or history.since_design < situation.tuning.settling
-        or history.scores.shape[1] < SEVERAL
+        or history.scores.shape[1] < SEVERAL_INPUTS
     ):
         return situation.system.x[:0]
     posterior, u = history.posterior, history.scores

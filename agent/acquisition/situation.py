@@ -54,6 +54,10 @@ class Situation:
         return self.populate(self.system, self.wide)
 
     @property
+    def only_signs(self) -> bool:
+        return bool(self.law) and any(each.only_signs for each in self.system.modes)
+
+    @property
     def limit_above(self) -> float:
         """A limit that the probability seems to be under; 0 if there is none, or it is close."""
         ratios = {each: self.population.expected / each for each in self.settings.limits}

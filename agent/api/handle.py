@@ -215,6 +215,8 @@ class Study:
         `inputs` has a number or an array for each uncertain input; a data frame will do. In the
         answer, "failure" is the chance that each point fails. "margins" has, for each comparison,
         its margin's "median", and the "low" and "high" ends of a 95% band. All are arrays.
+        "not_modelled" lists the comparisons of which only the sign is modelled, since the output
+        jumps, runs away or lies flat. Their margins are only a guide.
         """
         from agent.service.fitted import fitted_study
 

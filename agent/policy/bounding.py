@@ -50,11 +50,18 @@ def bound_record(case: Case, kind: BoundKind, level: Level, walkers: int | None)
         details |= Details(without_crashes=Figures(bare.estimate, bare.upper))
         # Only sampling can put it higher.
         bound = replace(bound, upper=max(bound.upper, bare.upper))
+    if _only_safe_signs(case):  # then all else that speaks for a lower figure is the prior
+        bound = replace(bound, upper=max(bound.upper, details.unsearched or 0.0))
     settled = level.method == "credible" or (level.method == "walks" and not walkers)
     details |= about_fit(case.fits, case.posterior.diagnostics)
     details |= Details(stray_crashes=evidence.strays)
     warnings = cautions(case, replace(bound, details=details | bound.details), settled=settled)
     return to_record(kind, len(evidence.answered.points), level, bound, warnings, details)
+
+
+def _only_safe_signs(case: Case) -> bool:
+    margins = [each for k, each in enumerate(case.posterior.margins) if k not in case.setup.fixed]
+    return all(not each.base.fit.models_values and each.values.min() > 0 for each in margins)
 
 
 def about_fit(fits: Fits, checks: Sequence[Diagnostics]) -> Details:

@@ -10,6 +10,7 @@ from torch import Tensor
 from agent.bounds.rivals import contenders
 from agent.policy.evidence.evidence import Evidence
 from agent.policy.evidence.observed import observed
+from agent.policy.known_inputs import KnownInputs
 from agent.policy.setup import RIVALS, Setup
 from agent.problem.law import InputLaw, Point
 from agent.surrogate.fitting import fit_margin, fit_zone
@@ -32,8 +33,11 @@ class Case:
     def fitted(cls, setup: Setup, evidence: Evidence, previous: Fits | None = None) -> Self:
         runs, count = observed(setup, evidence), len(setup.condition.modes)
         starts = [*(previous or []), *[None] * len(runs)]
+        informed = replace(setup.surrogate, inputs=KnownInputs(setup, len(evidence.points)))
         fits = [
-            (fit_margin if k < count else fit_zone)(each, setup.surrogate, starts[k])
+            (fit_margin if k < count else fit_zone)(
+                each, setup.surrogate if k in setup.fixed else informed, starts[k]
+            )
             for k, each in enumerate(runs)
         ]
         return cls.of(setup, evidence, fits, runs)

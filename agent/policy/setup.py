@@ -15,7 +15,7 @@ from agent.problem.law import InputLaw
 from agent.surrogate.settings import ModelSettings
 from agent.tuning import Tuning
 
-DESIGN, CHOICE, BOUND, AUDIT, ROUGH, DRIVERS, RIVALS = range(7)  # the random streams
+DESIGN, CHOICE, BOUND, AUDIT, ROUGH, DRIVERS, RIVALS, LOOSENESS = range(8)  # the random streams
 TRACKING, SOLVING, LOOKING, BOUNDING, CURVING = range(100, 105)  # and those of the goals
 
 

@@ -19,6 +19,8 @@ VERDICTS = {
 SHAPES = {
     "pieces": "The surrogate takes the margin for the worst of several modes.",
     "jump": "The surrogate has found a jump in the margin.",
+    "latent_margin": "The output jumps, runs away or lies flat, so the surrogate models only "
+    "where it fails.",
     "rounded": "The output is rounded; more digits would tighten the bound.",
 }
 

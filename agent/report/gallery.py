@@ -93,7 +93,8 @@ def _add_checks(gallery: Gallery, fitted: FittedStudy, modes: list[int]) -> None
     done = (run.number for run in fitted.goal.now.runs if run.state == RunState.DONE)
     runs = zip(done, fitted.case.evidence.answered.table, strict=True)
     gallery.failing = {number for number, margins in runs if condition.fails(margins)}
-    gallery.pictures["checks"] = [surrogate.leave_one_out(fitted, modes)]
+    if modes := [k for k in modes if fitted.margins[k].base.fit.models_values]:
+        gallery.pictures["checks"] = [surrogate.leave_one_out(fitted, modes)]
 
 
 def _drivers(fitted: FittedStudy, result: Result) -> Gallery:

@@ -93,7 +93,12 @@ class FittedStudy:
                 for name, score in BAND.items()
             }
         mean, std = self.case.system.predict(x)
-        return {"failure": normal_cdf(-mean / std).cpu().numpy(), "margins": margins}
+        pairs = zip(self.question.condition.modes, self.margins, strict=True)
+        return {
+            "failure": normal_cdf(-mean / std).cpu().numpy(),
+            "margins": margins,
+            "not_modelled": [mode.text for mode, each in pairs if not each.base.fit.models_values],
+        }
 
 
 def own_question(store: Store, record: StudyRecord) -> Question:

@@ -16,6 +16,7 @@ class Diagnostics:
     outliers: int  # runs that the others predict badly, for the certainty that they claim
     q2: float | None  # the share of the variance that they predict; None if there is none
     misfit: float  # how far the mean passes from the runs, over their standard deviation
+    of_values: bool = True  # or only of their signs, and then there is no `q2`
 
     @property
     def rejected(self) -> bool:
@@ -25,6 +26,10 @@ class Diagnostics:
     @property
     def noisy(self) -> bool:
         return self.misfit > NOISY
+
+
+def diagnose_signs(errors: Tensor, std: Tensor) -> Diagnostics:
+    return Diagnostics(len(errors), int((errors.abs() > OUTLIER * std).sum()), None, 0.0, False)
 
 
 def diagnose(y: Tensor, errors: Tensor, std: Tensor, residuals: Tensor) -> Diagnostics:

@@ -33,6 +33,9 @@ class Fit(ABC):
     """All that a fit chose, as plain data. With the same runs, it gives its models back."""
 
     kind: ClassVar[str]  # its name in a database
+    # A kind that models only the limit state has no likelihood to compare. It is fitted only if the
+    # others will not do, and then takes their place.
+    models_values: ClassVar[bool] = True
     # Marginal, and of the margins in units of their range. A run on a plateau counts by its chance,
     # and any other by its density, so that all kinds are judged on the same data.
     log_likelihood: float = 0.0

@@ -3,13 +3,14 @@
 from agent.surrogate.arrays.review import select_for_array
 from agent.surrogate.fit import kind_named
 from agent.surrogate.gp.fit import KrigingFit
+from agent.surrogate.latent.fit import LatentFit
 from agent.surrogate.observations import Observations
 from agent.surrogate.regimes.fit import PiecesFit
 from agent.surrogate.regimes.zone import ZoneFit
 from agent.surrogate.selection import Kinds, Selection, select
 from agent.surrogate.settings import ModelSettings
 
-KINDS: Kinds = (KrigingFit, PiecesFit)  # each may start from those before it
+KINDS: Kinds = (KrigingFit, PiecesFit, LatentFit)  # each may start from those before it
 
 
 def fit_margin(

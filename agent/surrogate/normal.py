@@ -18,6 +18,13 @@ def normal_cdf(z: Tensor) -> Tensor:
     return torch.erfc(z * -(0.5**0.5)).mul_(0.5)
 
 
+def told_by_sign(z: Tensor) -> Tensor:
+    """The share of a normal's variance that its sign explains, where its mean is so many standard
+    deviations."""
+    z = z.clamp(-6, 6)
+    return (-z.square()).exp() / (2 * math.pi * normal_cdf(z) * normal_cdf(-z))
+
+
 def square_root(covariance: Tensor) -> Tensor:
     """Times its transpose, it gives the matrix, which may be singular."""
     values, vectors = torch.linalg.eigh(covariance)

@@ -13,7 +13,7 @@ from agent.problem.failure.logic import Logic
 from agent.problem.law import InputLaw, Point
 from agent.problem.pinned import PinnedLaw
 from agent.surrogate.calibration import doubt
-from agent.surrogate.diagnostics import Diagnostics, diagnose
+from agent.surrogate.diagnostics import Diagnostics, diagnose, diagnose_signs
 from agent.surrogate.fit import Fit, Prediction
 from agent.surrogate.observations import Observations
 from agent.surrogate.protocol import GaussianModel, Lowered, SurrogateModel
@@ -22,6 +22,8 @@ from agent.surrogate.selection import Selection
 from agent.surrogate.settings import ModelSettings
 from agent.surrogate.system import System
 from agent.surrogate.thresholds import finite, lowered
+
+SAME_EDGE = 0.03  # in a latent margin, as for all thresholds within a jump
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,8 @@ class Calibrated:
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
+        if not self.fit.models_values:
+            return diagnose_signs(*self.left_out)
         residuals = self.fit.residuals(self.runs, self._fitted)
         return diagnose(self.fit.from_margin(self.runs.values), *self.left_out, residuals)
 
@@ -91,6 +95,11 @@ class MarginPosterior:
 
     def to_margin(self, y: Tensor) -> Tensor:
         return self.base.fit.to_margin(y + self._level) + self.shift
+
+    @property
+    def modelled(self) -> bool:
+        """Not if only the limit state is, and this threshold has another."""
+        return self.base.fit.models_values or abs(self._level) < SAME_EDGE
 
     @cached_property
     def _level(self) -> float:

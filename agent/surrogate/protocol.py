@@ -73,6 +73,7 @@ class SurrogateModel(GaussianModel):
     x: Tensor  # (n, d)
     y: Tensor  # (n,)
     scatter = 0.0  # the part of `resolution` that is in the margin itself, and can make it fail
+    only_signs = False  # whether a run shows little more than on which side it is
 
     @abstractmethod
     def condition_on_observations(self, X: Tensor, Y: Tensor, **kwargs: Any) -> Self:
@@ -109,6 +110,10 @@ class SurrogateModel(GaussianModel):
         mean, std = self.predict(x)
         root = square_root(self.covariance(x) / std.outer(std))
         return mean + std * (x.new_empty(count, len(x)).normal_(generator=generator) @ root.T)
+
+    def resolving(self, count: int) -> Self:
+        """The same, if it can give so many independent draws; and else a model that can."""
+        return self
 
     def lowered(self, level: float) -> "SurrogateModel":
         """The same function, less a `level`. A model that is not normal overrides this."""

@@ -38,10 +38,14 @@ class Selection:
 
     @property
     def best(self) -> Candidate:
-        return max(self.candidates, key=lambda each: each.fit.log_likelihood)
+        return max(
+            self.candidates, key=lambda each: (not each.fit.models_values, each.fit.log_likelihood)
+        )
 
     def weighted(self, odds: float) -> list[tuple[float, Candidate]]:
         """The likeliest first, and then those that are less than `odds` times less likely."""
+        if not self.best.fit.models_values:
+            return [(1.0, self.best)]
         top = self.best.fit.log_likelihood
         found = [(math.exp(each.fit.log_likelihood - top), each) for each in self.candidates]
         found.sort(key=lambda each: -each[0])
@@ -90,9 +94,12 @@ def _refitted(
         if fit := kind.of(runs, settings, start):
             same = start.previous and fit.continues(start.previous)
             found.append(Candidate(fit, start.forecasts if same else Forecasts()))
-    least = max((each.fit.log_likelihood for each in found), default=0) - tuning.forgotten
+    scores = [each.fit.log_likelihood for each in found if each.fit.models_values]
+    least = max(scores, default=0) - tuning.forgotten
     # The others start from the first kind, so that one is kept in any case.
-    found[1:] = [each for each in found[1:] if each.fit.log_likelihood >= least]
+    found[1:] = [
+        each for each in found[1:] if not each.fit.models_values or each.fit.log_likelihood >= least
+    ]
     searched_at = len(runs) if thorough else last.searched_at
     return Selection(tuple(found), "".join(hashes_of(runs.x)), searched_at)
 

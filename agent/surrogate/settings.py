@@ -2,13 +2,27 @@
 
 from dataclasses import dataclass
 from math import comb
+from typing import Protocol
 
+from agent.surrogate.system import System
 from agent.tuning import Tuning
 
 # With more, no budget fits a length scale to each input or tells pieces apart, and a run is too far
 # from any other likely point to settle its sign.
 MANY_INPUTS = 40
+SEVERAL_INPUTS = 5  # from which the first runs leave most directions unsearched
 DEGREES = {"constant": 0, "linear": 1, "quadratic": 2}
+
+
+class Inputs(Protocol):
+    """What a fit may ask about the law of the inputs."""
+
+    @property
+    def tails(self) -> list[float]:
+        """How many times as far as a normal input's each coordinate reaches, and at least 1."""
+
+    def looseness(self, system: System) -> float:
+        """A rough bound on its probability of failing, over the estimate."""
 
 
 @dataclass(frozen=True)
@@ -18,6 +32,7 @@ class ModelSettings:
     plain: bool = False  # one process on the raw margin, as in the papers
     variance_factor: float = 1.0
     tuning: Tuning = Tuning()  # no user's to set
+    inputs: Inputs | None = None
 
     @property
     def kernels(self) -> list[tuple[str, bool]]:

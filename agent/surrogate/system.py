@@ -227,6 +227,10 @@ class System(GaussianModel):
         modes = [each.widened(factor) for each in self.modes]
         return System(modes, self.logic, self._crashes, self.hidden, self._x)
 
+    def resolving(self, count: int) -> "System":
+        modes = [each.resolving(count) for each in self.modes]
+        return System(modes, self.logic, self._crashes, self.hidden, self._x)
+
     def parts(self) -> list["System"]:
         """One for each cut: the modes that must fail together."""
         if len(self.modes) == 1:

@@ -50,6 +50,15 @@ BUFFER = {
     "load": lognormal(4.5e-12, 1e-12),
 }
 
+LEVEE = {
+    "flow": gumbel(1300, 500),  # m³/s
+    "strickler": uniform(25, 35),
+    "width": uniform(280, 320),  # m
+    "slope": uniform(0.0008, 0.0012),
+    "crest": uniform(5.7, 6.1),
+    "weir": uniform(1.5, 1.9),
+}
+
 # The other truths and errors are from `python -m benchmarks.solvers.references NAME`.
 GUIDING: dict[str, Problem] = {
     "frame-or": solved(
@@ -66,4 +75,5 @@ GUIDING: dict[str, Problem] = {
     "buffer": solved(
         "ngspice", Margin("buffer", BUFFER, 0.015), truth=3.291e-4, error=0.024, runs=100
     ),
+    "levee": solved("a formula", Margin("levee", LEVEE, 10), truth=3.121e-5, error=0.001, runs=70),
 }

@@ -83,7 +83,7 @@ class SampledFit(PlaneFit):
     def system(self, runs):
         paths = Plane(runs.x, runs.values, self.noise).draw_paths(64, seeded())
         rows = torch.arange(64)
-        return System([SampledModel(lambda x: paths(rows, x), runs.x, runs.values)])
+        return System([SampledModel(lambda _: lambda x: paths(rows, x), runs.x, runs.values)])
 
 
 @pytest.mark.slow

@@ -171,7 +171,8 @@ def _row(case: Case, value: float, found: Sequence[QuantileBound]) -> Row:
     factor, estimate = LOOSE * found[0].noise, bound.estimate
     # Doubt raises the estimate too, so the lower bound may lie farther from it.
     sharp = estimate / factor**2 <= (bound.lower or 0.0) and bound.upper <= factor * estimate
-    return Row(value, bound, len(sides) == 2 and sharp and not bound.truncated)
+    modelled = all(each.modelled for each in case.posterior.margins)
+    return Row(value, bound, len(sides) == 2 and sharp and modelled and not bound.truncated)
 
 
 def _in_order(rows: Sequence[Row]) -> list[Row]:

@@ -35,6 +35,12 @@ def about_surrogate(case: Case) -> Iterator[Caution]:
             "No run has met the failure condition, so the bound rests on the surrogate's "
             "extrapolation. Check failure.when and its units, or add runs.",
         )
+    if any("not_mixed" in each.best.fallbacks for each in case.fits):
+        yield Caution(
+            "not_converged",
+            "The sampler of the limit state had not settled, so the bound may be too low or too "
+            "high. Add runs with agent resume and --budget: it goes on from where it stopped.",
+        )
     for k, (mode, check) in enumerate(zip(setup.condition.modes, checks, strict=True)):
         for each in [] if k in setup.fixed else _about_fit(check):
             yield Caution(each.code, f"{mode.text}: {each.message}") if len(checks) > 1 else each
@@ -55,7 +61,7 @@ def _about_fit(check: Diagnostics) -> Iterator[Caution]:
             "rounding, a jump, or detail too fine for them. That is counted as one more uncertain "
             "input. For a tighter bound, tighten the solver's tolerances and print more digits.",
         )
-    if check.q2 is None:
+    if check.of_values and check.q2 is None:
         yield Caution(
             "not_converged",
             "Every run gave the same margin, so the bound assumes how it varies. Check that "
@@ -110,6 +116,10 @@ def _about_bound(bound: Bound, settled: bool, law: InputLaw) -> Iterator[Caution
 
 def _unsearched_for_want_of_runs(bound: Bound, law: InputLaw) -> bool:
     """With many inputs, no affordable number of runs looks in all directions."""
-    times = BLIND_WITH_PIECES if {"pieces", "jump"} & set(bound.details.fallbacks) else BLIND
+    times = (
+        BLIND_WITH_PIECES
+        if {"pieces", "jump", "latent_margin"} & set(bound.details.fallbacks)
+        else BLIND
+    )
     blind = (bound.details.unsearched or 0) > times * bound.upper
     return blind and bound.upper > UNSETTLED * bound.estimate and law.dimension <= MANY_INPUTS

@@ -4,12 +4,15 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
+from scipy.optimize import nnls
 
 from adapters.numbers.arrays import Value, in_brief
 from agent.config.question import Question
 from agent.policy.case import Fits
 from agent.policy.setup import Setup
 from agent.policy.warnings.unused_inputs import unused_inputs
+from agent.problem.inputs.marginal import Array
 from agent.result import Caution
 from storage.records import RunRecord
 from storage.states import Origin, RunState
@@ -26,7 +29,7 @@ def symptoms(
     done = [run for run in runs if run.state == RunState.DONE]
     if not done:
         return
-    yield from _repeated_outputs(question, done)
+    yield from _repeated_outputs(question, setup, done)
     if unused := unused_inputs(question, setup, done, fitted):
         names = ", ".join(f'"{name}"' for name in unused)
         yield Caution(
@@ -42,7 +45,22 @@ def _shown(value: Value | None) -> tuple[str, int]:
     return (in_brief(value), hash(tuple(value))) if isinstance(value, Sequence) else (str(value), 0)
 
 
-def _repeated_outputs(question: Question, done: Sequence[RunRecord]) -> Iterator[Caution]:
+def _clipped_by_physics(x: Array, margins: Array, alike: NDArray[np.bool_]) -> bool:
+    """As an overflow is 0 until the water reaches the crest: the runs that are `alike` are the
+    safest, and fill one region about the medians. Stale results would lie anywhere, and those of a
+    solver that gave up beyond the others."""
+    safest = (margins[alike][0] == margins.max(0)).all() and (margins[alike] > 0).all()
+    if alike.all() or not safest or not alike[np.linalg.norm(x, axis=1).argmin()]:
+        return False
+    # Most others must lie outside the hull of these, or the region is not one.
+    corners = np.vstack([x[alike].T, np.ones(alike.sum())])
+    inside = [nnls(corners, np.append(each, 1))[1] < 1e-6 for each in x[~alike][:50]]
+    return bool(np.mean(inside) < 0.1)
+
+
+def _repeated_outputs(
+    question: Question, setup: Setup, done: Sequence[RunRecord]
+) -> Iterator[Caution]:
     names = question.needed_outputs(done[0].outputs)
     margins = np.array([question.margins(run.inputs, run.outputs) for run in done])
     on_edge = (np.abs(margins) < ON_THE_EDGE * margins.std(0)).any(1)
@@ -53,6 +71,10 @@ def _repeated_outputs(question: Question, done: Sequence[RunRecord]) -> Iterator
     )
     (values, most), (_, second), *_ = [*counts.most_common(2), ((), 0), ((), 0)]
     if most >= max(MANY, MANY_SHARE * len(done), MANY_TIMES * second):
+        alike = [tuple(_shown(run.outputs.get(name)) for name in names) == values for run in done]
+        x = setup.law.locate([run.inputs for run in done]).cpu().numpy()
+        if _clipped_by_physics(x, margins, np.array(alike)):
+            return
         shown = ", ".join(f"{name} = {text}" for name, (text, _) in zip(names, values, strict=True))
         yield Caution(
             "repeated_outputs",

@@ -65,7 +65,8 @@ def unused_inputs(
     suspects = _suspects(question, setup, done, previous)
     for name, effect in suspects.items():
         if groups := _alike_but_for(name, done):
-            if all(run.outputs == group[0].outputs for group in groups for run in group):
+            same = all(run.outputs == group[0].outputs for group in groups for run in group)
+            if same and not all(_on_plateau(group, done) for group in groups):
                 proven.add(name)
         elif effect < NO_EFFECT:
             doubtful.add(name)
@@ -78,6 +79,12 @@ def unused_inputs(
                 n for n, effect in _effects(alone, own, None).items() if effect >= NO_EFFECT
             }
     return [name for name in suspects if name in proven | doubtful]
+
+
+def _on_plateau(group: Sequence[RunRecord], done: Sequence[RunRecord]) -> bool:
+    """There no input changes the outputs, so a control proves nothing."""
+    alike = sum(run.outputs == group[0].outputs for run in done)
+    return max(len(group), len(done) / 10) + 1 < alike < len(done)
 
 
 def _suspects(

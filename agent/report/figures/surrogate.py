@@ -66,6 +66,8 @@ def curves(
             axes.set_title(fitted.question.condition.modes[mode].text[:60], loc="left")
     legend(figure)
     where = "" if alone else f" The other inputs are held {held}, which the dotted lines mark."
+    if not all(fitted.margins[mode].base.fit.models_values for mode in modes):
+        where += " Only its sign is modelled: the heights follow the order of the runs' values."
     return figure, f"A margin under the red line means failure.{where}"
 
 

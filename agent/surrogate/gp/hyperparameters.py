@@ -68,8 +68,7 @@ def search_scales(
         tries = [choose(margins, each, settings.kernels) if afresh else each for each in tries]
         best = min(tries, key=lambda each: each.profile.loss)
         found.append(Best(best.structure, best.profile, spare_runs(margins, best), runs))
-    handicap = settings.tuning.plane_handicap
-    return min(found, key=lambda each: each.profile.loss + handicap * bool(each.profile.slopes))
+    return min(found, key=lambda each: each.profile.loss)
 
 
 def _apart(

@@ -75,7 +75,6 @@ class PiecesFit(Fit):
             if switches:
                 signs = Observations.signs(runs.x, torch.as_tensor(own, device=runs.x.device))
                 zone = ZoneFit.likeliest(signs, settings, LEAST_BENT)
-                zone = replace(zone, doubt=tuning.jump_doubt)
         labels, switched = "".join(map(str, found[1].labels)), found[1].switched
         return cls(shapes, labels, switched, zone, unit, smooth.step, smooth.clipped, rival + lead)
 

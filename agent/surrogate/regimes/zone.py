@@ -20,7 +20,7 @@ from agent.surrogate.fit import Data, Fit, Refit
 from agent.surrogate.gp.kernels import KERNELS, Prior
 from agent.surrogate.gp.kriging import Kriging
 from agent.surrogate.gp.propagation import propagate
-from agent.surrogate.normal import normal_cdf
+from agent.surrogate.normal import told_by_sign
 from agent.surrogate.observations import Observations
 from agent.surrogate.settings import ModelSettings
 from agent.surrogate.system import System
@@ -36,9 +36,7 @@ MOST_RUNS = 300  # those nearest to the edge, and an even choice of the rest
 class Zone(Kriging):
     def run_variance(self, x: Tensor, std: Tensor) -> Tensor:
         """A run shows only the sign, which is like a value with noise."""
-        z = (self.mean(x) / std).clamp(-6, 6)
-        told = (-z.square()).exp() / (2 * math.pi * normal_cdf(z) * normal_cdf(-z))
-        return super().run_variance(x, std) / told
+        return super().run_variance(x, std) / told_by_sign(self.mean(x) / std)
 
 
 @dataclass(frozen=True)
@@ -50,7 +48,6 @@ class ZoneFit(Fit):
 
     length: float  # times the root of the dimension
     clearance: float  # standard deviations by which a run well outside is kept out
-    doubt: float = 1.0  # times the standard deviation
 
     @classmethod
     def of(cls, runs: Observations, settings: ModelSettings, start: Refit) -> Self | None:
@@ -71,18 +68,18 @@ class ZoneFit(Fit):
         mean, std = zone.predict(x)
         outside = (distances.values > 0) & (mean > 0) & ((mean > SURE * std) | (depths > SHALLOW))
         zone = _kept_from(zone, x[outside], self.clearance) if self.clearance else zone
-        return System([zone.widened(self.doubt)])
+        return System([zone])
 
     def forecast(self, runs: Observations, old: Tensor) -> Tensor:
         z = torch.div(*self.system(runs[old]).predict(runs.x[~old]))
         return sign_errors(z, runs.values[~old] < 0)
 
     def to_data(self) -> Data:
-        return {"length": self.length, "clearance": self.clearance, "doubt": self.doubt}
+        return {"length": self.length, "clearance": self.clearance}
 
     @classmethod
     def from_data(cls, data: Data) -> Self:
-        return cls(data["length"], data["clearance"], data["doubt"])
+        return cls(data["length"], data["clearance"])
 
 
 def _distances(signs: Observations) -> tuple[Observations, Tensor]:

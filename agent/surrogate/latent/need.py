@@ -1,0 +1,39 @@
+"""Whether the latent margin takes the place of the models of the values.
+
+Those are the tighter wherever they suit the output. Their likelihoods cannot decide, since a model
+may explain the values well and still not know where the limit state lies.
+"""
+
+import math
+
+from agent.surrogate.fit import Refit
+from agent.surrogate.gp.fit import KrigingFit
+from agent.surrogate.latent.indicators import indicators_of, on_plateau
+from agent.surrogate.observations import Observations
+from agent.surrogate.settings import MANY_INPUTS, SEVERAL_INPUTS, ModelSettings
+
+SIGN_PRICE = 0.25  # in log likelihood: about what it takes to explain one run's sign
+# For each input, and in all that failed. By then a smooth output has left little doubt.
+RUNS_PER_INPUT, FAILED = 3.5, 3
+
+
+def needed(runs: Observations, settings: ModelSettings, start: Refit) -> bool:
+    (count, dimension), smooth, tuning = runs.x.shape, start.others[0], settings.tuning
+    assert isinstance(smooth, KrigingFit), "it comes first"
+    failed = int((runs.values < 0).sum())
+    if dimension > MANY_INPUTS or failed == count or not settings.inputs:
+        return False
+    several = dimension >= SEVERAL_INPUTS
+    if on_plateau(runs).sum() > count / 2 and (several or not smooth.clipped):
+        return True  # too few values vary for any model of them
+    if not failed or not (start.previous or (start.thorough and count <= tuning.search_runs)):
+        return False
+    best = max(start.others, key=lambda each: each.log_likelihood)
+    if not smooth.step and (sides := indicators_of(runs)):
+        lead = sides.log_likelihood - SIGN_PRICE * count - best.log_likelihood
+        if lead > (0 if start.previous else math.log(tuning.rival_odds)):
+            return True  # the output has one shape on the safe side, and another beyond
+    tried = several and count >= RUNS_PER_INPUT * dimension and failed >= FAILED
+    if not (tried or start.previous):
+        return False
+    return settings.inputs.looseness(best.system(runs)) > tuning.loose[bool(start.previous)]

@@ -1,0 +1,151 @@
+"""The latent margin before any run: the least of a few planes, plus one bend that they share.
+
+It is about the distance to the limit state, in the surrogate's coordinates. The first plane is
+always there. Each of the others is a further mode of failure, which may be absent.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+import torch
+from torch import Generator, Tensor
+
+from agent.surrogate.sampled import Functions
+
+PLANES = 6
+# A beta law of the chance of each further mode. So the more are found, the more are suspected.
+PRESENT = (0.6, 1.5)
+DISTANCE = (3.5, 1.7)  # of the first plane from the medians: its mean and standard deviation
+FARTHER = (1.7, 1.3)  # the same for what a further mode adds to that
+SHARED = 0.45  # the correlation of its slopes with the first's: modes share their causes
+RELEVANCE = 0.7  # the standard deviation of the logarithm of an input's effect
+# Of the logarithms of the sizes of the bend's parts: the quadratic, one wave in each input, long
+# waves in all of them, and short ones.
+SIZES = ((-1.7, -2.8, -2.8, -4.0), (0.8, 1.0, 1.0, 1.2))
+STEEPER = (0.3, 1.1)  # the same for a further mode's steepness, as the output shows it
+WAVES = 48
+MOST_PAIRED = 20  # inputs; with more, the quadratic has only its squares
+ABSENT = 1e3  # the height of a plane that is
+
+
+class Draws(NamedTuple):
+    """A batch of c latent margins."""
+
+    planes: Tensor  # (c, planes, 1 + d): each one's height at the medians, and its slopes
+    bend: Tensor  # (c, terms): standard normal beforehand
+    scales: Tensor  # (c, d + sizes): likewise; the inputs' relevances and the bend's sizes
+    steepness: Tensor  # (c, planes): likewise
+    present: Tensor  # (c, planes), 1 or 0
+
+    def take(self, rows: Tensor) -> "Draws":
+        return Draws(*(each[rows] for each in self))
+
+    def where(self, kept: Tensor, others: "Draws") -> "Draws":
+        pairs = zip(self, others, strict=True)
+        return Draws(*(a.where(kept.view(-1, *[1] * (a.dim() - 1)), b) for a, b in pairs))
+
+
+@dataclass(frozen=True)
+class Prior:
+    units: Tensor  # (d,): it is the same in each input once the coordinates are divided by these
+    pairs: Tensor  # (2, p): the inputs of each term of the quadratic
+    frequencies: Tensor  # (d, waves)
+    phases: Tensor  # (waves,)
+    # The logarithm of each term's size is the first, plus the `scales` times the second.
+    log_sizes: tuple[Tensor, Tensor]
+    log_spreads: tuple[Tensor, Tensor]  # the same for the planes, about their means
+    centres: Tensor  # (planes, 1 + d): those means, with the next times the first plane
+    inherited: Tensor
+
+    @classmethod
+    def of(cls, like: Tensor, units: Sequence[float]) -> Self:
+        """For coordinates like these, (n, d)."""
+        d = like.shape[1]
+        pairs = np.array(np.triu_indices(d) if d <= MOST_PAIRED else np.diag_indices(d))
+        fixed = np.random.RandomState(d)  # stored draws depend on it, and its stream is frozen
+        short, own = np.arange(WAVES) >= WAVES // 2, np.eye(d)
+        waves = fixed.standard_normal((d, WAVES)) * np.where(short, 2.5, 0.8) / math.sqrt(d)
+        frequencies = np.hstack([0.9 * own, 0.9 * own, waves])
+        phases = np.r_[np.zeros(d), np.full(d, math.pi / 2), fixed.uniform(0, 2 * math.pi, WAVES)]
+        parts = np.r_[np.zeros(pairs.shape[1], int), np.ones(2 * d, int), 2 + short]
+        inputs = np.hstack([own[:, pairs[0]] + own[:, pairs[1]], own, own, np.zeros((d, WAVES))])
+        shares = np.r_[
+            np.where(pairs[0] == pairs[1], 0.5, 1) / d**2,
+            np.full(2 * d, 1 / d),
+            [4 / WAVES] * WAVES,
+        ]
+        means, stds = np.array(SIZES)
+        sizes = means[parts] + np.log(shares) / 2 - RELEVANCE**2 * inputs.sum(0)
+        by_scales = np.vstack([RELEVANCE * inputs, np.diag(stds)[:, parts]])
+
+        further = np.arange(PLANES)[:, None] > 0
+
+        def by_plane(first: tuple[float, float], other: tuple[float, float]) -> np.ndarray:
+            return np.repeat(np.where(further, other, first), [1, d], axis=1)
+
+        slope = math.exp(-(RELEVANCE**2)) / math.sqrt(d)
+        spreads = by_plane((DISTANCE[1], slope), (FARTHER[1], slope * math.sqrt(1 - SHARED**2)))
+        new = like.new_tensor
+        return cls(
+            new(units),
+            torch.as_tensor(pairs, device=like.device),
+            new(frequencies),
+            new(phases),
+            (new(sizes), new(by_scales)),
+            (new(np.log(spreads)), new(np.pad(RELEVANCE * own, ((0, len(stds)), (1, 0))))),
+            new(by_plane((DISTANCE[0], 0), (FARTHER[0], 0))),
+            new(by_plane((0, 0), (1, SHARED))),
+        )
+
+    def terms(self, x: Tensor) -> Tensor:
+        """Of the bend at (k, d), as (k, terms)."""
+        (first, second), x = self.pairs, x / self.units
+        products = x[:, first] * x[:, second] - (first == second).to(x.dtype)
+        return torch.cat([products, torch.addmm(self.phases, x, self.frequencies).cos()], 1)
+
+    def sizes(self, scales: Tensor) -> Tensor:
+        return torch.addmm(self.log_sizes[0], scales, self.log_sizes[1]).exp()
+
+    def spreads(self, scales: Tensor) -> Tensor:
+        return (self.log_spreads[0] + (scales @ self.log_spreads[1])[:, None]).exp()
+
+    def draw(self, count: int, generator: Generator) -> Draws:
+        shapes = self.centres.shape, self.log_sizes[0].shape, self.log_sizes[1].shape[:1], [PLANES]
+        planes, bend, scales, steepness = (
+            self.centres.new_empty(count, *each).normal_(generator=generator) for each in shapes
+        )
+        planes = self.centres + self.spreads(scales) * planes
+        draws = Draws(planes, bend, scales, steepness, torch.zeros_like(steepness))
+        draws.present[:, 0] = 1
+        for mode in range(1, PLANES):
+            draws = self.redrawn(draws, mode, generator, mode - 1)
+        return draws
+
+    def redrawn(
+        self, draws: Draws, mode: int, generator: Generator, others: int = PLANES - 2
+    ) -> Draws:
+        """With a new draw of that further mode, given so many `others` and all the rest."""
+        planes, steepness, present = (
+            each.clone() for each in (draws.planes, draws.steepness, draws.present)
+        )
+        planes[:, mode].normal_(generator=generator).mul_(self.spreads(draws.scales)[:, mode])
+        planes[:, mode] += self.centres[mode] + self.inherited[mode] * planes[:, 0]
+        steepness[:, mode].normal_(generator=generator)
+        found = present[:, 1:].sum(1) - present[:, mode]
+        chance = (PRESENT[0] + found) / (sum(PRESENT) + others)
+        present[:, mode] = torch.bernoulli(chance, generator=generator)
+        return draws._replace(planes=planes, steepness=steepness, present=present)
+
+    def functions(self, draws: Draws) -> Functions:
+        weights, planes = self.sizes(draws.scales) * draws.bend, draws.planes.transpose(0, 1)
+        heights = (planes[..., 0] + ABSENT * (1 - draws.present.T)).reshape(-1, 1)
+        slopes = planes[..., 1:].flatten(0, 1) / self.units
+
+        def functions(x: Tensor) -> Tensor:
+            least = torch.addmm(heights, slopes, x.T).view(PLANES, len(weights), len(x)).amin(0)
+            return torch.addmm(least, weights, self.terms(x).T)
+
+        return functions
