@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from adapters.simulators import Crash
@@ -14,6 +15,7 @@ from agent.errors import InputError
 from agent.policy.case import Case
 from agent.policy.goals import Goal, goal_of
 from agent.policy.planner import Planner
+from agent.policy.setup import DRIVERS
 from agent.policy.study import PlannedStudy, setup_for
 from agent.state.apply import load_snapshot
 from agent.state.results import result_of
@@ -92,10 +94,14 @@ class FittedStudy:
                 name: margin.to_margin(mean + score * std).cpu().numpy()
                 for name, score in BAND.items()
             }
-        mean, std = self.case.system.predict(x)
+        system, generator = self.case.system, self.case.setup.generator(DRIVERS, 0)
+        failure = normal_cdf(-torch.div(*system.predict(x)))
+        if any(each.only_signs for each in system.modes):  # it is not normal, so count its draws
+            z = torch.div(*system.predict_modes(x))
+            failure = (failure + system.unseen_chance(x, z, generator)).clamp(0, 1)
         pairs = zip(self.question.condition.modes, self.margins, strict=True)
         return {
-            "failure": normal_cdf(-mean / std).cpu().numpy(),
+            "failure": failure.cpu().numpy(),
             "margins": margins,
             "not_modelled": [mode.text for mode, each in pairs if not each.base.fit.models_values],
         }

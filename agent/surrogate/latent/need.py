@@ -24,7 +24,7 @@ def needed(runs: Observations, settings: ModelSettings, start: Refit) -> bool:
     if dimension > MANY_INPUTS or failed == count or not settings.inputs:
         return False
     several = dimension >= SEVERAL_INPUTS
-    if on_plateau(runs).sum() > count / 2 and (several or not smooth.clipped):
+    if _mostly_flat(runs) and (several or not smooth.clipped):
         return True  # too few values vary for any model of them
     if not failed or not (start.previous or (start.thorough and count <= tuning.search_runs)):
         return False
@@ -37,3 +37,11 @@ def needed(runs: Observations, settings: ModelSettings, start: Refit) -> bool:
     if not (tried or start.previous):
         return False
     return settings.inputs.looseness(best.system(runs)) > tuning.loose[bool(start.previous)]
+
+
+def _mostly_flat(runs: Observations) -> bool:
+    """At either end of its range. An output that goes in steps between them is not."""
+    at_end = (runs.values == runs.values.min()) | (runs.values == runs.values.max())
+    between = runs.values[~at_end]
+    steps = len(between) - len(between.unique()) > max(2, len(between) / 2)
+    return bool((at_end & on_plateau(runs)).sum() > len(runs) / 2) and not steps

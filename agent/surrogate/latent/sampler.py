@@ -65,13 +65,14 @@ def settled(chains: Chains, density: Density, generator: Generator) -> Chains:
 
 
 def moved(chains: Chains, density: Density, generator: Generator, rounds: int) -> Chains:
-    draws, step = chains.draws, chains.step
+    draws = _unstuck(chains.draws, density.at(chains.draws).log_likelihood, generator)
+    step = chains.step
     for _ in range(rounds):
         now, accepted = _trajectory(density, density.at(draws), draws.present, step, generator)
         draws = density.draws(now.position, draws.present)
-        draws, log_likelihood = _with_other_modes(density, draws, now.log_likelihood, generator)
+        draws = _with_other_modes(density, draws, now.log_likelihood, generator)
         step = min(step * math.exp(accepted - ACCEPTED), STEPS[1])
-    return replace(chains, draws=_unstuck(draws, log_likelihood, generator), step=step)
+    return replace(chains, draws=draws, step=step)
 
 
 def _trajectory(
@@ -94,14 +95,14 @@ def _trajectory(
 
 def _with_other_modes(
     density: Density, draws: Draws, log_likelihood: Tensor, generator: Generator
-) -> tuple[Draws, Tensor]:
+) -> Draws:
     """A mode that no run has felt is drawn anew, or comes or goes."""
     for mode in range(1, PLANES):
         others = density.prior.redrawn(draws, mode, generator)
         theirs = density.at(others).log_likelihood
         kept = _accepted(theirs - log_likelihood, generator)
         draws, log_likelihood = others.where(kept, draws), theirs.where(kept, log_likelihood)
-    return draws, log_likelihood
+    return draws
 
 
 def _accepted(gains: Tensor, generator: Generator) -> Tensor:
