@@ -2,7 +2,8 @@
 
 Each has 2 to 4 modes of about equal probability, in 6 to 15 inputs, with 60 to 100 runs. The modes
 differ in steepness, are bent, and share some of their causes. In one problem of four, the last is a
-jump that nothing foreshadows. The first 54 guided the defaults. Each is also run with 35% of its
+jump that nothing foreshadows. The first 54 guided the defaults, and the next 20 have been
+looked at. Each is also run with 35% of its
 budget.
 """
 
@@ -57,7 +58,7 @@ def score(number: int, short: bool) -> Score:
     return over_truth(played(study_for(problem, 0), problem)[0], problem.truth, ERROR)
 
 
-def main(first: int = 54, count: int = 20) -> None:
+def main(first: int = 74, count: int = 20) -> None:
     rows = []
     for label, short in [("35% of the runs", True), ("All runs", False)]:
         scores = list(run_jobs(score, [(first + k, short) for k in range(count)]).values())

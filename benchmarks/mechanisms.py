@@ -2,7 +2,7 @@
 
 Each is switched off in turn, on those problems of a quick set where it can act. Bounds are over the
 truth. A problem whose name ends in `-limit` stops on a limit at a third of its truth. `town`,
-`sram` and `frame-max` need the solvers of `benchmarks/solvers`.
+`boiler` and `buffer` need the solvers of `benchmarks/solvers`.
 """
 
 import argparse
@@ -27,52 +27,44 @@ PROBLEMS = {
     **{f"crash-{name}": each for name, each in CRASHING.items()},
     **{f"{name}-array": each for name, each in ARRAYS.items()},
 }
-JUMPS = ["jump", "snap"]
-CRASHES = ["crash-corner", "crash-across"]
-WIDE = ["nearly-linear-60"]
 SHORT = ["four-branch-short", "rp35-short", "rp53-short", "rp24-short", "rp14-short"]
+
+
+def without(*strategies: str) -> dict[str, Any]:
+    return {"shares": dict.fromkeys(strategies, (0,) * len(Phase))}
+
 
 # The fields of a `Tuning` that switch it off, and where that is tried.
 MECHANISMS: dict[str, tuple[dict[str, Any], list[str]]] = {
-    "output transforms": ({"output_transforms": False}, ["rp14", "oscillator-rare"]),
-    "rough kernel": ({"rough_kernel": False}, ["rp25", "corner", "rp53"]),
-    "noise": ({"noise": False}, ["noisy", "rippled"]),
-    "plane": ({"plane": False}, ["rp107", "rp54"]),
-    "plane's handicap": ({"plane_handicap": 0}, ["rp8", "frame-max"]),
-    "rounding": ({"rounding": False}, ["rounded", "printed", "rounded-10"]),
-    "plateaus": ({"plateaus": False}, ["clipped", "plateau", "collapse"]),
-    "pieces": ({"kinds": ("kriging",)}, ["cliff-5", "portal"]),
-    "jumps": ({"jumps": False}, JUMPS),
-    "doubt about a jump": ({"jump_doubt": 1}, JUMPS),
-    "zone's clearance": ({"zone_clearance": (0, 0)}, CRASHES),
+    "output transforms": ({"output_transforms": False}, ["rp14-short", "rp28", "steep"]),
+    "rough and noisy kernels": ({"rough_kernel": False, "noise": False}, ["rp25", "noisy"]),
+    "plane": ({"plane": False}, ["rp107-short", "rp54-short", "nearly-linear-60"]),
+    "rounding": ({"rounding": False}, ["rounded", "rounded-10"]),
+    "plateaus": ({"plateaus": False}, ["clipped", "plateau"]),
+    "pieces": ({"kinds": ("kriging", "latent")}, ["cliff-5", "portal"]),
+    "jumps": ({"jumps": False}, ["jump", "step-nearby"]),
+    "latent margin": ({"kinds": ("kriging", "pieces")}, ["levee", "boiler", "buffer"]),
+    "doubt about modes": ({"mode_doubt": 0}, ["boiler", "buffer"]),
+    "clearance of crashes": (
+        {"zone_clearance": (0, 0), "crash_clearance": -np.inf},
+        ["crash-corner", "crash-across"],
+    ),
     "entries": ({"entries": False}, ["portal-25-array"]),
-    "Student's factor": ({"student": False}, SHORT),
-    "widening": ({"widening": False}, SHORT),
+    "widening": ({"student": False, "widening": False}, SHORT),
     "rival models": ({"rival_odds": 1}, SHORT),
     "wide design": ({"wide_design": False}, ["cliff-5", "rp35"]),
-    **{
-        name: ({"shares": {name: (0,) * len(Phase)}}, problems)
-        for name, problems in {
-            "wary": ["sram", "rp35-short"],
-            "far_out": ["cliff-5", "cliff"],
-            "follow_up": ["cliff-5", "rp35-short"],
-            "trace": ["town"],
-            "surest_failure": ["branin", "oscillator-rare-short"],
-        }.items()
-    },
-    "spread": ({"spread": False}, WIDE),
-    "candidates beside pieces": ({"piece_candidates": 0}, ["cliff-5", "portal"]),
-    "keeping clear of crashes": ({"crash_clearance": -np.inf}, CRASHES),
+    "exploring": (without("wary", "far_out"), ["cliff-5", "cliff", "rp35"]),
+    "runs on rays": (
+        without("follow_up", "trace", "surest_failure"),
+        ["rp35-short", "oscillator-rare-short", "town"],
+    ),
+    "spread": ({"spread": False}, ["nearly-linear-60"]),
     "least allowance": ({"least_allowance": False}, ["rp8", "rp14", "rp31", "rp107", "cantilever"]),
-    "wide check": ({"wide_check": False}, ["cliff-short"]),
-    "walks if unresolved": (
-        {"walks_if_unresolved": False},
-        ["four-branch-rare-short", "rp28-short"],
+    "second searches": (
+        {"wide_check": False, "walks_if_unresolved": False},
+        ["cliff-short", "four-branch-rare-short", "rp28-short"],
     ),
-    "doubt before a stop": (
-        {"stop_doubt": (1, 1, 1)},
-        ["rp35-limit", "islands-limit"],
-    ),
+    "doubt before a stop": ({"stop_doubt": (1, 1, 1)}, ["rp35-limit", "islands-limit"]),
 }
 
 

@@ -45,7 +45,15 @@ SETS = {
     "short": SHORT,
     "awkward": AWKWARD,
 }
-SUMMARY = ["Set", "Held", "Under 0.85 with no warning", "Median bound", "With a warning"]
+SUMMARY = [
+    "Set",
+    "Held",
+    "Under 0.85 with no warning",
+    "Median bound",
+    "Geometric mean",
+    "Over 10",
+    "Within 1.5, with a warning",
+]
 ALL = {name: problem for problems in SETS.values() for name, problem in problems.items()}
 
 
@@ -101,12 +109,15 @@ def row(name: str, scores: list[Score]) -> list[Any]:
 
 
 def summary(name: str, scores: list[Score]) -> list[Any]:
+    bounds, close = column(scores, "bound"), [each for each in scores if each["bound"] <= 1.5]
     return [
         name,
         f"{column(scores, 'held').sum()} of {len(scores)}",
         sum(each["bound"] < 0.85 and not each["warnings"] for each in scores),
-        f"{np.median(column(scores, 'bound')):.2f}",
-        f"{np.mean([bool(each['warnings']) for each in scores]):.0%}",
+        f"{np.median(bounds):.2f}",
+        f"{np.exp(np.log(bounds).mean()):.2f}",
+        (bounds > 10).sum(),
+        f"{sum(bool(each['warnings']) for each in close)} of {len(close)}",
     ]
 
 

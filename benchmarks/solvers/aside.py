@@ -1,74 +1,90 @@
-"""The problems on real solvers that were kept aside until the defaults were frozen."""
+"""The problems on real solvers that were written once the defaults were frozen."""
 
 from benchmarks.problems import Problem, gumbel, lognormal, normal, uniform
 from benchmarks.solvers.problem import Margin, solved
 
-TOWN = {
-    "weather": gumbel(1, 0.06),  # a factor on all demands
-    "centre": lognormal(5, 0.5),  # litres a second, at each tap
-    "hill": lognormal(1.6, 0.25),
-    "estate": lognormal(4, 0.7),
-    "valley": lognormal(1.9, 0.25),
-    "leak": lognormal(0.5, 0.25),
-    "mains": normal(125, 7),  # Hazen-Williams coefficients
-    "old": lognormal(100, 9),
-    "plastic": normal(140, 5),
-    "hill_bore": normal(125, 4),  # mm
-    "estate_bore": normal(150, 5),
-    "speed": normal(1, 0.02),
-    "river": normal(8, 0.8),  # m
-    "level": uniform(3, 5.5),
-    "setting": normal(32, 1.8),
+GRID = {
+    "weather": gumbel(1, 0.04),  # a factor on the towns' loads
+    "works": normal(120, 15),  # MW
+    "north": lognormal(150, 13),
+    "south": lognormal(130, 12),
+    "gas": normal(350, 18),
+    "hydro": normal(220, 22),
+    "wind": uniform(0, 60),
+    "trunk": normal(200, 10),
+    "north_line": normal(165, 8),
+    "south_line": normal(148, 8),
+    "links": normal(118, 7),
 }
 
-ARCH = {
-    "dead": normal(6e3, 0.5e3),  # N/m
-    "snow": gumbel(4e3, 1.1e3),
-    "drift": uniform(0.1, 0.6),
-    "hoist": lognormal(10e3, 3e3),  # N
+REACTOR = {
+    "charge": normal(310, 2),  # K
+    "coolant": normal(305, 1.5),
+    "concentration": normal(3000, 90),  # mol/m³
+    "rate": lognormal(4.5e-8, 0.5e-8),  # m³/mol s
+    "activation": normal(10_000, 300),  # K
+    "heat": normal(200e3, 8e3),  # J/mol
+    "capacity": normal(3.6e6, 0.12e6),  # J/m³K
+    "film": lognormal(900, 110),  # W/m²K
+    "fouling": uniform(1e-4, 5e-4),  # m²K/W
+}
+
+SWING = {
+    "power": normal(0.9, 0.045),  # per unit
+    "emf": normal(1.15, 0.03),
+    "voltage": normal(1, 0.02),
+    "inertia": normal(4, 0.2),  # s
+    "damping": lognormal(4, 1.5),
+    "reactance": lognormal(0.55, 0.03),
+    "weakened": uniform(1.15, 1.35),
+    "residual": uniform(0, 0.3),
+    "clearing": gumbel(0.135, 0.014),  # s
+}
+
+TRUSS = {
+    "tip": gumbel(92e3, 10e3),  # N
+    "middle": lognormal(90e3, 20e3),
+    "pull": normal(0, 22e3),
     "modulus": normal(205e9, 6e9),  # Pa
-    "rib_yield": lognormal(390e6, 27e6),
-    "flange": normal(10.7e-3, 0.4e-3),  # m
+    "chord_area": normal(1.0e-3, 0.04e-3),  # m²
+    "chord_yield": lognormal(390e6, 27e6),
+    "brace_area": normal(0.7e-3, 0.03e-3),
+    "brace_yield": lognormal(390e6, 27e6),
+    "tie_area": normal(0.45e-3, 0.02e-3),
     "tie_yield": lognormal(390e6, 31e6),
-    "tie_area": normal(1.3e-3, 0.07e-3),  # m²
-    "sag": normal(0, 0.04),  # m, errors of shape
-    "skew": normal(0, 0.012),
 }
 
-SRAM = {
-    "supply": normal(1.1, 0.035),  # V
-    "boost": normal(0, 0.02),  # of the word line over the supply
-    "celsius": uniform(0, 110),
-    "down1": normal(0.42, 0.025),  # threshold voltages
-    "down2": normal(0.42, 0.025),
-    "pass1": normal(0.42, 0.03),
-    "pass2": normal(0.42, 0.03),
-    "up1": normal(0.45, 0.03),
-    "up2": normal(0.45, 0.03),
-    "kn": lognormal(300e-6, 20e-6),
-    "kp": lognormal(90e-6, 7e-6),
-    "down_width": normal(0.48e-6, 0.015e-6),  # m
-    "pass_width": normal(0.27e-6, 0.015e-6),
+LATCH = {
+    "signal": lognormal(0.13, 0.018),  # V
+    "supply": normal(1.1, 0.035),
+    "edge": uniform(50e-12, 200e-12),  # s
+    "vn1": normal(0.42, 0.018),  # threshold voltages
+    "vn2": normal(0.42, 0.018),
+    "vp1": normal(0.45, 0.025),
+    "vp2": normal(0.45, 0.025),
+    "kn1": lognormal(300e-6, 18e-6),
+    "kn2": lognormal(300e-6, 18e-6),
+    "load1": lognormal(20e-15, 1.4e-15),  # F
+    "load2": lognormal(20e-15, 1.4e-15),
 }
 
-BOILER = {
-    "fan": normal(1, 0.025),  # factors on the flows of air and of fuel
-    "firing": normal(1, 0.015),
-    "ethane": lognormal(0.05, 0.015),  # mole fractions
-    "propane": lognormal(0.015, 0.007),
-    "inert": uniform(0.005, 0.04),
-    "humidity": uniform(0.003, 0.03),
-    "preheat": normal(420, 20),  # K
-    "absorbed": normal(0.25, 0.025),  # the share of a flame's rise in temperature that walls take
-    **{f"damper{i}": lognormal(1, 0.05) for i in (1, 2, 3, 4)},
+LOWPASS = {
+    **{f"r{k}": normal(15.9e3, 0.25e3) for k in (1, 2, 3, 4)},
+    **{f"c{k}": lognormal(10e-9, 0.25e-9) for k in (1, 2, 3, 4)},
+    "gain1": normal(1.152, 0.006),
+    "gain2": normal(2.28, 0.025),
 }
 
 # The truths and errors are from `python -m benchmarks.solvers.references NAME`.
 ASIDE: dict[str, Problem] = {
-    "town": solved("EPANET", Margin("town", TOWN, 0), truth=1.676e-3, error=0.024, runs=90),
-    "arch": solved("OpenSees", Margin("arch", ARCH, 1), truth=2.392e-4, error=0.024, runs=80),
-    "sram": solved("ngspice", Margin("sram", SRAM, 0), truth=2.637e-4, error=0.024, runs=100),
-    "boiler": solved(
-        "Cantera", Margin("boiler", BOILER, 400), truth=7.603e-4, error=0.023, runs=70
+    "grid": solved("HiGHS", Margin("grid", GRID, 5), truth=1.818e-5, error=0.024, runs=90),
+    "reactor": solved(
+        "LSODA", Margin("reactor", REACTOR, 360), truth=1.615e-4, error=0.024, runs=70
+    ),
+    "swing": solved("LSODA", Margin("swing", SWING, 3.1416), truth=1.485e-4, error=0.024, runs=70),
+    "truss": solved("OpenSees", Margin("truss", TRUSS, 1e-3), truth=9.975e-7, error=0.024, runs=90),
+    "latch": solved("ngspice", Margin("latch", LATCH, 0), truth=3.411e-5, error=0.024, runs=80),
+    "lowpass": solved(
+        "ngspice", Margin("lowpass", LOWPASS, 2.6), truth=2.788e-5, error=0.024, runs=80
     ),
 }

@@ -39,4 +39,7 @@ def simulate(netlist: str, *names: str) -> list[np.ndarray]:
 
 def _vector(name: bytes) -> np.ndarray:
     found = SPICE.ngGet_Vec_Info(name)
+    if found and found.contents.complex:
+        pairs = ctypes.cast(found.contents.complex, ctypes.POINTER(ctypes.c_double))
+        return np.array(pairs[: 2 * found.contents.length]).view(complex)
     return np.array(found.contents.real[: found.contents.length] if found else [])
