@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cache
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import torch
 from torch import Generator, Tensor
@@ -14,13 +14,18 @@ Functions = Callable[[Tensor], Tensor]  # all m of them at (k, d), as (m, k)
 BLOCK = 512  # points at a time, so that the functions' values stay in the cache
 
 
+class Batch(NamedTuple):
+    together: Functions
+    apart: Paths | None = None  # each at its own points, if that is quicker than all at all
+
+
 class SampledModel(SurrogateModel):
     """The functions are equally likely. Bounds draw from them, and count how many fail. Their mean
     and covariance only lead the searches and the criteria."""
 
     def __init__(
         self,
-        sample: Callable[[int], Functions],
+        sample: Callable[[int], Batch],
         x: Tensor,
         y: Tensor,
         only_signs: bool = False,
@@ -31,7 +36,8 @@ class SampledModel(SurrogateModel):
         only to within the `slack`."""
         super().__init__()
         self.sample, self.x, self.y, self.count = sample, x, y, count
-        self.only_signs, self.slack, self.functions = only_signs, slack, sample(count)
+        self.only_signs, self.slack = only_signs, slack
+        self.functions, self.apart = sample(count)
         self.resolution = 1e-12 * float(y.square().mean())
 
     def predict(self, x: Tensor) -> tuple[Tensor, Tensor]:
@@ -55,12 +61,15 @@ class SampledModel(SurrogateModel):
         return variance / told_by_sign(self.mean(x) / std) if self.only_signs else variance
 
     def resolving(self, count: int) -> Self:
-        return self._viewed(lambda functions: functions, count=count)
+        return self._viewed(lambda batch: batch, count=count)
 
     def joint_draws(self, x: Tensor, count: int, generator: Generator) -> Tensor:
         return self.functions(x)[self._picked(count, generator)]
 
     def draw_paths(self, count: int, generator: Generator) -> Paths:
+        if apart := self.apart:
+            picked = self._picked(count, generator)
+            return lambda rows, x: apart(picked[rows], x)
         together = self.draw_together(count, generator)
         return lambda rows, x: torch.cat(
             [together(row, own) for row, own in zip(rows[:, None], x, strict=True)]
@@ -76,24 +85,30 @@ class SampledModel(SurrogateModel):
         """Each function takes the least-squares correction of what it misses, as in an ensemble
         Kalman filter."""
 
-        def corrected(functions: Functions) -> Functions:
-            there = functions(X)
+        def corrected(batch: Batch) -> Batch:
+            there = (functions := batch.together)(X)
             inverse: Tensor = torch.linalg.pinv(_centred(there), rtol=1e-6)
-            return lambda x: (own := functions(x)) + (Y.T - there) @ (inverse @ _centred(own))
+            return Batch(
+                lambda x: (own := functions(x)) + (Y.T - there) @ (inverse @ _centred(own))
+            )
 
         return self._viewed(corrected, x=torch.cat([self.x, X]), y=torch.cat([self.y, Y[:, 0]]))
 
     def widened(self, factor: float) -> Self:
         return self._viewed(
-            lambda functions: lambda x: (own := functions(x)) + (factor - 1) * _centred(own)
+            lambda batch: Batch(lambda x: (own := batch.together(x)) + (factor - 1) * _centred(own))
         )
 
     def lowered(self, level: float) -> Self:
-        def shifted(functions: Functions) -> Functions:
+        def shifted(batch: Batch) -> Batch:
+            functions, apart = batch
             count = len(functions(self.x[:1]))
             ranks = torch.arange(0.5, count, dtype=self.x.dtype, device=self.x.device)
             errors = min(self.slack, abs(level)) * torch.special.ndtri(ranks / count)
-            return lambda x: functions(x) - level + errors[:, None]
+            return Batch(
+                lambda x: functions(x) - level + errors[:, None],
+                apart and (lambda rows, x: apart(rows, x) - level + errors[rows, None]),
+            )
 
         return self._viewed(shifted, y=self.y - level)
 
@@ -112,7 +127,7 @@ class SampledModel(SurrogateModel):
         variance = (values - mean).square().mean(0) + self.resolution
         return mean, variance.sqrt().maximum((mean - values.amin(0)) / PLAUSIBLE)
 
-    def _viewed(self, view: Callable[[Functions], Functions], **changed: Any) -> Self:
+    def _viewed(self, view: Callable[[Batch], Batch], **changed: Any) -> Self:
         kept = {key: getattr(self, key) for key in ("x", "y", "only_signs", "slack", "count")}
         return type(self)(cache(lambda count: view(self.sample(count))), **kept | changed)
 

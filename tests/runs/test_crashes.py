@@ -104,9 +104,10 @@ def test_a_program_that_cannot_start_is_not_a_failure_of_the_system(project):
 @pytest.mark.parametrize(
     ("body", "warning", "low", "high"),
     [
-        # Equal margins say nothing of how far off failure is, so there is no claim either way.
-        slow("return 5", "no_failure_seen", 0.01, 0.9),
-        slow("return 0", "no_failure_seen", 0.01, 0.9),
+        # Equal margins say only that failure lies beyond the runs. Eight of them reach 2 standard
+        # deviations in every direction, and not 6.
+        slow("return 5", "no_failure_seen", 1e-9, 0.023),
+        slow("return 0", "no_failure_seen", 1e-9, 0.023),
         ("reserve = 1000", "truncated", 0, 1e-12),
     ],
 )
@@ -117,6 +118,7 @@ def test_a_study_that_learns_nothing_still_gives_a_bound_and_a_warning(
     project.model(body)
     result = project.run()
     assert low < result["estimate"] <= result["upper_bound"] < high
+    assert warning == "truncated" or result["upper_bound"] >= result["unsearched"]
     assert warning in codes(result)
 
 

@@ -166,7 +166,7 @@ def test_a_stored_fit_goes_on_to_the_same_digits():
     assert stored.to_data(ends[0]) == stored.to_data(ends[1])
 
 
-def test_a_run_on_the_wrong_side_of_a_sure_forecast_widens_the_model():
+def test_a_run_on_the_wrong_side_counts_by_how_sure_the_forecast_was():
     runs = runs_of(flag, 32)
     known = LatentFit.of(runs[:30], SETTINGS, Refit(torch.zeros(30, dtype=torch.bool)))
     runs.x[30:] = 0
@@ -181,6 +181,16 @@ def test_a_bound_gets_as_many_different_paths_as_it_asks_for():
     fit = LatentFit.of(runs, SETTINGS, Refit(runs.values.isnan()))
     (model,) = fit.system(runs).widened(1.2).resolving(200).modes
     assert len(model.draw_together(200, seeded())(torch.arange(200), runs.x[:1]).unique()) == 200
+
+
+@pytest.mark.parametrize(("level", "factor"), [(0, 1), (0.4, 1), (0.4, 1.5)])
+def test_paths_are_the_same_apart_as_together(level, factor):
+    runs, rows = runs_of(flag, 12), torch.tensor([7, 0, 3])
+    (model,) = LatentFit.of(runs, SETTINGS, Refit(runs.values.isnan())).system(runs).modes
+    model = model.lowered(level) if factor == 1 else model.widened(factor).lowered(level)
+    apart = model.draw_paths(9, seeded())(rows, runs.x.view(3, 4, 3))
+    together = model.draw_together(9, seeded())(rows, runs.x).view(3, 3, 4)
+    assert apart.numpy() == pytest.approx(together.diagonal().T.numpy())
 
 
 @pytest.mark.parametrize(

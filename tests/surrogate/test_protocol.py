@@ -9,7 +9,7 @@ from scipy import stats
 import agent
 from agent.surrogate.fit import Fit
 from agent.surrogate.protocol import SurrogateModel
-from agent.surrogate.sampled import SampledModel
+from agent.surrogate.sampled import Batch, SampledModel
 from agent.surrogate.system import System
 from benchmarks.problems import STANDARD
 from tests.support import seeded, tune
@@ -83,7 +83,9 @@ class SampledFit(PlaneFit):
     def system(self, runs):
         paths = Plane(runs.x, runs.values, self.noise).draw_paths(64, seeded())
         rows = torch.arange(64)
-        return System([SampledModel(lambda _: lambda x: paths(rows, x), runs.x, runs.values)])
+        return System(
+            [SampledModel(lambda _: Batch(lambda x: paths(rows, x)), runs.x, runs.values)]
+        )
 
 
 @pytest.mark.slow

@@ -20,7 +20,7 @@ from agent.surrogate.latent.need import needed
 from agent.surrogate.latent.prior import Draws, Prior
 from agent.surrogate.latent.sampler import CHAINS, Chains, settled, tempered
 from agent.surrogate.observations import Observations
-from agent.surrogate.sampled import Functions, SampledModel
+from agent.surrogate.sampled import Batch, SampledModel
 from agent.surrogate.settings import ModelSettings
 from agent.surrogate.system import System
 
@@ -58,16 +58,17 @@ class LatentFit(Fit):
 
     def system(self, runs: Observations) -> System:
         @cache
-        def sample(count: int) -> Functions:
+        def sample(count: int) -> Batch:
             found = [self._chains(prior := Prior.of(runs.x.float(), self.units))]
             while CHAINS * len(found) < count:
                 density = densities(prior, runs, runs.values.isfinite())(1.0)
                 found.append(settled(found[-1], density, _generator(runs, len(found))))
             parts = zip(*(each.draws for each in found), strict=True)
             draws = Draws(*(torch.cat(each).double() for each in parts))
-            return Prior.of(runs.x, self.units).functions(_doubted(draws, self.doubt))
+            prior, draws = Prior.of(runs.x, self.units), _doubted(draws, self.doubt)
+            return Batch(prior.functions(draws), prior.paths(draws))
 
-        y = sample(1)(runs.x).mean(0).abs().copysign(runs.values)
+        y = sample(1).together(runs.x).mean(0).abs().copysign(runs.values)
         return System([SampledModel(sample, runs.x, y, only_signs=True, slack=self.levels.slack)])
 
     def forecast(self, runs: Observations, old: Tensor) -> Tensor:

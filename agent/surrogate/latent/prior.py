@@ -13,6 +13,7 @@ import numpy as np
 import torch
 from torch import Generator, Tensor
 
+from agent.surrogate.protocol import Paths
 from agent.surrogate.sampled import Functions
 
 PLANES = 6
@@ -149,3 +150,16 @@ class Prior:
             return torch.addmm(least, weights, self.terms(x).T)
 
         return functions
+
+    def paths(self, draws: Draws) -> Paths:
+        """The same functions, each at its own points."""
+        weights = self.sizes(draws.scales) * draws.bend
+        heights = draws.planes[..., :1] + ABSENT * (1 - draws.present[..., None])
+        slopes = draws.planes[..., 1:] / self.units
+
+        def paths(rows: Tensor, x: Tensor) -> Tensor:
+            least = torch.baddbmm(heights[rows], slopes[rows], x.mT).amin(1)
+            terms = self.terms(x.flatten(0, 1)).unflatten(0, x.shape[:2])
+            return torch.baddbmm(least[..., None], terms, weights[rows, :, None])[..., 0]
+
+        return paths
