@@ -14,6 +14,8 @@ from agent.surrogate.settings import MANY_INPUTS
 # Upper bound over estimate, above which few runs have yet been spared for a search. With hidden
 # modes and 20 to 35 runs, most of the bounds between this and `LOOSE` were too low.
 UNSETTLED = 1.2
+# The same over the probability that the surrogate's mean fails. Doubt raises the estimate too.
+MOSTLY_DOUBT = 10
 # `BLIND`, once the runs have told modes apart. Under it, all 11 such bounds that were tried held.
 BLIND_WITH_PIECES = 100
 
@@ -93,7 +95,8 @@ def _about_bound(bound: Bound, settled: bool, law: InputLaw) -> Iterator[Caution
             "most. Stopping can only raise the bound. Read both figures as negligible, not as "
             "measured.",
         )
-    if settled and bound.upper > LOOSE * bound.estimate:
+    of_mean = bound.details.plug_in_estimate or bound.upper
+    if settled and bound.upper > min(LOOSE * bound.estimate, MOSTLY_DOUBT * of_mean):
         cause = (
             "the runs do not yet tell whether the output hides a mode of failure or a jump, and "
             "the bound allows for both cases"
@@ -102,7 +105,7 @@ def _about_bound(bound: Bound, settled: bool, law: InputLaw) -> Iterator[Caution
         )
         yield Caution(
             "not_converged",
-            f"The bound is over {LOOSE} times the estimate: {cause}. Add runs with agent resume "
+            f"The bound is far above what the runs point to: {cause}. Add runs with agent resume "
             "and --budget.",
         )
     elif settled and _unsearched_for_want_of_runs(bound, law):

@@ -15,6 +15,9 @@ from agent.surrogate.settings import MANY_INPUTS, SEVERAL_INPUTS, ModelSettings
 SIGN_PRICE = 0.25  # in log likelihood: about what it takes to explain one run's sign
 # For each input, and in all that failed. By then a smooth output has left little doubt.
 RUNS_PER_INPUT, FAILED = 3.5, 3
+# For taking over from a model that is only loose. With four modes in 20 inputs it missed some, and
+# bounded the probability at 0.6 of the truth.
+MOST_INPUTS = 15
 
 
 def needed(runs: Observations, settings: ModelSettings, start: Refit) -> bool:
@@ -33,6 +36,8 @@ def needed(runs: Observations, settings: ModelSettings, start: Refit) -> bool:
         lead = sides.log_likelihood - SIGN_PRICE * count - best.log_likelihood
         if lead > (0 if start.previous else math.log(tuning.rival_odds)):
             return True  # the output has one shape on the safe side, and another beyond
+    if dimension > MOST_INPUTS:
+        return False
     tried = several and count >= RUNS_PER_INPUT * dimension and failed >= FAILED
     if not (tried or start.previous):
         return False
