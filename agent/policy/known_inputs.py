@@ -25,10 +25,10 @@ class KnownInputs:
         ends = (np.interp([-TAIL, TAIL], SCORES, each) for each in self.setup.law.tables)
         return [max(1.0, float(np.abs(each).max()) / TAIL) for each in ends]
 
-    def looseness(self, system: System) -> float:
+    def rough_bound(self, system: System) -> tuple[float, float]:
         generator = self.setup.generator(LOOSENESS, self.step)
         population = populate(system, self.setup.law, generator, SIZE)
         # Doubt that is spread thinly everywhere raises the estimate as much as the bound.
         of_mean = float(population.weights @ (population.mean < 0).double())
         estimate = max(min(population.expected, 2 * of_mean), SMALLEST)
-        return range_on(population, system, generator).upper / estimate
+        return estimate, range_on(population, system, generator).upper

@@ -21,8 +21,8 @@ class Inputs(Protocol):
     def tails(self) -> list[float]:
         """How many times as far as a normal input's each coordinate reaches, and at least 1."""
 
-    def looseness(self, system: System) -> float:
-        """A rough bound on its probability of failing, over the estimate."""
+    def rough_bound(self, system: System) -> tuple[float, float]:
+        """An estimate of its probability of failing, and a bound."""
 
 
 @dataclass(frozen=True)

@@ -24,12 +24,13 @@ from tests.support import seeded
 
 
 class Inputs:
-    """Three standard normal ones, under which every model is as loose as is given."""
+    """Standard normal ones, under which the models have the bounds that are given."""
 
-    tails = (1.0,) * 3
+    def __init__(self, count=3, of_values=1e-4, of_signs=1e-4):
+        self.tails, self.bounds = [1.0] * count, (of_values, of_signs)
 
-    def __init__(self, looseness=1.0):
-        self.looseness = lambda system: looseness
+    def rough_bound(self, system):
+        return 1e-4, self.bounds[system.modes[0].only_signs]
 
 
 SETTINGS = ModelSettings(inputs=Inputs())
@@ -199,6 +200,18 @@ def test_paths_are_the_same_apart_as_together(level, factor):
 )
 def test_it_takes_over_only_where_the_values_have_no_model(output, latent):
     assert (fit_margin(runs_of(output, 12), SETTINGS).best.fit.kind == "latent") == latent
+
+
+@pytest.mark.parametrize(
+    ("of_values", "of_signs", "latent"),
+    [(2e-4, 2e-4, False), (9e-4, 3e-4, True), (9e-4, 1e-2, False)],
+)
+def test_it_takes_over_from_a_loose_model_unless_it_is_looser_still(of_values, of_signs, latent):
+    x = 2 * torch.randn(20, 5, dtype=torch.float64, generator=seeded())
+    runs = Observations.exact(x, 1 - x[:, 0])
+    smooth = fit_margin(runs, ModelSettings()).best.fit
+    settings = ModelSettings(inputs=Inputs(5, of_values, of_signs))
+    assert bool(LatentFit.of(runs, settings, Refit(runs.values.isnan(), others=[smooth]))) == latent
 
 
 def test_levels_rise_through_0_and_stay_on_a_plateau():

@@ -1,6 +1,7 @@
 """The latent margin as a kind of fit."""
 
 import base64
+import math
 import zlib
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -16,7 +17,7 @@ from agent.surrogate.fit import Data, Fit, Refit
 from agent.surrogate.latent.density import Density
 from agent.surrogate.latent.indicators import indicators_of, on_plateau
 from agent.surrogate.latent.levels import Levels
-from agent.surrogate.latent.need import needed
+from agent.surrogate.latent.need import ceiling
 from agent.surrogate.latent.prior import Draws, Prior
 from agent.surrogate.latent.sampler import CHAINS, Chains, settled, tempered
 from agent.surrogate.observations import Observations
@@ -41,7 +42,7 @@ class LatentFit(Fit):
 
     @classmethod
     def of(cls, runs: Observations, settings: ModelSettings, start: Refit) -> Self | None:
-        if start.others and not needed(runs, settings, start):
+        if not (most := ceiling(runs, settings, start) if start.others else math.inf):
             return None
         if isinstance(before := start.previous, LatentFit):
             prior, old = Prior.of(runs.x.float(), units := before.units), start.old
@@ -54,7 +55,10 @@ class LatentFit(Fit):
         means = prior.functions(chains.draws)(runs.x.float()).mean(0)
         levels, flat = Levels.of(runs.values, means.double()), bool(on_plateau(runs).any())
         draws, doubt = [*map(_packed, chains.draws)], settings.tuning.mode_doubt
-        return cls(draws, chains.step, chains.mixed, units, levels, flat, doubt)
+        fit = cls(draws, chains.step, chains.mixed, units, levels, flat, doubt)
+        if most < math.inf and start.thorough and settings.inputs:
+            return fit if settings.inputs.rough_bound(fit.system(runs))[1] < most else None
+        return fit
 
     def system(self, runs: Observations) -> System:
         @cache

@@ -13,35 +13,36 @@ from agent.surrogate.observations import Observations
 from agent.surrogate.settings import MANY_INPUTS, SEVERAL_INPUTS, ModelSettings
 
 SIGN_PRICE = 0.25  # in log likelihood: about what it takes to explain one run's sign
-# For each input, and in all that failed. By then a smooth output has left little doubt.
-RUNS_PER_INPUT, FAILED = 3.5, 3
+FAILED = 3  # runs, before which nothing is known of the output beyond the limit state
+RUNS_PER_INPUT = 3.5  # by then a smooth output has left little doubt
 # For taking over from a model that is only loose. With four modes in 20 inputs it missed some, and
 # bounded the probability at 0.6 of the truth.
 MOST_INPUTS = 15
+HIGHER = 2  # times that model's bound. Planes cannot close round a small region of failure
 
 
-def needed(runs: Observations, settings: ModelSettings, start: Refit) -> bool:
+def ceiling(runs: Observations, settings: ModelSettings, start: Refit) -> float:
+    """It takes over if its own rough bound is under this: 0 for never, and infinity for always."""
     (count, dimension), smooth, tuning = runs.x.shape, start.others[0], settings.tuning
     assert isinstance(smooth, KrigingFit), "it comes first"
-    failed = int((runs.values < 0).sum())
+    failed, several = int((runs.values < 0).sum()), dimension >= SEVERAL_INPUTS
     if dimension > MANY_INPUTS or failed == count or not settings.inputs:
-        return False
-    several = dimension >= SEVERAL_INPUTS
+        return 0
     if _mostly_flat(runs) and (several or not smooth.clipped):
-        return True  # too few values vary for any model of them
-    if not failed or not (start.previous or (start.thorough and count <= tuning.search_runs)):
-        return False
+        return math.inf  # too few values vary for any model of them
+    due = start.previous or (start.thorough and count <= tuning.search_runs)
+    if failed < FAILED or not due:
+        return 0
     best = max(start.others, key=lambda each: each.log_likelihood)
     if not smooth.step and (sides := indicators_of(runs)):
         lead = sides.log_likelihood - SIGN_PRICE * count - best.log_likelihood
         if lead > (0 if start.previous else math.log(tuning.rival_odds)):
-            return True  # the output has one shape on the safe side, and another beyond
-    if dimension > MOST_INPUTS:
-        return False
-    tried = several and count >= RUNS_PER_INPUT * dimension and failed >= FAILED
-    if not (tried or start.previous):
-        return False
-    return settings.inputs.looseness(best.system(runs)) > tuning.loose[bool(start.previous)]
+            return math.inf  # the output has one shape on the safe side, and another beyond
+    tried = several and count >= RUNS_PER_INPUT * dimension
+    if dimension > MOST_INPUTS or not (tried or start.previous):
+        return 0
+    estimate, upper = settings.inputs.rough_bound(best.system(runs))
+    return HIGHER * upper if upper > tuning.loose[bool(start.previous)] * estimate else 0
 
 
 def _mostly_flat(runs: Observations) -> bool:
