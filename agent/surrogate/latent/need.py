@@ -18,7 +18,9 @@ RUNS_PER_INPUT = 3.5  # by then a smooth output has left little doubt
 # For taking over from a model that is only loose. With four modes in 20 inputs it missed some, and
 # bounded the probability at 0.6 of the truth.
 MOST_INPUTS = 15
-HIGHER = 2  # times that model's bound. Planes cannot close round a small region of failure
+# Times that model's bound, as when planes cannot close round a small region of failure. With less,
+# a model that has missed a mode wins for that very reason.
+HIGHER = 8
 
 
 def ceiling(runs: Observations, settings: ModelSettings, start: Refit) -> float:
