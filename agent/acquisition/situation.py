@@ -55,7 +55,7 @@ class Situation:
 
     @property
     def only_signs(self) -> bool:
-        return bool(self.law) and any(each.only_signs for each in self.system.modes)
+        return bool(self.law) and self.system.only_signs
 
     @property
     def limit_above(self) -> float:

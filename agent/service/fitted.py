@@ -95,10 +95,10 @@ class FittedStudy:
                 for name, score in BAND.items()
             }
         system, generator = self.case.system, self.case.setup.generator(DRIVERS, 0)
-        failure = normal_cdf(-torch.div(*system.predict(x)))
-        if any(each.only_signs for each in system.modes):  # it is not normal, so count its draws
-            z = torch.div(*system.predict_modes(x))
-            failure = (failure + system.unseen_chance(x, z, generator)).clamp(0, 1)
+        means, stds = system.predict_modes(x)
+        failure = normal_cdf(-torch.div(*system.combine(means, stds)))
+        if system.only_signs:  # it is not normal, so count its draws
+            failure = (failure + system.unseen_chance(x, means / stds, generator)).clamp(0, 1)
         pairs = zip(self.question.condition.modes, self.margins, strict=True)
         return {
             "failure": failure.cpu().numpy(),

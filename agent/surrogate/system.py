@@ -92,6 +92,11 @@ class System(GaussianModel):
         return min(each.scatter for each in self.modes)
 
     @property
+    def only_signs(self) -> bool:
+        """Whether any mode learns little more than those from a run."""
+        return any(each.only_signs for each in self.modes)
+
+    @property
     def has_failed(self) -> bool:
         """Whether it does at any point of the design."""
         first = self.modes[0]
