@@ -35,6 +35,7 @@ class SimulatorSpec(Table):
     templates: Texts = []
     files: Texts = []
     outputs: dict[str, OutputSpec] = {}
+    seed: str | None = None  # the name under which a random simulator is given its seed
     timeout: Duration | None = None
     retries: int = Field(default=1, ge=0, le=100)
     on_crash: Annotated[Literal["failure", "ignore", "stop"], AnyCase] = "failure"
