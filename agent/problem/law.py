@@ -1,13 +1,15 @@
 """The joint law of the inputs, and the three spaces in which a point lives.
 
 score       u  independent standard normals: where sampling and Markov moves happen
-coordinate  x  standardised values: what the surrogate sees
+coordinate  x  standardised values: what the surrogate sees. Any covariates follow them
 point          physical values by name: what the simulator is given, and what is stored
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from functools import cached_property
 from operator import itemgetter
+from typing import Self
 
 import numpy as np
 import torch
@@ -26,6 +28,7 @@ SMALLEST = 1e-15  # no probability is followed further down
 TILT = 1e-3
 
 Point = Mapping[str, float]
+Covariate = Callable[[Tensor], Tensor]  # from the inputs' coordinates (k, d) to one more, (k,)
 
 
 class InputLaw:
@@ -48,6 +51,7 @@ class InputLaw:
         self.dimension = len(marginals)
         self.free = list(range(self.dimension))  # the coordinates that have a score
         self.pinned: dict[str, float] = {}  # the values of the others; see `PinnedLaw`
+        self.covariates: Sequence[Covariate] = ()
         self.correlations = correlations or {}
         self.dependence = Dependence(list(marginals), self.correlations)
         self.mixing = self.dependence.mixing
@@ -67,6 +71,18 @@ class InputLaw:
         self._offsets = torch.as_tensor(self._rows, device=device) * len(SCORES)
         # Many inputs are mostly all normal, and then need no table.
         self._normal = not self._exact and bool(np.abs(self._tables - SCORES).max() < 1e-9)
+
+    def with_covariates(self, covariates: Sequence[Covariate]) -> Self:
+        """In the place of its own."""
+        law = copy(self)
+        law.covariates = covariates
+        return law
+
+    def changed(self, marginals: Mapping[str, Marginal]) -> "InputLaw":
+        """With other distributions for some inputs, and the same coordinates."""
+        rest = self.correlations, self.frame, self.floor, self.particles
+        law = InputLaw(self.marginals | dict(marginals), self.device, *rest)
+        return law.with_covariates(self.covariates)
 
     @cached_property
     def tables(self) -> list[Array]:
@@ -94,7 +110,18 @@ class InputLaw:
         return torch.randn(size, generator=generator, dtype=torch.float64, device=self.device)
 
     def coordinates(self, u: Tensor) -> Tensor:
-        """The coordinates of scores, (..., d) to (..., d)."""
+        """The coordinates of scores, (..., d) to (..., d) and any covariates."""
+        return self.extended(self._of_inputs(u))
+
+    def extended(self, x: Tensor) -> Tensor:
+        """The inputs' coordinates (..., d), and then the covariates there."""
+        if not self.covariates:
+            return x
+        rows = x.reshape(-1, x.shape[-1])
+        more = torch.stack([each(rows) for each in self.covariates], 1)
+        return torch.cat([x, more.view(*x.shape[:-1], len(self.covariates))], -1)
+
+    def _of_inputs(self, u: Tensor) -> Tensor:
         cells, own = len(SCORES) - 1, u if self._mixing is None else u @ self._mixing
         if self.dependence.copulas:
             own = own.clone()
@@ -121,7 +148,7 @@ class InputLaw:
 
         A discrete value has many scores, and gets the middle one.
         """
-        known = x.cpu().numpy()
+        known = x[:, : self.dimension].cpu().numpy()
         own = np.empty_like(known)
         for table, ((each, frame), columns) in zip(self._tables, self._alike.items(), strict=True):
             if each.tabled:
@@ -156,7 +183,7 @@ class InputLaw:
         x = np.empty(values.shape[::-1])
         for (_, frame), own in self._alike.items():
             x[:, own] = frame.coordinate(values[own]).T
-        return torch.as_tensor(x, device=self.device)
+        return self.extended(torch.as_tensor(x, device=self.device))
 
     def _physical(self, name: str, x: Array) -> Array:
         """One input's values, (n, 1). A formula may test a discrete one for equality."""

@@ -1,11 +1,12 @@
 """The law of the inputs while a study's variables are held at given values."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 from torch import Tensor
 
+from agent.problem.inputs.marginal import Marginal
 from agent.problem.law import InputLaw, Point
 
 
@@ -28,10 +29,13 @@ class PinnedLaw(InputLaw):
                 self._coordinates[k] = whole.frame[name].coordinate(self.pinned[name])
         self._followed = any(name in values for each in others.values() for name in each.parents)
 
+    def changed(self, marginals: Mapping[str, Marginal]) -> "PinnedLaw":
+        return PinnedLaw(self._whole.changed(marginals), self.pinned)
+
     def coordinates(self, u: Tensor) -> Tensor:
         if self._followed:
             return self._whole.coordinates(self._among(self._scores, u))
-        return self._among(self._coordinates, super().coordinates(u))
+        return self._whole.extended(self._among(self._coordinates, super().coordinates(u)))
 
     def scores(self, x: Tensor) -> Tensor:
         return self._whole.scores(x)[:, self.free]
