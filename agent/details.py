@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cache
 from typing import Any, TypeVar
 
-from agent.result import Audit, Entry, FailurePoint, Figures, Mode, Result, Solution
+from agent.result import Audit, Entry, FailurePoint, Figures, Mode, Result, Solution, Source
 
 T = TypeVar("T")
 
@@ -39,6 +39,7 @@ class Details:
     fallbacks: list[str] = field(default_factory=list)
     forecast_error: float | None = None
     widening: float | None = None
+    sources: list[Source] = field(default_factory=list)  # see `about_sources`
 
     # What drives failure.
     modes: list[Mode] = field(default_factory=list)

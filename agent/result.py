@@ -80,6 +80,14 @@ class Solution:
 
 
 @dataclass(frozen=True)
+class Source:
+    name: str
+    kind: str  # "indicator", "cheap" or "earlier"
+    runs: int  # that gave an answer
+    used: bool  # whether the bound leans on it
+
+
+@dataclass(frozen=True)
 class Result:
     """The probability of failure is about `estimate`, and below `upper_bound` with `confidence`.
 
@@ -111,6 +119,7 @@ class Result:
         audit: What an audit's runs showed, if there was one.
         solution: With `[solve]`, the `estimate` of its `variable`, and a `safe` value. Each is None
             if there is none in the range. The other figures are those at its `value`.
+        sources: The other outputs, cheap models and earlier runs that it could learn from.
         points, values: A sweep's result for each operating point, and that point's variables.
         shared: True for a sweep whose points share one surrogate, and one budget.
     """
@@ -149,6 +158,7 @@ class Result:
     entries: list[Entry] = field(default_factory=list)
     solution: Solution | None = None
     shared: bool | None = None
+    sources: list[Source] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""

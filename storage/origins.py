@@ -9,6 +9,8 @@ from storage.states import Origin
 from storage.store import Store, family_ids
 from storage.tables import quantities, runs, studies
 
+SOURCE_MARK = "not the simulator:"  # starts the mark on an exported run of another source
+
 
 def count_imported(store: Store, study: StudyRecord) -> int:
     """With those of its points."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Any, Self
 
-from storage.states import AttemptState, BoundKind, Origin, RunState, StudyState
+from storage.states import AttemptState, BoundKind, Origin, RunState, SourceKind, StudyState
 
 Data = dict[str, Any]  # plain JSON
 Outputs = dict[str, float | Sequence[float]]
@@ -65,10 +65,11 @@ class StudyRecord(Definition):
     stop_reason: str | None
     error: str | None
     lease: Lease | None
+    source_kind: SourceKind | None = None  # if it only holds runs that another study learns from
 
     @property
     def is_sweep(self) -> bool:
-        return self.parent_id is None and "sweep" in self.definition
+        return self.parent_id is None and not self.source_kind and "sweep" in self.definition
 
     @property
     def is_shared(self) -> bool:
@@ -100,6 +101,7 @@ class RunRecord:
     exclusion: str | None = None  # the user's reason
     ending: str | None = None  # of its output, to compare with others; None if nobody has looked
     reason: str | None = None  # why its point was chosen, if the agent chose it
+    seconds: float | None = field(default=None, compare=False)  # that its answer took
 
     @property
     def active(self) -> bool:

@@ -19,6 +19,10 @@ AFRESH = {"state": RunState.QUEUED, "crashes": 0} | dict.fromkeys(
 
 def read_runs(connection: sa.Connection, which: sa.ColumnElement[bool]) -> list[RunRecord]:
     values = read_quantities(connection, which)
+    began = sa.func.coalesce(attempts.c.started_at, attempts.c.created_at)
+    answers = sa.select(attempts.c.run_id, began, attempts.c.finished_at).join(runs)
+    times = connection.execute(answers.where(which, attempts.c.state == AttemptState.DONE))
+    seconds = {run_id: (end - start).total_seconds() for run_id, start, end in times if end}
     return [
         RunRecord(
             number=row.number,
@@ -34,6 +38,7 @@ def read_runs(connection: sa.Connection, which: sa.ColumnElement[bool]) -> list[
             exclusion=row.exclusion,
             ending=row.ending,
             reason=row.reason,
+            seconds=seconds.get(row.id),
         )
         for row in connection.execute(runs.select().where(which).order_by(runs.c.number))
     ]

@@ -14,6 +14,7 @@ VIEWS = (
     "study_constants",
     "bound_history",
     "study_solutions",
+    "source_runs",
 )
 OUR_NAMES = {*metadata.tables, *VIEWS}
 

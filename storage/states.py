@@ -40,6 +40,11 @@ class Origin(StrEnum):
     IMPORTED = auto()
 
 
+class SourceKind(StrEnum):
+    CHEAP = auto()
+    EARLIER = auto()
+
+
 class BoundKind(StrEnum):
     PROGRESS = auto()  # coarse, for whoever watches
     FINAL = auto()

@@ -62,9 +62,9 @@ class Store:
         """With the `points` of a sweep. Does nothing if one of the names is taken."""
         with self.database.transaction(write=True) as connection:
             try:
-                parent = _insert_study(connection, name, definition, constants, state, None)
+                parent = insert_study(connection, name, definition, constants, state, None)
                 for point in points:
-                    _insert_study(connection, *point, state, parent)
+                    insert_study(connection, *point, state, parent)
             except IntegrityError:
                 connection.rollback()
 
@@ -80,18 +80,28 @@ class Store:
 
     def studies(self) -> list[StudyRecord]:
         """But for the points of sweeps."""
-        return self._studies(studies.c.parent_id.is_(None))
+        return self._studies(studies.c.parent_id.is_(None) & studies.c.source_of.is_(None))
+
+    def sources(self, study: StudyRecord) -> dict[str, StudyRecord]:
+        """Its cheap models and earlier runs, by their names in its study file."""
+        found = self._studies(studies.c.source_of == study.id)
+        return {each.name.removeprefix(f"{study.name}/"): each for each in found}
 
     def points(self, sweep: StudyRecord) -> list[StudyRecord]:
         return self._studies(studies.c.parent_id == sweep.id) if sweep.is_sweep else []
 
     def find(self, name: str) -> StudyRecord | None:
-        return next(iter(self._studies(studies.c.name == name)), None)
+        return next(
+            iter(self._studies((studies.c.name == name) & studies.c.source_of.is_(None))), None
+        )
 
     def with_work(self, besides: Collection[str]) -> list[StudyRecord]:
         """Those that want driving, and the cancelled ones whose jobs are still to be ended."""
+        maker = studies.alias()
         under_way = sa.exists().where(
-            runs.c.study_id == studies.c.id, runs.c.state == RunState.RUNNING
+            runs.c.study_id == maker.c.id,
+            runs.c.state == RunState.RUNNING,
+            sa.func.coalesce(maker.c.source_of, maker.c.id) == studies.c.id,
         )
         wanted = studies.c.state.in_(UNENDED)
         return self._studies(
@@ -232,15 +242,16 @@ def insert_for(study: StudyRecord, connection: sa.Connection, table: sa.Table, *
     connection.execute(table.insert().values(study_id=study.id, created_at=now, **row))
 
 
-def _insert_study(
+def insert_study(
     connection: sa.Connection,
     name: str,
     definition: Definition,
     constants: Mapping[str, float],
     state: StudyState,
     parent: int | None,
+    **columns: Any,
 ) -> int:
-    row = {"name": name, "key": uuid.uuid4().hex, "state": state, "parent_id": parent}
+    row = {"name": name, "key": uuid.uuid4().hex, "state": state, "parent_id": parent, **columns}
     insert = studies.insert().values(**row, **asdict(definition), created_at=datetime.now(UTC))
     study_id = insert_for_id(connection, insert)
     if rows := [{"study_id": study_id, "name": k, "value": float(v)} for k, v in constants.items()]:

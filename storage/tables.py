@@ -20,7 +20,7 @@ from sqlalchemy import (
     text,
 )
 
-from storage.states import AttemptState, BoundKind, Origin, RunState, StudyState
+from storage.states import AttemptState, BoundKind, Origin, RunState, SourceKind, StudyState
 
 metadata = MetaData()
 
@@ -61,6 +61,9 @@ studies = Table(
     metadata,
     Column("id", Integer, primary_key=True),
     Column("parent_id", ForeignKey("studies.id", ondelete="CASCADE")),
+    # A cheap model or a set of earlier runs, which is named "STUDY/SOURCE" and is never driven.
+    Column("source_of", ForeignKey("studies.id", ondelete="CASCADE")),
+    *_optional(Named(SourceKind), "source_kind"),
     *_required(Text, "name", "key", "folder"),
     *_required(Named(StudyState), "state"),
     *_required(JSON, "definition", "fingerprint"),

@@ -7,7 +7,8 @@ that was frozen and replaced cannot write.
 import uuid
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict
+from copy import copy
+from dataclasses import asdict, replace
 from typing import Any
 
 import sqlalchemy as sa
@@ -20,6 +21,7 @@ from storage.records import (
     Data,
     Definition,
     LeaseLost,
+    Outputs,
     Results,
     RunRecord,
     Settlement,
@@ -27,12 +29,10 @@ from storage.records import (
 )
 from storage.runs import cancel_runs, insert_run, open_attempt, requeue, restate, settle, storable
 from storage.shared_points import finish_points, reopen_points
-from storage.states import BoundKind, Origin, RunState, StudyState
-from storage.store import NO_LEASE, family_ids, insert_for
+from storage.states import AttemptState, BoundKind, Origin, RunState, SourceKind, StudyState
+from storage.store import NO_LEASE, family_ids, insert_for, insert_study
 from storage.tables import audits, bounds, fits, runs, studies
 
-# How long a study waits after its agent has died on another host. Much less, and a pause of a
-# loaded machine would cost a live agent its study.
 OPEN_AGAIN = dict.fromkeys(["stop_reason", "verdict", "error"])
 
 
@@ -42,6 +42,15 @@ class Writer:
         self._holder: Data = {}
         self.token = uuid.uuid4().hex
         self._this_study = studies.update().where(studies.c.id == study.id)
+        self._leased = self._this_study
+
+    def for_source(self, name: str) -> "Writer":
+        """Of one of its cheap models or sets of earlier runs, under the same lease."""
+        writer, own = copy(self), studies.select().filter_by(name=f"{self._study.name}/{name}")
+        with self._database.transaction() as connection:
+            source = replace(self._study, id=connection.execute(own).one().id)
+        writer._study, writer._this_study = source, studies.update().filter_by(id=source.id)
+        return writer
 
     @property
     def lease_seconds(self) -> float:
@@ -69,7 +78,9 @@ class Writer:
     def note(self, waiting: str | None) -> None:
         """What the holder is waiting for. It goes with the lease."""
         with self._transaction() as connection:
-            self._set(connection, lease_holder=self._holder | {"waiting": waiting})
+            connection.execute(
+                self._leased.values(lease_holder=self._holder | {"waiting": waiting})
+            )
 
     def release(self) -> None:
         """Leaves a study that was still running as interrupted."""
@@ -97,6 +108,8 @@ class Writer:
             if self._study.is_shared:  # it does not make the runs of its points' audits
                 ids = ids.where(studies.c.id == self._study.id)
             requeue(connection, ids, crashed_too=retry_crashed)
+            cheap = studies.c.source_of.in_(ids) & (studies.c.source_kind == SourceKind.CHEAP)
+            requeue(connection, sa.select(studies.c.id).where(cheap), crashed_too=retry_crashed)
             if self._study.is_sweep and state != StudyState.PAUSED:
                 self._reopen_points(
                     connection, changed or definition.fingerprint != self._study.fingerprint
@@ -158,6 +171,34 @@ class Writer:
                 insert_for(self._study, connection, fits, margins=fit)
             return insert_run(connection, self._study, number, origin, inputs, reason)
 
+    def add_source(
+        self,
+        study: StudyRecord,
+        name: str,
+        kind: SourceKind,
+        definition: Definition,
+        answers: Sequence[tuple[Mapping[str, float], Outputs]] = (),
+    ) -> None:
+        """To this `study`, or to one of its points. Earlier runs come with their `answers`."""
+        with self._transaction() as connection:
+            given = f"{study.name}/{name}", definition, {}, StudyState.FINISHED, None
+            source_id = insert_study(connection, *given, source_of=study.id, source_kind=kind)
+            source = replace(study, id=source_id)
+            for number, (inputs, outputs) in enumerate(answers, 1):
+                insert_run(connection, source, number, Origin.IMPORTED, inputs)
+                end = Settlement(AttemptState.DONE, RunState.DONE, outputs)
+                settle(connection, source, number, end, anyway=True)
+
+    def add_runs(
+        self, first: int, chosen: Iterable[tuple[Mapping[str, float], str]], fit: list[Data] | None
+    ) -> None:
+        """Several of a cheap model's, each with its reason."""
+        with self._transaction() as connection:
+            if fit:
+                insert_for(self._study, connection, fits, margins=fit)
+            for number, (inputs, reason) in enumerate(chosen, first):
+                insert_run(connection, self._study, number, Origin.LEARNING, inputs, reason)
+
     def restate(
         self, points: Mapping[int, Mapping[str, float]], constants: Mapping[str, float]
     ) -> None:
@@ -188,11 +229,12 @@ class Writer:
         with self._transaction() as connection:
             forgive(connection, self._study, numbers)
 
-    def hand_out(self, keys: Mapping[int, str]) -> None:
-        """Opens an attempt at each of these runs, and waits for results from outside."""
+    def hand_out(self, keys: Iterable[tuple[StudyRecord, int, str]]) -> None:
+        """Opens an attempt at each of these runs of the study or its cheap models, and waits for
+        results from outside."""
         with self._transaction() as connection:
-            for number, key in keys.items():
-                open_attempt(connection, self._study, number, key)
+            for each in keys:
+                open_attempt(connection, *each)
             running = self._this_study.where(studies.c.state == StudyState.RUNNING)
             connection.execute(running.values(state=StudyState.WAITING))
 
@@ -214,7 +256,7 @@ class Writer:
 
     @contextmanager
     def _transaction(self) -> Iterator[sa.Connection]:
-        renew = self._this_study.where(studies.c.lease_token == self.token)
+        renew = self._leased.where(studies.c.lease_token == self.token)
         with self._database.transaction(write=True) as connection:
             if connection.execute(renew.values(_renewal(self._database))).rowcount != 1:
                 raise LeaseLost(f'This agent no longer drives the study "{self._study.name}".')

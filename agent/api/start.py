@@ -11,6 +11,7 @@ from agent.api.database import Location, opened
 from agent.api.handle import Study, load
 from agent.api.threads import one_thread
 from agent.blocking import blocking
+from agent.errors import InputError
 from agent.report.notebook import observer
 from agent.result import Result
 
@@ -21,7 +22,13 @@ Source = str | Path | Mapping[str, Any]  # a study file, or its tables as dicts
 Function = Callable[..., Any]
 
 
-def run(path: Source, db: Location = None, *, simulator: Function | None = None) -> Result:
+def run(
+    path: Source,
+    db: Location = None,
+    *,
+    simulator: Function | None = None,
+    cheap: Mapping[str, Function] | None = None,
+) -> Result:
     """Does what `agent run` does: creates or continues a study, to its end.
 
     A study that stops on an error comes back with `state == "error"`.
@@ -31,17 +38,23 @@ def run(path: Source, db: Location = None, *, simulator: Function | None = None)
         db: A SQLite file or a Postgres URL. By default, $AGENT_DB or agent.db.
         simulator: Takes the place of `[simulator]`. It is called in this process with the inputs
             as keyword arguments, and returns a number or a dict.
+        cheap: Cheap models to learn from, by name. Each is called as the simulator is, and takes
+            its settings from `[cheap.NAME]`, if that is there.
     """
-    return blocking(partial(run_async, path, db, simulator=simulator))
+    return blocking(partial(run_async, path, db, simulator=simulator, cheap=cheap))
 
 
 async def run_async(
-    path: Source, db: Location = None, *, simulator: Function | None = None
+    path: Source,
+    db: Location = None,
+    *,
+    simulator: Function | None = None,
+    cheap: Mapping[str, Function] | None = None,
 ) -> Result:
     """`run`, on the caller's asyncio loop. Cancelling it leaves the study interrupted."""
     from agent.service.run import run_study
 
-    study = await run_sync(_define, path, simulator)
+    study = await run_sync(_define, path, simulator, cheap)
     # A callable may need NumPy's threads.
     with opened(db) as store, one_thread(numpy_too=simulator is None):
         return await run_study(store, study, observer())
@@ -60,9 +73,14 @@ def submit(path: Source, db: Location = None) -> Study:
     return load(study.spec.name, db)
 
 
-def _define(source: Source, function: Function | None) -> "CheckedStudy":
+def _define(
+    source: Source, function: Function | None, cheap: Mapping[str, Function] | None = None
+) -> "CheckedStudy":
     from agent.config.loading import file, objects
 
+    if cheap and not (isinstance(cheap, Mapping) and all(map(callable, cheap.values()))):
+        raise InputError('cheap: expected callables by name, as in {"coarse": function}.')
+
     if isinstance(source, Mapping):
-        return file.from_tables(objects.plain(source), Path.cwd(), "study", function)
-    return file.load(Path(source), function)
+        return file.from_tables(objects.plain(source), Path.cwd(), "study", function, cheap)
+    return file.load(Path(source), function, cheap)

@@ -34,7 +34,7 @@ def ask(options: Options, name: str, count: int, again: bool) -> None:
         tickets = external.open_tickets(store, name) if again else external.ask(store, name, count)
         columns = ["ticket", *external.ticket_columns(store, find_study(store, name))]
         rows = [{"ticket": each.ticket, **each.inputs} for each in tickets]
-        options.print(rows, to_csv(columns, map(dict.values, rows)).rstrip("\n"))
+        options.print(rows, to_csv(columns, (map(row.get, columns) for row in rows)).rstrip("\n"))
         result = current_result(store, name)
         if result.state in (StudyState.FINISHED, StudyState.ERROR):
             say("\n".join([describe_result(result), *next_steps(result, options.commands(store))]))

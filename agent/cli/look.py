@@ -13,7 +13,7 @@ from agent.cli.shared import Options, is_json, shared_options, write_file
 from agent.report.export import run_rows, runs_as_csv, runs_as_file, to_csv
 from agent.report.rows import describe_rows, plain_rows
 from agent.report.summary import attempt_log, describe_logs, describe_studies
-from agent.state.lookup import attempts_of, find_study
+from agent.state.lookup import attempts_of, find_source, find_study
 from agent.state.results import current_result, result_of
 from storage.query import query
 from storage.store import Store
@@ -51,8 +51,9 @@ def status(options: Options, name: str) -> None:
 @click.command()
 @click.argument("name")
 @click.option("-o", "--output", type=click.Path(path_type=Path), help="A .csv or .json file.")
+@click.option("--source", metavar="NAME", help="A cheap model's runs, or earlier ones, instead.")
 @shared_options
-def export(options: Options, name: str, output: Path | None) -> None:
+def export(options: Options, name: str, output: Path | None, source: str | None) -> None:
     """Write every run with its inputs and outputs.
 
     \b
@@ -60,7 +61,7 @@ def export(options: Options, name: str, output: Path | None) -> None:
       agent export bracket -o runs.csv
     """
     with options.store() as store:
-        study = find_study(store, name)
+        study = find_source(store, find_study(store, name), source)
         columns, rows = run_rows(store, study)
     if output is None:
         saved = _prints_to_a_file()
@@ -84,8 +85,9 @@ def _prints_to_a_file() -> bool:
 @click.command()
 @click.argument("name")
 @click.argument("run", type=int)
+@click.option("--source", metavar="NAME", help="A run of this cheap model instead.")
 @shared_options
-def logs(options: Options, name: str, run: int) -> None:
+def logs(options: Options, name: str, run: int, source: str | None) -> None:
     """Show a run's folder and the end of its output.
 
     \b
@@ -93,7 +95,8 @@ def logs(options: Options, name: str, run: int) -> None:
       agent logs bracket 3
     """
     with options.store() as store:
-        found = [attempt_log(*each) for each in attempts_of(store, find_study(store, name), run)]
+        study = find_source(store, find_study(store, name), source)
+        found = [attempt_log(*each) for each in attempts_of(store, study, run)]
     options.print({"study": name, "run": run, "attempts": found}, describe_logs(found))
 
 
@@ -105,7 +108,7 @@ def query_views(options: Options, sql: str, as_csv: bool) -> None:
     """Run one read-only SQL statement.
 
     The views are study_summary, run_summary, run_values, run_entries, study_constants,
-    bound_history and study_solutions.
+    bound_history, study_solutions, study_designs and source_runs.
 
     \b
     Example:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ from agent.config.question import Question, pose, withheld
 from agent.config.simulator.build import Built, build_simulator
 from agent.config.simulator.python_source import check_callable
 from agent.config.solve import is_taken, unreached, with_role
+from agent.config.sources import cheap_spec, check_sources
 from agent.config.spec import StudySpec
 from agent.config.spec.simulator import ONE_SIMULATOR
 from agent.config.templates.formats import Deck, check_deck
@@ -39,6 +40,7 @@ class CheckedStudy(Question):
     notes: list[str]  # what is allowed, and yet looks like a slip
     refusals: list[str]  # of its formats; they do not hold for a study that the first release began
     doubts: tuple[str, ...] = ()  # they refuse a new study, and are only notes once it has begun
+    functions: Mapping[str, Callable[..., Any]] = field(default_factory=dict)  # of cheap models
 
     @property
     def workdir(self) -> Path:
@@ -78,6 +80,25 @@ class CheckedStudy(Question):
         timeout = None if spec.umbridge else spec.timeout  # its caller keeps the time itself
         folder.create(fill, timeout, watched)
 
+    def cheap(self, name: str) -> "CheckedStudy":
+        """That cheap model, as a study that can make runs."""
+        own, real = (self.spec.cheap or {})[name], self.sources.bindings
+        inherited = real.function if real and own.inputs and not own.simulator else None
+        function = self.functions.get(name, inherited)
+        spec = cheap_spec(self.spec, name, bool(function))
+        with about(f"cheap.{name}"):
+            if not (function or own.inputs or own.simulator or self.farm is None):
+                raise InputError(
+                    "differs from the simulator in nothing. Give its inputs or its simulator; or, "
+                    f'for a callable, use agent.run(..., cheap={{"{name}": function}}).'
+                )
+            if real and spec.simulator.kind and not (own.farm or {}).get("kind"):
+                spec = spec.changed("farm", kind="local")
+            study = define(spec, self.folder, self.source, function)
+            if (study.farm is None) != (self.farm is None):
+                raise InputError('both models or neither must have the farm kind "external".')
+        return study
+
     def points(self) -> Iterator["CheckedStudy"]:
         """The studies that a sweep is made of."""
         for number, values in enumerate(self.spec.points, 1):
@@ -101,6 +122,7 @@ def define(
     mistakes, question, farm = Mistakes(), None, None
     with mistakes.about():
         question = pose(spec)
+    check_sources(spec, mistakes)
     with mistakes.about():
         farm = farm_for(spec.farm)
     example = withheld(spec, _example(spec, question))
@@ -139,7 +161,7 @@ def define(
     bindings = Bindings(function, folder) if function else None
     threads = ThreadFarm(bindings.function, bindings.during_call) if bindings else None
     return CheckedStudy(
-        **{each.name: getattr(question, each.name) for each in fields(question)},
+        **{each.name: getattr(question, each.name) for each in fields(Question)},
         source=source,
         folder=folder,
         simulator=threads or built.simulator,

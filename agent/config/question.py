@@ -166,8 +166,11 @@ def audit_level(method: MethodSpec) -> Level:
     return level_for("importance", method.alpha, method.beta, method.confidence)
 
 
-def initial_size(dimension: int, runs: int, least: int = 3) -> int:
-    """Enough to see every input's effect, and most of the budget left for learning."""
+def initial_size(dimension: int, runs: int, least: int = 3, helped: bool = False) -> int:
+    """Enough to see every input's effect, and most of the budget left for learning. If a related
+    model has `helped` with that, only enough to see whether it agrees."""
+    if helped:
+        return min(initial_size(dimension, runs, least), max(runs // 4, least, 6))
     if dimension > MANY_INPUTS:  # then runs at the edge of failure teach the slopes as well as any
         return min(runs, max(runs // 5, min(20, runs // 2), least))
     usual = min(max(5 * dimension, runs // 5), runs // 3)

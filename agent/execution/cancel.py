@@ -32,7 +32,8 @@ async def end_jobs(store: Store, cancelled: StudyRecord, tell: Tell) -> None:
     counts = await run_sync(store.run_counts, cancelled)
     async with anyio.create_task_group() as tasks:
         for each in [cancelled, *await run_sync(store.points, cancelled)]:
-            if counts[each.id].keys() & {RunState.QUEUED, RunState.RUNNING}:
+            begun = counts[each.id] and "cheap" in each.definition
+            if begun or counts[each.id].keys() & {RunState.QUEUED, RunState.RUNNING}:
                 tasks.start_soon(_end_jobs, store, each.name, tell)
 
 
@@ -40,11 +41,25 @@ async def _end_jobs(store: Store, name: str, tell: Tell) -> None:
     record = await run_sync(store.find, name)
     if not record or record.state != StudyState.CANCELLED:
         return
-    spec = StudySpec.from_data(record.definition)
-    folders = await run_sync(open_folders, store, record)
     if not record.is_external and not workdir_of(record.definition, record.folder).is_dir():
         tell(Event(name, "note", "Its jobs are out of reach from here. Its driver will end them."))
         return
+    sources = await run_sync(store.sources, record)
+    models: dict[str | None, StudyRecord] = {None: record}
+    models |= {key: sources[key] for key in record.definition.get("cheap", ()) if key in sources}
+    folders = {key: await _cancel_jobs(store, name, each, tell) for key, each in models.items()}
+    if writer := await run_sync(try_lease, store, record):
+        with suppress(LeaseLost):
+            for source, each in reversed(models.items()):  # its own runs say that it is over
+                await run_sync(_close_runs, store, record, source, each, writer, folders[source])
+            await run_sync(writer.release)
+
+
+async def _cancel_jobs(
+    store: Store, name: str, model: StudyRecord, tell: Tell
+) -> dict[int, RunFolder]:
+    spec = StudySpec.from_data(model.definition)
+    folders = await run_sync(open_folders, store, model)
     for folder in folders.values():
         await run_sync(folder.cancel)
     try:
@@ -55,9 +70,7 @@ async def _end_jobs(store: Store, name: str, tell: Tell) -> None:
         if spec.farm.ssh_host:
             rest = "Its jobs cannot be reached, and go on"
         tell(Event(name, "note", f"{rest}: {error}"))
-    if writer := await run_sync(try_lease, store, record):
-        with suppress(LeaseLost):
-            await run_sync(_close_runs, store, record, writer, folders)
+    return folders
 
 
 async def _stop(farm: Farm, folders: list[RunFolder]) -> None:
@@ -72,12 +85,18 @@ async def _stop(farm: Farm, folders: list[RunFolder]) -> None:
 
 
 def _close_runs(
-    store: Store, record: StudyRecord, writer: Writer, folders: dict[int, RunFolder]
+    store: Store,
+    record: StudyRecord,
+    source: str | None,
+    model: StudyRecord,
+    writer: Writer,
+    folders: dict[int, RunFolder],
 ) -> None:
     """An answer that cannot be read now is looked for again if the study resumes."""
+    writer = writer.for_source(source) if source else writer
     with suppress(InputError):
-        study = stored_study(record)
-        for run in store.runs(record):
+        study = stored_study(record).cheap(source) if source else stored_study(record)
+        for run in store.runs(model):
             if run.state == RunState.RUNNING and run.number in folders and study.simulator:
                 folder = folders[run.number]
                 if outcome := folder.outcome():
@@ -85,4 +104,3 @@ def _close_runs(
                     if end.run == RunState.DONE:
                         writer.settle(run.number, timed(end, outcome))
     writer.cancel_runs()
-    writer.release()

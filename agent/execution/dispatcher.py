@@ -27,7 +27,7 @@ class Dispatcher:
         tell: Callable[[Event], None],
     ) -> None:
         """`runs` and `attempts` are those that the study had when it was taken up."""
-        self._dispatch, self._tell, self._workdir = dispatch, tell, dispatch.study.workdir
+        self.dispatch, self._tell, self._workdir = dispatch, tell, dispatch.study.workdir
         self._open = {each.run: each.key for each in attempts if each.state == AttemptState.OPEN}
         self._written_off: dict[int, list[RunFolder]] = defaultdict(list)
         for each in attempts:
@@ -52,14 +52,14 @@ class Dispatcher:
             if not key:
                 run, key = await self._open_attempt(run)
             folder = RunFolder(self._workdir / key)
-            attempt = Attempt(self._dispatch, run, folder, written_off, note)
+            attempt = Attempt(self.dispatch, run, folder, written_off, note)
             end = await attempt.follow(fresh=not adopted)
-            run = await run_sync(self._dispatch.writer.settle, run.number, end)
+            run = await run_sync(self.dispatch.writer.settle, run.number, end)
             if end.attempt != AttemptState.LOST:
                 self._tell_end(run, end)
             elif attempt.unreachable:
                 note(str(end.error))
-                async with self._dispatch.lend_slot():
+                async with self.dispatch.lend_slot():
                     await outage.wait()
             else:
                 faults += 1
@@ -78,18 +78,18 @@ class Dispatcher:
                 for note in sorted(notes - told):
                     self._event("waiting", f"Waiting: {note}. That costs no retry or budget.")
                 told = notes
-                await run_sync(self._dispatch.writer.note, "; ".join(sorted(notes)) or None)
+                await run_sync(self.dispatch.writer.note, "; ".join(sorted(notes)) or None)
 
     async def _open_attempt(self, run: RunRecord) -> tuple[RunRecord, str]:
-        key = attempt_key(self._dispatch.record, run, run.attempts + 1)
-        run = await run_sync(self._dispatch.writer.open_attempt, run.number, key)
+        key = attempt_key(self.dispatch.record, run, run.attempts + 1)
+        run = await run_sync(self.dispatch.writer.open_attempt, run.number, key)
         self._event("run_started", f"Run {run.number} starts in {key}.", run.number, routine=True)
         return run, key
 
     async def _after_fault(
         self, number: int, folder: RunFolder, end: Settlement, faults: int
     ) -> None:
-        await run_sync(self._dispatch.farm.post_mortem, folder)
+        await run_sync(self.dispatch.farm.post_mortem, folder)
         if faults >= MOST_FAULTS:
             raise WorkError(
                 f"Run {number} was lost {MOST_FAULTS} times: {end.error}. That is the farm's "
@@ -99,7 +99,7 @@ class Dispatcher:
 
     def _tell_end(self, run: RunRecord, end: Settlement) -> None:
         if run.state == RunState.CRASHED:
-            self._event("run_crashed", crash_report(self._dispatch.record.name, run), run.number)
+            self._event("run_crashed", crash_report(self.dispatch.record.name, run), run.number)
         elif run.state == RunState.DONE:
             self._event("run_done", f"Run {run.number} is done.", run.number, routine=True)
         else:
@@ -116,4 +116,7 @@ class Dispatcher:
     def _event(
         self, kind: str, message: str, run: int | None = None, routine: bool = False
     ) -> None:
-        self._tell(Event(self._dispatch.record.name, kind, message, run, routine))
+        study, _, source = self.dispatch.record.name.partition("/")
+        if source:  # its runs have numbers of their own, and its crashes cost nothing
+            message, run, routine = f"Cheap model {source}: {message}", None, kind != "waiting"
+        self._tell(Event(study, f"cheap_{kind}" if source else kind, message, run, routine))

@@ -1,5 +1,6 @@
 """Drives one study on a farm: chooses, dispatches and bounds side by side."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import partial
 
@@ -17,7 +18,7 @@ from agent.execution.pacing import Signal
 from agent.execution.resources import Resources, compute
 from agent.policy.crashes.outages import suspect_crashes
 from agent.policy.decide import decide, progress_bound
-from agent.policy.decisions import AddRun, Decision
+from agent.policy.decisions import AddRun, Decision, LearnSource
 from agent.policy.schedule import wants_conclusion, wants_run
 from agent.policy.snapshot import Snapshot
 from agent.policy.study import PlannedStudy
@@ -35,15 +36,36 @@ async def run_on_farm(
     resources: Resources, study: CheckedStudy, record: StudyRecord, writer: Writer, account: str
 ) -> None:
     """Its slots count as those of `account`."""
-    assert study.farm, "an external study is moved on by ask and import"
     planned = await run_sync(PlannedStudy.of, study)
     now = await run_sync(load_snapshot, resources.store, record)
-    attempts = await run_sync(resources.store.attempts, record)
-    poller, lend = resources.poller(study.spec.farm, study.farm), resources.slots.lent
-    farm = poller.farm if study.spec.farm.ssh_host else study.farm  # to share its connection
-    dispatch = Dispatch(study, record, writer, farm, poller, partial(lend, account))
-    dispatcher = Dispatcher(dispatch, now.runs, attempts, resources.tell)
-    await Scheduler(resources, dispatch, dispatcher, account, planned, now).drive()
+    models = {None: (study, record, writer)} | await run_sync(
+        _cheap, resources, study, record, writer
+    )
+    dispatchers = {}
+    for name, (model, holder, own) in models.items():
+        assert model.farm, "an external study is moved on by ask and import"
+        attempts = await run_sync(resources.store.attempts, holder)
+        poller, lend = resources.poller(model.spec.farm, model.farm), resources.slots.lent
+        farm = poller.farm if model.spec.farm.ssh_host else model.farm  # to share its connection
+        dispatch = Dispatch(model, holder, own, farm, poller, partial(lend, account))
+        runs = now.sources[name].runs if name else now.runs
+        dispatchers[name] = Dispatcher(dispatch, runs, attempts, resources.tell)
+    try:
+        await Scheduler(resources, dispatchers, account, planned, now).drive()
+    finally:
+        for model, _, _ in list(models.values())[1:]:
+            await resources.leave(model.farm)
+
+
+def _cheap(
+    resources: Resources, study: CheckedStudy, record: StudyRecord, writer: Writer
+) -> dict[str | None, tuple[CheckedStudy, StudyRecord, Writer]]:
+    """An audit that was added to a finished study has no use for them."""
+    audit = resources.store.latest_audit(record)
+    idle = audit and audit.last_run >= study.spec.budget.runs
+    held = {} if idle else resources.store.sources(record)
+    names = [name for name in study.spec.cheap_names if name in held]
+    return {name: (study.cheap(name), held[name], writer.for_source(name)) for name in names}
 
 
 @dataclass
@@ -51,15 +73,16 @@ class Scheduler:
     """Only the event loop touches it. Threads are handed `now`, which never changes."""
 
     resources: Resources
-    dispatch: Dispatch
-    dispatcher: Dispatcher
+    dispatchers: Mapping[str | None, Dispatcher]  # of the simulator, and of each cheap model
     account: str
     study: PlannedStudy
     now: Snapshot
 
     def __post_init__(self) -> None:
         self._spec = self.study.question.spec
-        self._under_way: set[int] = set()
+        self.dispatcher = self.dispatchers[None]
+        self.dispatch = self.dispatcher.dispatch
+        self._under_way: set[tuple[str | None, int]] = set()  # each with its source
         self._newest_at_end: dict[int, int] = {}  # by run: the latest run's number as it ended
         self._cleared = 0  # up to this run, crashes are known not to come from an outage
         self._slot_freed, self._evidence_grew = Signal(), Signal()
@@ -68,14 +91,15 @@ class Scheduler:
     async def drive(self) -> None:
         try:
             async with anyio.create_task_group() as tasks:
-                tasks.start_soon(self.dispatcher.publish_notes)
+                for each in self.dispatchers.values():
+                    tasks.start_soon(each.publish_notes)
                 tasks.start_soon(self._chooser.keep_stock)
                 if self.dispatch.record.parent_id is None:
                     tasks.start_soon(self._bound_progress)
-                for run in self.now.runs:
+                for source, run in self.now.active():
                     if run.state == RunState.RUNNING:
                         self.resources.slots.occupy(self.account)
-                        self._launch(run, tasks)
+                        self._launch(source, run, tasks)
                 while not self.now.ended:
                     room = len(self._under_way) < self._spec.budget.parallel
                     if suspects := self._suspects():
@@ -94,6 +118,11 @@ class Scheduler:
     async def _carry_out(self, decision: Decision) -> None:
         if isinstance(decision, AddRun) and not wants_run(self._spec, self.now):
             return  # a crash has stopped the study meanwhile
+        if (
+            isinstance(decision, LearnSource)
+            and self.now.sources[decision.source].runs[decision.first - 1 :]
+        ):
+            return  # it was chosen ahead, and others have been stored since
         await run_sync(apply, decision, self.dispatch.writer)
         self.now = self.now.after(decision)
 
@@ -109,27 +138,29 @@ class Scheduler:
             run = self._queued()
         finally:
             if run:
-                self._launch(run, tasks)
+                self._launch(*run, tasks)
             else:
                 self.resources.slots.free(self.account)
 
-    def _queued(self) -> RunRecord | None:
-        waiting = (run for run in self.now.runs if run.number not in self._under_way)
-        return next((run for run in waiting if run.active), None)
+    def _queued(self) -> tuple[str | None, RunRecord] | None:
+        """A cheap run gets only a slot that no run of the simulator waits for."""
+        active = self.now.active()
+        return next(((k, run) for k, run in active if (k, run.number) not in self._under_way), None)
 
-    def _launch(self, run: RunRecord, tasks: TaskGroup) -> None:
+    def _launch(self, source: str | None, run: RunRecord, tasks: TaskGroup) -> None:
         async def complete() -> None:
             start = anyio.current_time()
-            ended = await self.dispatcher.complete(run)
-            self._chooser.note_run(anyio.current_time() - start)
-            self.now = self.now.with_run(ended)
-            self._under_way.remove(run.number)
-            self._newest_at_end[run.number] = len(self.now.runs)
+            ended = await self.dispatchers[source].complete(run)
+            self.now = self.now.with_run(ended, source)
+            self._under_way.remove((source, run.number))
             self.resources.slots.free(self.account)
             self._slot_freed.set()
-            self._evidence_grew.set()
+            if not source:
+                self._chooser.note_run(anyio.current_time() - start)
+                self._newest_at_end[run.number] = len(self.now.runs)
+                self._evidence_grew.set()
 
-        self._under_way.add(run.number)
+        self._under_way.add((source, run.number))
         tasks.start_soon(complete)
 
     def _suspects(self) -> list[RunRecord]:
@@ -138,7 +169,8 @@ class Scheduler:
     async def _rule_out_outage(self, suspects: list[RunRecord]) -> None:
         """No run starts meanwhile. Those that an outage has crashed are queued again."""
         note = partial(self.dispatcher.note, PROBE)
-        exposed = {run.number for run in suspects} | self._under_way | self._overtaken()
+        in_flight = {number for source, number in self._under_way if not source}
+        exposed = {run.number for run in suspects} | in_flight | self._overtaken()
         prober = Prober(self.dispatch, self.now.runs, suspects[-1], note)
         await self.resources.slots.take(self.account)
         try:

@@ -7,7 +7,7 @@ from agent.bounds.audit import AuditRegion, audit_bound, sample_region
 from agent.bounds.level import Level
 from agent.config.question import Question
 from agent.details import Details, from_data
-from agent.policy.bounding import about_fit, to_record
+from agent.policy.bounding import about_fit, about_sources, to_record
 from agent.policy.case import Case
 from agent.policy.evidence.from_runs import evidence_from
 from agent.policy.explain import explain
@@ -75,7 +75,8 @@ def plan_audit(
         q2=about.q2,
         warnings=[*doubts, *beyond_data(case.law.marginals, drivers), *about_solution],
         chances=normal_cdf(-mean / std).tolist(),
-        drivers=drivers | Details(stray_crashes=evidence.strays, solution=solution),
+        drivers=drivers
+        | Details(stray_crashes=evidence.strays, solution=solution, sources=about_sources(case)),
         answers=len(evidence.answered.points),
         known=len(evidence.points),
     )

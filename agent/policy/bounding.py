@@ -15,9 +15,10 @@ from agent.details import Details
 from agent.policy.case import Case, Fits
 from agent.policy.explain import explain
 from agent.policy.setup import BOUND
+from agent.policy.sources.indicators import candidates
 from agent.policy.tuned import tuning_text
 from agent.policy.warnings.bound import cautions
-from agent.result import Caution, Figures
+from agent.result import Caution, Figures, Source
 from agent.surrogate.diagnostics import Diagnostics
 from storage.records import BoundRecord
 from storage.states import BoundKind
@@ -54,7 +55,7 @@ def bound_record(case: Case, kind: BoundKind, level: Level, walkers: int | None)
         bound = replace(bound, upper=max(bound.upper, details.unsearched or 0.0))
     settled = level.method == "credible" or (level.method == "walks" and not walkers)
     details |= about_fit(case.fits, case.posterior.diagnostics)
-    details |= Details(stray_crashes=evidence.strays)
+    details |= Details(stray_crashes=evidence.strays, sources=about_sources(case))
     warnings = cautions(case, replace(bound, details=details | bound.details), settled=settled)
     return to_record(kind, len(evidence.answered.points), level, bound, warnings, details)
 
@@ -72,6 +73,20 @@ def about_fit(fits: Fits, checks: Sequence[Diagnostics]) -> Details:
         widening=max((each.forecasts.widening for each in best), default=None),
         fallbacks=list(dict.fromkeys(name for each in best for name in each.fallbacks)),
     )
+
+
+def about_sources(case: Case) -> list[Source]:
+    """All indicators, and the other sources that are used. The database knows the rest."""
+    used = {(each.source, each.left_out is None): each.runs for each in case.covariates}
+    runs, names = len(case.evidence.answered.points), candidates(case.setup, case.evidence)
+    return [
+        *(
+            Source(name, "related", count, True)
+            for (name, related), count in used.items()
+            if related
+        ),
+        *(Source(name, "indicator", runs, (name, False) in used) for name in names),
+    ]
 
 
 def with_verdict(rule: StopRule, bound: BoundRecord) -> BoundRecord:

@@ -12,11 +12,14 @@ from agent.policy.evidence.evidence import Evidence
 from agent.policy.evidence.observed import observed
 from agent.policy.known_inputs import KnownInputs
 from agent.policy.setup import RIVALS, Setup
+from agent.policy.sources.covariates import Covariate, of_related_models
+from agent.policy.sources.indicators import of_indicators
 from agent.problem.law import InputLaw, Point
 from agent.surrogate.fitting import fit_margin, fit_zone
 from agent.surrogate.observations import Observations
 from agent.surrogate.posterior import Posterior
 from agent.surrogate.selection import Selection
+from agent.surrogate.settings import Leads
 from agent.surrogate.system import System
 
 Fits = Sequence[Selection]  # for each comparison, and last for the crash zone if there is one
@@ -28,19 +31,35 @@ class Case:
     evidence: Evidence
     fits: Fits
     posterior: Posterior
+    covariates: Sequence[Covariate] = ()
 
     @classmethod
     def fitted(cls, setup: Setup, evidence: Evidence, previous: Fits | None = None) -> Self:
+        related = [] if setup.surrogate.plain else of_related_models(setup, evidence)
+        if not previous:  # only a fit tells whether a margin has a use for indicators
+            previous = (first := cls._fitted(setup, evidence, related, [])).fits
+            if not (indicators := _indicators(setup, evidence, previous)):
+                return first
+        else:
+            indicators = _indicators(setup, evidence, previous)
+        return cls._fitted(setup, evidence, [*related, *indicators], previous)
+
+    @classmethod
+    def _fitted(
+        cls, setup: Setup, evidence: Evidence, covariates: Sequence[Covariate], previous: Fits
+    ) -> Self:
+        setup = replace(setup, law=setup.law.with_covariates(covariates))
         runs, count = observed(setup, evidence), len(setup.condition.modes)
-        starts = [*(previous or []), *[None] * len(runs)]
-        informed = replace(setup.surrogate, inputs=KnownInputs(setup, len(evidence.points)))
-        fits = [
-            (fit_margin if k < count else fit_zone)(
-                each, setup.surrogate if k in setup.fixed else informed, starts[k]
-            )
-            for k, each in enumerate(runs)
-        ]
-        return cls.of(setup, evidence, fits, runs)
+        for column, each in enumerate(covariates, setup.law.dimension):
+            if each.left_out is not None:
+                runs[0].x[:, column] = each.left_out  # which the comparisons share
+        known, fits = KnownInputs(setup, len(evidence.points)), []
+        settings = replace(setup.surrogate, covariates={c.name: c.runs for c in covariates})
+        for k, (own, start) in enumerate(zip(runs, [*previous, *[None] * len(runs)], strict=False)):
+            leads = _leads(covariates, k, setup.law.dimension)
+            given = replace(settings, inputs=None if k in setup.fixed else known, leads=leads)
+            fits.append((fit_margin if k < count else fit_zone)(own, given, start))
+        return replace(cls.of(setup, evidence, fits, runs), covariates=covariates)
 
     @classmethod
     def of(
@@ -82,3 +101,21 @@ class Case:
     def without_crashes(self) -> Self:
         posterior, fits = self.posterior.without_crashes(), self.fits[: len(self.posterior.models)]
         return replace(self, evidence=self.evidence.answered, fits=fits, posterior=posterior)
+
+
+def _indicators(setup: Setup, evidence: Evidence, fits: Fits) -> list[Covariate]:
+    return [
+        each
+        for k, fit in enumerate(fits[: len(setup.condition.modes)])
+        if "latent_margin" in fit.best.fallbacks
+        for each in of_indicators(setup, evidence, k, fit.covariates)
+    ]
+
+
+def _leads(covariates: Sequence[Covariate], k: int, first: int) -> Leads:
+    """Of one comparison: the first related model, and its indicators."""
+    own = [(j, each) for j, each in enumerate(covariates, first) if each.comparison == k]
+    related = [pair for pair in own if pair[1].left_out is None][:1]
+    leading = related + [pair for pair in own if pair[1].left_out is not None]
+    by_signs = any(each.by_signs for _, each in leading)
+    return Leads(tuple(j for j, _ in leading), bool(related), by_signs)

@@ -27,6 +27,8 @@ from agent.policy.goals import Goal, goal_of
 from agent.policy.planner import Proposal
 from agent.policy.schedule import batch_start, wants_conclusion, wants_run
 from agent.policy.snapshot import Snapshot
+from agent.policy.sources.cheap_runs import learn_source
+from agent.policy.sources.related import with_sources
 from agent.policy.study import PlannedStudy
 from agent.policy.warnings.unused_inputs import controls_begin, next_control
 from agent.result import Caution
@@ -54,6 +56,8 @@ def decide(study: PlannedStudy, now: Snapshot, room: int = 1) -> Decision:
         return outlook
     if not room:
         return Wait()
+    if now.sources and (first_this := learn_source(goal_of(study, now), room)):
+        return first_this
     count = min(room, spec.budget.runs - spec.budget.audit - len(now.runs))
     first, *others = (
         replace(run, looked_at=outlook.looked_at) for run in _choose(study, now, count)
@@ -70,6 +74,7 @@ def progress_bound(study: PlannedStudy, now: Snapshot) -> BoundRecord | None:
 
 
 def _choose(study: PlannedStudy, now: Snapshot, count: int) -> list[AddRun]:
+    study = with_sources(study, now)
     question, spec = study.question, study.question.spec
     start = batch_start(spec, now) if spec.budget.batch else len(now.runs)
     # Within a batch every run counts as pending, so the order in which they end has no say.

@@ -1,9 +1,11 @@
 """All that a study can decide to do, as plain data."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from agent.policy.case import Fits
 from agent.policy.focus import Focus
+from agent.policy.planner import Proposal
 from storage.records import AuditRecord, BoundRecord
 from storage.states import Origin
 
@@ -18,6 +20,17 @@ class AddRun:
     others: tuple["AddRun", ...] = ()  # chosen with it, to follow it; each is stored when it starts
     focus: Focus | None = None  # stored with the fit
     reason: str | None = None  # why it was chosen, where its origin does not say
+
+
+@dataclass(frozen=True)
+class LearnSource:
+    """Runs of a cheap model, or only a new fit of a source."""
+
+    source: str
+    first: int  # the number of the first of those runs
+    runs: Sequence[Proposal]
+    fit: Fits | None = None
+    focus: Focus | None = None
 
 
 @dataclass(frozen=True)
@@ -65,4 +78,4 @@ class Outlook:
     focus: Focus | None = None  # what real bounds have shown that the rough ones did not
 
 
-Decision = AddRun | Wait | StartAudit | EndAudit | Finish | Stop | Outlook
+Decision = AddRun | LearnSource | Wait | StartAudit | EndAudit | Finish | Stop | Outlook

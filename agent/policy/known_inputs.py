@@ -23,7 +23,8 @@ class KnownInputs:
     @property
     def tails(self) -> list[float]:
         ends = (np.interp([-TAIL, TAIL], SCORES, each) for each in self.setup.law.tables)
-        return [max(1.0, float(np.abs(each).max()) / TAIL) for each in ends]
+        own = [max(1.0, float(np.abs(each).max()) / TAIL) for each in ends]
+        return own + [1.0] * len(self.setup.law.covariates)
 
     def rough_bound(self, system: System) -> tuple[float, float]:
         generator = self.setup.generator(LOOSENESS, self.step)

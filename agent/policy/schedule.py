@@ -20,7 +20,7 @@ def wants_conclusion(spec: StudySpec, now: Snapshot) -> bool:
         return False
     # A rough range is checked at once. But runs in flight are paid for, so the end waits for them.
     unchecked = now.outlook.promising and not now.outlook.answer
-    return unchecked or all(run.ended for run in now.runs)
+    return unchecked or (all(run.ended for run in now.runs) and not now.active())
 
 
 def batch_start(spec: StudySpec, now: Snapshot) -> int:

@@ -3,7 +3,7 @@
 Every random stream derives from the seed and the step. So a resumed study is no special case.
 """
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,11 +12,20 @@ import torch
 from agent.acquisition.situation import CriterionSettings
 from agent.problem.failure.condition import Condition
 from agent.problem.law import InputLaw
+from agent.surrogate.posterior import MarginPosterior
 from agent.surrogate.settings import ModelSettings
 from agent.tuning import Tuning
 
 DESIGN, CHOICE, BOUND, AUDIT, ROUGH, DRIVERS, RIVALS, LOOSENESS = range(8)  # the random streams
 TRACKING, SOLVING, LOOKING, BOUNDING, CURVING = range(100, 105)  # and those of the goals
+
+
+@dataclass(frozen=True)
+class Related:
+    """A cheap model, or earlier runs."""
+
+    name: str
+    margins: Callable[[], Sequence[MarginPosterior]]  # of each comparison, once it has learnt them
 
 
 @dataclass(frozen=True)
@@ -28,6 +37,8 @@ class Setup:
     criterion: CriterionSettings = CriterionSettings()
     surrogate: ModelSettings = ModelSettings()
     fixed: Collection[int] = ()  # the comparisons that have only constants
+    sources: Sequence[Related] = ()
+    indicators: Collection[str] | None = None  # the outputs that may be learnt from; None for all
 
     @property
     def tuning(self) -> Tuning:

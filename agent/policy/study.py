@@ -63,4 +63,5 @@ def setup_for(
         map(spelling, [*question.constants, *question.layout.fixed_words, *question.threshold])
     )
     fixed = [k for k, mode in enumerate(question.condition.modes) if mode.names <= constants]
-    return Setup(law, question.condition, seed, initial, criterion, surrogate, fixed)
+    rest = criterion, surrogate, fixed
+    return Setup(law, question.condition, seed, initial, *rest, indicators=method.indicators)

@@ -9,6 +9,7 @@ from adapters.numbers.arrays import listed
 from agent.config.fingerprint.model_mark import HEADING, mark_of
 from agent.config.inputs.variables import inputs_of
 from agent.problem.layout import Layout
+from storage.origins import SOURCE_MARK
 from storage.records import StudyRecord
 from storage.store import Store
 
@@ -18,6 +19,8 @@ def run_rows(store: Store, study: StudyRecord) -> tuple[list[str], list[dict[str
 
     A sweep's variables come before the inputs. An array is a list.
     """
+    if study.source_kind:
+        return _of_source(store, study)
     swept = study.sweep_variables if study.is_sweep else []
     layout = Layout(inputs_of(study.definition))
     simulator = study.definition["simulator"]
@@ -31,6 +34,23 @@ def run_rows(store: Store, study: StudyRecord) -> tuple[list[str], list[dict[str
             outputs |= dict.fromkeys(run.outputs)
     columns = list(dict.fromkeys(["run", "state", *swept, *layout.uncertain, *outputs]))
     return columns, [{name: row.get(name) for name in columns} for row in rows]
+
+
+def _of_source(store: Store, source: StudyRecord) -> tuple[list[str], list[dict[str, Any]]]:
+    """Every row says that it is no run of the simulator, in any form of the export."""
+    layout = Layout(inputs_of(source.definition))
+    mark = {HEADING: f"{SOURCE_MARK} {source.source_kind} {source.name.partition('/')[2]}"}
+    rows = [
+        {
+            "run": run.number,
+            "state": str(run.state),
+            **layout.shown(run.inputs),
+            **listed(run.outputs),
+        }
+        for run in store.runs(source)
+    ]
+    columns = [*dict.fromkeys(["run", "state", *(name for row in rows for name in row)]), HEADING]
+    return columns, [{name: (row | mark).get(name) for name in columns} for row in rows]
 
 
 def runs_as_csv(columns: Sequence[str], rows: Sequence[dict[str, Any]]) -> str:
@@ -54,6 +74,8 @@ def runs_as_csv(columns: Sequence[str], rows: Sequence[dict[str, Any]]) -> str:
 
 def runs_as_file(study: StudyRecord, columns: Sequence[str], rows: Sequence[dict[str, Any]]) -> str:
     """With a last column that says which model made them. It stays with a row that is copied."""
+    if study.source_kind:
+        return runs_as_csv(columns, rows)
     mark = {HEADING: str(mark_of(study))}
     return runs_as_csv([*columns, HEADING], [row | mark for row in rows])
 

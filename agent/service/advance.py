@@ -28,8 +28,9 @@ def advance(
     return now
 
 
-def queued(now: Snapshot) -> list[RunRecord]:
-    return [run for run in now.runs if run.state == RunState.QUEUED and not now.ended]
+def queued(now: Snapshot) -> list[tuple[str | None, RunRecord]]:
+    """Each with its source."""
+    return [each for each in now.active() if each[1].state == RunState.QUEUED and not now.ended]
 
 
 def check_not_driven(record: StudyRecord) -> None:

@@ -21,6 +21,8 @@ from storage.states import AttemptState, StudyState
 from storage.store import Store
 from storage.writer import Writer
 
+MODEL = "cheap model"  # the heading of the one to run, if any. No input can be called so
+
 
 @dataclass(frozen=True)
 class Ticket:
@@ -52,17 +54,20 @@ def ask(store: Store, name: str, count: int) -> list[Ticket]:
 def open_tickets(store: Store, name: str) -> list[Ticket]:
     """Those that were handed out and have no answer yet."""
     tickets, whole = [], find_study(store, name)
-    for record in store.points(whole) if whole.runs_in_points else [whole]:
-        inputs = {run.number: run.inputs for run in store.runs(record)}
-        attempts = [each for each in store.attempts(record) if each.state == AttemptState.OPEN]
-        tickets += [_ticket(record, each.key, inputs[each.run]) for each in attempts]
+    for study in store.points(whole) if whole.runs_in_points else [whole]:
+        for record in [study, *store.sources(study).values()]:
+            inputs = {run.number: run.inputs for run in store.runs(record)}
+            attempts = [each for each in store.attempts(record) if each.state == AttemptState.OPEN]
+            tickets += [_ticket(study, record, each.key, inputs[each.run]) for each in attempts]
     return tickets
 
 
 def ticket_columns(store: Store, record: StudyRecord) -> list[str]:
-    return Layout(
-        inputs_of((store.points(record) if record.runs_in_points else [record])[0].definition)
-    ).columns
+    first = (store.points(record) if record.runs_in_points else [record])[0]
+    cheap = first.definition.get("cheap", {}).values()
+    constants = (name for each in cheap for name in each.get("inputs", ()))
+    columns = Layout(inputs_of(first.definition)).columns
+    return list(dict.fromkeys([*[MODEL] * bool(cheap), *columns, *constants]))
 
 
 def hand_out(store: Store, study: CheckedStudy, writer: Writer, count: int = 0) -> list[Ticket]:
@@ -73,9 +78,11 @@ def hand_out(store: Store, study: CheckedStudy, writer: Writer, count: int = 0) 
     progress = not count and record.parent_id is None
     now = advance(PlannedStudy.of(study), load_snapshot(store, record), writer, count, progress)
     # Only now, and all at once: an interrupted call must not leave tickets that nobody has.
-    runs = {attempt_key(record, run, run.attempts + 1): run for run in queued(now)[:count]}
-    writer.hand_out({run.number: key for key, run in runs.items()})
-    return [_ticket(record, key, run.inputs) for key, run in runs.items()]
+    sources = store.sources(record)
+    chosen = [(sources[name] if name else record, run) for name, run in queued(now)[:count]]
+    runs = {attempt_key(model, run, run.attempts + 1): (model, run) for model, run in chosen}
+    writer.hand_out([(model, run.number, key) for key, (model, run) in runs.items()])
+    return [_ticket(record, model, key, run.inputs) for key, (model, run) in runs.items()]
 
 
 def _hand_out_sweep(
@@ -91,10 +98,12 @@ def _hand_out_sweep(
             if started := begin(store, own, point):
                 tickets += hand_out(store, started, own, count - len(tickets))
     close_sweep(store, record, writer)
-    writer.hand_out({})
+    writer.hand_out([])
     return tickets
 
 
-def _ticket(record: StudyRecord, key: str, inputs: dict[str, float]) -> Ticket:
-    layout = Layout(inputs_of(record.definition))
-    return Ticket(key, layout.row(inputs), layout.given(inputs))
+def _ticket(study: StudyRecord, model: StudyRecord, key: str, inputs: dict[str, float]) -> Ticket:
+    layout, named = Layout(inputs_of(model.definition)), {}
+    if "cheap" in study.definition:
+        named[MODEL] = model.name.partition("/")[2]
+    return Ticket(key, {**named, **layout.row(inputs)}, {**named, **layout.given(inputs)})

@@ -10,6 +10,7 @@ from agent.config.definition import CheckedStudy
 from agent.config.workdir import disown_workdir, workdir_of
 from agent.errors import InputError, about
 from agent.execution.cancel import STOPPING_SECONDS, Tell, end_jobs
+from agent.service.earlier import copy_earlier, read_earlier
 from agent.state.begin import begin
 from agent.state.create import create
 from agent.state.lease import holding
@@ -24,8 +25,10 @@ def submit_study(store: Store, study: CheckedStudy, paused: bool = False) -> lis
     notes: list[str] = []
     state = StudyState.PAUSED if paused else StudyState.SUBMITTED
     with about(study.source):
+        earlier = read_earlier(store, study)
         create(store, study, StudyState.PAUSED)  # or a daemon might take it before it is checked
     with holding(store, study.spec.name) as writer, about(study.source):
+        copy_earlier(store, writer, study, earlier)
         begin(store, writer, study, state=state, tell=notes.append)
     return notes
 
@@ -54,7 +57,8 @@ async def delete_study(store: Store, name: str, tell: Tell) -> Path:
     if record.state != StudyState.FINISHED:
         await cancel_study(store, name, tell)
     for each in [record, *await run_sync(store.points, record)]:
-        await run_sync(disown_workdir, each, store.database.label)
+        for model in [*(await run_sync(store.sources, each)).values(), each]:
+            await run_sync(disown_workdir, model, store.database.label)
     await run_sync(store.delete, record)
     return workdir_of(record.definition, record.folder)
 

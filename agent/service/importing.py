@@ -10,10 +10,12 @@ from adapters.sheets.values import Line
 from agent.config.inputs.entries import named_in_formulas
 from agent.config.limits import MOST_RUNS
 from agent.config.question import question_of
+from agent.config.sources import question_of_source
 from agent.config.spec import StudySpec
 from agent.errors import InputError, about
 from agent.policy.study import PlannedStudy
 from agent.service.advance import advance, check_not_driven, state_once_changed
+from agent.service.ask import MODEL
 from agent.service.intake import Intake
 from agent.service.provenance import check_model
 from agent.service.results_file import read_results, read_rows
@@ -68,8 +70,10 @@ def import_lines(store: Store, name: str, lines: Sequence[Line]) -> Imported:
                     _owner(line, intakes, name).take(line)
             except InputError as error:
                 raise InputError(f"{line.place}, {error}") from None
-        changed = [each for each in intakes if each.ends]
-        batches = [_results(store, each) for each in changed]
+        filled = [each for each in intakes if each.ends]
+        served = {each.record.name.partition("/")[0] for each in filled}
+        changed = [each for each in intakes if each.record.name in served]
+        batches = [_results(store, each) for each in intakes if each.ends or each in changed]
         if batches and intakes[0].record != record:
             batches.append(Results(record, {}, {}, record.definition, state_once_changed(record)))
         writer.add_results(batches)
@@ -79,24 +83,27 @@ def import_lines(store: Store, name: str, lines: Sequence[Line]) -> Imported:
                 now = find_study(store, each.record.name)
                 study = PlannedStudy.of(question_of(now))
                 advance(study, load_snapshot(store, now), own, progress=alone)
-        if len(batches) > len(changed):
+        if batches and record.runs_in_points:
             close_sweep(store, record, writer)
-    ends = [end for each in changed for end in each.ends.values()]
+    ends = [end for each in filled for end in each.ends.values()]
     done = sum(end.attempt == AttemptState.DONE for end in ends)
     return Imported(done, len(ends) - done, len(lines) - len(ends), note if ends else "")
 
 
 def _intakes(store: Store, record: StudyRecord) -> list[Intake]:
-    """The study's, or one for each point of a sweep."""
+    """The study's, or one for each point of a sweep; and after each, those of its cheap models."""
     whole, intakes = question_of(record), []
     members = zip(store.points(record), whole.spec.points, strict=True)
     for each, values in members if record.runs_in_points else [(record, {})]:
         spec = StudySpec.from_data(each.definition)
         question = replace(whole, spec=spec, constants=whole.constants | values)
         question = question_of(each) if values and named_in_formulas(spec) else question
-        runs = {run.number: run for run in store.runs(each)}
-        tickets = {attempt.key: attempt for attempt in store.attempts(each)}
-        intakes.append(Intake(each, question, runs, tickets))
+        sources, names = store.sources(each), spec.cheap_names
+        cheap = [(sources[k], question_of_source(question, k)) for k in names if k in sources]
+        for model, asked in [(each, question), *cheap]:
+            runs = {run.number: run for run in store.runs(model)}
+            tickets = {attempt.key: attempt for attempt in store.attempts(model)}
+            intakes.append(Intake(model, asked, runs, tickets))
     return intakes
 
 
@@ -109,6 +116,9 @@ def _owner(line: Line, intakes: list[Intake], name: str) -> Intake:
             f'column "ticket": {ticket!r:.40} is no ticket of "{name}". To import another '
             "study's runs, remove that column."
         )
+    if model := line.words.get(MODEL):
+        raise InputError(f'column "{MODEL}": a run of {model!r:.40} is taken only with its ticket.')
+    intakes = [each for each in intakes if not each.record.source_kind]
     matching = [each for each in intakes if len(intakes) == 1 or not each.other_constants(line)]
     if len(matching) != 1:
         raise InputError("the sweep's variables must be columns, and name exactly one point.")
@@ -118,6 +128,8 @@ def _owner(line: Line, intakes: list[Intake], name: str) -> Intake:
 def _results(store: Store, intake: Intake) -> Results:
     """The budget never falls below the runs that there are."""
     spec, total, record = intake.question.spec, len(intake.runs), intake.record
+    if record.source_kind:
+        return Results(record, {}, intake.ends, record.definition, record.state)
     intake.check_units()
     if total > MOST_RUNS:
         raise InputError(f"it would make {total} runs, and a study has at most {MOST_RUNS}.")

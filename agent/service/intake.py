@@ -26,7 +26,7 @@ SAME = 0.01  # spreads within which a value is its ticket's, however it is writt
 NEAR = 0.1  # spreads by which cutting its digits may move it
 
 
-@dataclass
+@dataclass(eq=False)
 class Intake:
     record: StudyRecord
     question: Question

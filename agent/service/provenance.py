@@ -14,7 +14,7 @@ from agent.config.simulator.used_names import may_use
 from agent.config.spec import StudySpec
 from agent.errors import InputError
 from agent.problem.inputs.marginal import rounded
-from storage.origins import studies_that_ran
+from storage.origins import SOURCE_MARK, studies_that_ran
 from storage.records import StudyRecord
 from storage.states import Origin, RunState
 from storage.store import Store
@@ -36,6 +36,11 @@ def check_model(store: Store, study: StudyRecord, lines: Sequence[Line]) -> str:
         return _check_by_runs(store, study, lines)
     marks = {line.words[HEADING]: line.place for line in reversed(lines) if line.words[HEADING]}
     for text, place in reversed(marks.items()):
+        if text.startswith(SOURCE_MARK):
+            raise InputError(
+                f"{place}: is no run of the simulator, but of a cheap model or an earlier one. To "
+                "learn from such runs, name the file in learn_from."
+            )
         try:
             mark = ModelMark.read(text)
         except ValueError:

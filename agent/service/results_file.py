@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,16 +21,28 @@ from agent.errors import InputError, about, suggest
 from agent.problem.failure.condition import is_name
 from agent.problem.layout import Layout
 from agent.service import row_states
+from agent.service.ask import MODEL
 
-WORDS = ("ticket", HEADING, *row_states.COLUMNS)
+WORDS = ("ticket", HEADING, MODEL, *row_states.COLUMNS)
 NOT_IMPORTED = " Nothing was imported."
 
 
-def read_results(path: Path, question: Question, seen: Sequence[str]) -> list[Line]:
-    """`seen` are the outputs that the study's runs have had so far."""
+def read_results(
+    path: Path, question: Question, seen: Sequence[str], related: bool = False
+) -> list[Line]:
+    """`seen` are the outputs that the study's runs have had so far. The runs of a `related` model
+    may lack inputs, and have other constants."""
     with about(str(path)), readable(NOT_IMPORTED):
         sheet = read_sheet(path, [*_names(question, seen), "ticket"])
         ours = sheet.headings[:2] == ["run", "state"]  # an export: all the rest are outputs
+        if related:
+            given = find_columns(sheet, question.marginals)
+            marginals = {name: each for name, each in question.marginals.items() if name in given}
+            laws = {
+                k: each for k, each in question.spec.inputs.items() if not isinstance(each, str)
+            }
+            spec = question.spec.model_copy(update={"inputs": laws})
+            question = replace(question, marginals=marginals, spec=spec)
         return _lines(sheet, question, seen, all_outputs=ours)
 
 
@@ -70,6 +83,8 @@ def _lines(sheet: Sheet, question: Question, seen: Sequence[str], all_outputs: b
     for line in lines:
         gather(line, arrays)
         for name in texts:
+            if line.words.get(MODEL) and name in question.layout.fixed_words:
+                continue  # a cheap model has constants of its own
             with about(f'{line.place}, column "{name}"'):
                 _take_word(line, name, question.layout)
     return lines

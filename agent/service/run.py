@@ -15,6 +15,7 @@ from agent.execution.events import Event, Observer
 from agent.execution.pacing import Backoff
 from agent.result import STOPPED_EARLY, Result
 from agent.service.attend import attend
+from agent.service.earlier import copy_earlier, read_earlier
 from agent.state.begin import begin
 from agent.state.changes import has_work
 from agent.state.create import create
@@ -41,10 +42,12 @@ async def run_study(
     patiently = partial(_despite_full_disk, observer, name)
     with about(study.source):
         find_device(study.spec.method.device)
+        earlier = await patiently(partial(read_earlier, store, study))
         await patiently(partial(create, store, study))
     async with holding_async(store, name, patiently) as writer:
         notes: list[str] = []
         with about(study.source):
+            await patiently(partial(copy_earlier, store, writer, study, earlier))
             start = partial(begin, store, writer, study, retry_crashed, tell=notes.append)
             started = await patiently(start)
         for note in dict.fromkeys(notes):

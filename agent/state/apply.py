@@ -4,7 +4,7 @@ from dataclasses import asdict
 
 from agent.details import from_data
 from agent.policy.case import Fits
-from agent.policy.decisions import AddRun, Decision, EndAudit, Finish, StartAudit, Stop
+from agent.policy.decisions import AddRun, Decision, EndAudit, Finish, LearnSource, StartAudit, Stop
 from agent.policy.focus import FOCUSES, Focus
 from agent.policy.snapshot import Snapshot
 from agent.surrogate import stored
@@ -19,7 +19,10 @@ def load_snapshot(store: Store, record: StudyRecord) -> Snapshot:
     data = store.latest_fit(record) or []
     fits = [stored.from_data(each) for each in data if each.get("kind") not in FOCUSES]
     focuses = (from_data(FOCUSES[e["kind"]], e) for e in data if e.get("kind") in FOCUSES)
-    return Snapshot(runs, fits or None, under_way, focus=next(focuses, None))
+    named = [*record.definition.get("cheap", ()), *record.definition.get("learn_from", ())]
+    held = store.sources(record) if named else {}
+    sources = {name: load_snapshot(store, held[name]) for name in named if name in held}
+    return Snapshot(runs, fits or None, under_way, focus=next(focuses, None), sources=sources)
 
 
 def apply(decision: Decision, writer: Writer) -> None:
@@ -27,6 +30,9 @@ def apply(decision: Decision, writer: Writer) -> None:
     match decision:
         case AddRun(number, origin, point, fit):
             writer.add_run(number, origin, point, _as_data(fit, decision.focus), decision.reason)
+        case LearnSource(name, first, runs, fit, focus):
+            chosen = [(each.point, each.reason) for each in runs]
+            writer.for_source(name).add_runs(first, chosen, _as_data(fit, focus))
         case StartAudit(audit):
             writer.add_audit(audit)
         case EndAudit(bound):

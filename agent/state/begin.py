@@ -13,6 +13,7 @@ from agent.state.in_flight import write_off_dead_attempts
 from agent.state.lookup import find_study
 from agent.state.review import apply_rules
 from agent.state.shared_points import check_own_work, sweep_of
+from agent.state.sources import checked_cheap, enter_cheap
 from agent.state.spelling import as_begun, restate
 from agent.state.stored import OutOfReach, committed, recalled
 from storage.states import RunState, StudyState
@@ -42,6 +43,7 @@ def begin(
     sweep = sweep_of(store, record)  # its runs chose the region that a point's audit tests
     check_changes(record, given, {**(store.count_runs(sweep) if sweep else {}), **counts})
     study.check_formats()
+    cheap = {} if sweep else checked_cheap(store, study, record)
     check_workdir(study.workdir, record, store.database.label)
     if RunState.RUNNING in counts and study.farm and not study.workdir.is_dir():
         raise OutOfReach(
@@ -49,6 +51,7 @@ def begin(
             "for those runs again, create it empty."
         )
     own_workdir(study.workdir, record, store.database.label)
+    enter_cheap(store, writer, record, cheap)
     if mended or spec.has_points != StudySpec.from_data(record.definition).has_points:
         forget_units(study.workdir)
         for attempt in store.attempts(record):

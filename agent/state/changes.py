@@ -28,9 +28,9 @@ JUDGING = (
 )
 # These change what is asked of the stored runs.
 ASKING = ("sweep.limits.", "solve.range.", "solve.probability.")
-CHANGEABLE = ("simulator.timeout.", "simulator.retries.", *ASKING, *JUDGING)
+CHANGEABLE = ("simulator.timeout.", "simulator.retries.", "simulator.version.", *ASKING, *JUDGING)
 # A finished study has work to do again if one of these changes.
-REOPENING = ("budget.runs.", "method.", "stop.", *ASKING, *JUDGING)
+REOPENING = ("budget.runs.", "method.", "stop.", "cheap.", "learn_from.", *ASKING, *JUDGING)
 
 
 def continued(spec: StudySpec, stored: StudyRecord, committed: int) -> StudySpec:
@@ -95,7 +95,7 @@ def _differences(before: Any, after: Any, key: str = "") -> Iterator[tuple[str, 
     """Each key that differs, with a dot at its end, and a phrase that says how."""
     if isinstance(before, dict) and isinstance(after, dict):
         annotated = re.fullmatch(r"(inputs|simulator\.outputs)\.[^.]+\.", key)
-        text: tuple[str, ...] = NOTES if annotated else ()
+        text: tuple[str, ...] = (*NOTES, "characteristic") if annotated else ()
         if key == "simulator." and "command" not in before | after:
             text = ("outputs",)  # they are only described
         for name in (name for name in before | after if name not in text):

@@ -22,7 +22,8 @@ def create(store: Store, study: CheckedStudy, state: StudyState = StudyState.SUB
     slots = budget.batch or spec.slots_of_a_point
     uncertain = {k: each for k, each in study.marginals.items() if k not in study.variables}
     least = max(slots, study.surrogate.fewest_runs(dimension), most_levels(uncertain))
-    initial = budget.initial or initial_size(dimension, budget.runs - budget.audit, least)
+    helped = bool(spec.source_names)
+    initial = budget.initial or initial_size(dimension, budget.runs - budget.audit, least, helped)
     seed = secrets.randbelow(2**31) if spec.seed is None else spec.seed
     spec = spec.changed("budget", initial=initial).model_copy(update={"seed": seed})
     study = replace(study, spec=spec)

@@ -18,6 +18,17 @@ def find_study(store: Store, name: str) -> StudyRecord:
     raise InputError(f'There is no study "{name}" in {place}. {fix}')
 
 
+def find_source(store: Store, study: StudyRecord, name: str | None) -> StudyRecord:
+    """The holder of that source's runs. With no name, the study itself."""
+    sources = store.sources(study)
+    if name is None or name in sources:
+        return sources.get(name or "", study)
+    fix = suggest(name, sources) if sources else "It has no cheap model or earlier runs."
+    if study.runs_in_points:
+        fix = f"Each point of a sweep has its own. Name one, as in {study.name}@1."
+    raise InputError(f'The study "{study.name}" has no source "{name}". {fix}')
+
+
 def state_of(study: StudyRecord) -> StudyState:
     return (
         StudyState.INTERRUPTED

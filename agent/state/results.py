@@ -25,6 +25,7 @@ from agent.state.cautions import about_crashes, about_exclusions, about_messages
 from agent.state.lookup import find_study, state_of
 from agent.state.shared_points import runs_at, sweep_of, values_of
 from agent.state.short_runs import about_short_runs
+from agent.state.source_counts import with_sources
 from storage.records import BoundRecord, Remark, StudyRecord
 from storage.states import BoundKind, RunState, StudyState
 from storage.store import Store
@@ -36,6 +37,10 @@ def current_result(store: Store, name: str) -> Result:
 
 def result_of(store: Store, study: StudyRecord, bound: BoundRecord | None = None) -> Result:
     """With the study's latest bound, unless another is given."""
+    return with_sources(store, study, _result_of(store, study, bound))
+
+
+def _result_of(store: Store, study: StudyRecord, bound: BoundRecord | None) -> Result:
     if study.is_shared:
         return _of_shared(store, study, bound)
     counts, bounds = store.run_counts(study), store.latest_bounds(study)

@@ -1,16 +1,13 @@
-"""What the runs say about one margin: exact values, ranges and signs."""
+"""What the runs of one model say about one margin: exact values, ranges and signs."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
 
-import numpy as np
 import torch
-from numpy.typing import NDArray
 from torch import Tensor
 
-SIMULATOR = "simulator"  # the source that the bound is about
 FAR = 1e9  # for models that work near 1
 
 
@@ -22,28 +19,24 @@ class Observations:
     values: Tensor  # (n,) as read, and never 0; of a sign, 1 or -1
     low: Tensor  # (n,)
     high: Tensor  # (n,)
-    sources: NDArray[np.str_]  # (n,) the model that made each run
     entries: Tensor | None = None  # (n, g): the margins of an array, whose least is the value
 
     @classmethod
-    def exact(
-        cls, x: Tensor, values: Tensor, entries: Tensor | None = None, source: str = SIMULATOR
-    ) -> Self:
-        return cls(x, values, values, values, np.full(len(x), source), entries)
+    def exact(cls, x: Tensor, values: Tensor, entries: Tensor | None = None) -> Self:
+        return cls(x, values, values, values, entries)
 
     @classmethod
-    def signs(cls, x: Tensor, failed: Tensor, source: str = SIMULATOR) -> Self:
+    def signs(cls, x: Tensor, failed: Tensor) -> Self:
         values = 1 - 2 * failed.to(x.dtype)
-        return cls.exact(x, values, None, source).between(0 * values, 0 * values).beyond(values)
+        return cls.exact(x, values).between(0 * values, 0 * values).beyond(values)
 
     def __len__(self) -> int:
         return len(self.x)
 
     def __getitem__(self, rows: Tensor | slice) -> Self:
-        sources = self.sources[rows.cpu().numpy() if isinstance(rows, Tensor) else rows]
         entries = None if self.entries is None else self.entries[rows]
         x, values, low, high = (each[rows] for each in (self.x, self.values, self.low, self.high))
-        return type(self)(x, values, low, high, sources, entries)
+        return type(self)(x, values, low, high, entries)
 
     @property
     def sides(self) -> Tensor:

@@ -1,8 +1,8 @@
 """The models that compete for one margin. Each is scored on the new runs, and then refitted."""
 
 import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import torch
@@ -35,6 +35,7 @@ class Selection:
     runs: str = ""  # their hashes, by which the next selection tells which runs are new
     searched_at: int = 0  # the number of runs at the last costly search
     outdated: bool = False  # stored by an earlier release: it is refitted before it is used
+    covariates: Mapping[str, int] = field(default_factory=dict)  # see `ModelSettings`
 
     @property
     def best(self) -> Candidate:
@@ -63,9 +64,12 @@ def select(
     """Runs that no `previous` selection has seen, as after an import, are gone through in order."""
     if settings.plain:  # the papers score no forecasts
         return _refitted(runs, kinds, settings, previous or Selection(), runs.values.isfinite())
+    if previous and [*previous.covariates] != [*settings.covariates]:
+        previous = None
     if previous and previous.runs and any(map(previous.of_kind, kinds)):
-        old = seen_before(runs.x, previous.runs)
-        if old is not None and old.all() and not previous.outdated:
+        old = seen_before(_inputs(runs, settings), previous.runs)
+        current = not previous.outdated and previous.covariates == settings.covariates
+        if old is not None and old.all() and current:
             return previous
         if old is not None:
             return _refitted(runs, kinds, settings, previous, old)
@@ -101,7 +105,13 @@ def _refitted(
         each for each in found[1:] if not each.fit.models_values or each.fit.log_likelihood >= least
     ]
     searched_at = len(runs) if thorough else last.searched_at
-    return Selection(tuple(found), "".join(hashes_of(runs.x)), searched_at)
+    hashes = "".join(hashes_of(_inputs(runs, settings)))
+    return Selection(tuple(found), hashes, searched_at, covariates=settings.covariates)
+
+
+def _inputs(runs: Observations, settings: ModelSettings) -> Tensor:
+    """A run stays the same run when its covariates are learnt better."""
+    return runs.x[:, : runs.x.shape[1] - len(settings.covariates)]
 
 
 def _replayed(runs: Observations, settings: ModelSettings) -> Iterator[tuple[int, Tensor]]:

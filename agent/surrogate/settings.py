@@ -1,8 +1,9 @@
 """What a user may fix about the surrogate."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from math import comb
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from agent.surrogate.system import System
 from agent.tuning import Tuning
@@ -25,6 +26,17 @@ class Inputs(Protocol):
         """An estimate of its probability of failing, and a bound."""
 
 
+class Leads(NamedTuple):
+    """The covariates that each stand for a mode of one margin, up to a change of unknown size."""
+
+    columns: Sequence[int] = ()
+    explored: bool = False  # the first comes from runs of its own, which have searched for modes
+    by_signs: bool = False  # and those found that the output jumps, runs away or lies flat
+
+
+UNLED = Leads()
+
+
 @dataclass(frozen=True)
 class ModelSettings:
     kernel: str = "auto"
@@ -33,6 +45,9 @@ class ModelSettings:
     variance_factor: float = 1.0
     tuning: Tuning = Tuning()  # no user's to set
     inputs: Inputs | None = None
+    # The last coordinates: the name of each, and the number of runs that it has learnt from.
+    covariates: Mapping[str, int] = field(default_factory=dict)
+    leads: Leads = UNLED
 
     @property
     def kernels(self) -> list[tuple[str, bool]]:

@@ -17,6 +17,7 @@ def to_data(selection: Selection) -> Data:
         "runs": selection.runs,
         "searched_at": selection.searched_at,
         "outdated": selection.outdated,
+        "covariates": [list(each) for each in selection.covariates.items()],
     }
 
 
@@ -26,7 +27,8 @@ def from_data(data: Data) -> Selection:
         Candidate(kind_named(each["kind"]).from_data(each["fit"]), Forecasts((*each["forecasts"],)))
         for each in data["models"]
     )
-    return Selection(tuple(candidates), data["runs"], data["searched_at"], data["outdated"])
+    rest = data["searched_at"], data["outdated"], dict(data.get("covariates", []))
+    return Selection(tuple(candidates), data["runs"], *rest)
 
 
 def _upgraded(data: Data) -> Data:

@@ -23,12 +23,18 @@ class Margin:
     inputs: dict[str, Entry]
     limit: float
     apart: bool = False  # a margin for each response, and not only the worst
+    # What makes a related model of it: settings, factors on inputs, and the responses that it has.
+    settings: dict[str, float] = field(default_factory=dict)
+    factors: dict[str, float] = field(default_factory=dict)
+    responses: int | None = None
 
     def __call__(self, *values: float) -> float | np.ndarray:
-        responses = solve(self.model, dict(zip(self.inputs, map(float, values), strict=True)))
+        pairs = zip(self.inputs, values, strict=True)
+        given = {name: float(value) * self.factors.get(name, 1) for name, value in pairs}
+        responses = solve(self.model, given | self.settings)
         if responses is None:
             return np.nan
-        margins = self.limit - np.array(responses)
+        margins = self.limit - np.array(responses[: self.responses])
         return margins if self.apart else float(margins.min())
 
 

@@ -78,7 +78,10 @@ def serve() -> None:
     for line in sys.stdin:
         model, inputs = json.loads(line)
         try:
-            responses = import_module(f"benchmarks.solvers.models.{model}").run(**inputs)
+            module, _, function = model.partition(":")
+            responses = getattr(
+                import_module(f"benchmarks.solvers.models.{module}"), function or "run"
+            )(**inputs)
         except NoConvergence:
             responses = None
         print(json.dumps(responses), file=answers, flush=True)

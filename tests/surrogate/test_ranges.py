@@ -64,11 +64,11 @@ def test_the_chance_that_a_normal_vector_is_positive():
     assert log_chance_positive(mean, covariance) == pytest.approx(math.log(exact), abs=0.02)
 
 
-def test_observations_keep_their_sources_and_sides_when_rows_are_picked():
-    signs = Observations.signs(scatter(3), torch.tensor([True, False, True]), "coarse")
+def test_observations_keep_their_sides_when_rows_are_picked():
+    signs = Observations.signs(scatter(3), torch.tensor([True, False, True]))
     picked = signs[torch.tensor([True, True, False])]
     assert (picked.low.tolist(), picked.high.tolist()) == ([-INF, 0], [0, INF])
-    assert picked.sources.tolist() == ["coarse"] * 2
+    assert picked.values.tolist() == [-1, 1]
 
 
 def test_a_rounded_margin_keeps_its_plane():

@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -30,18 +30,27 @@ OVERLONG = {
 }
 
 
-def load(path: Path, function: Callable[..., Any] | None = None) -> CheckedStudy:
+Function = Callable[..., Any]
+
+
+def load(
+    path: Path, function: Function | None = None, cheap: Mapping[str, Function] | None = None
+) -> CheckedStudy:
     if path.is_dir():
         path = path / "study.toml"
     with about(str(path)):
         data = read_toml(path)
     folder = path.parent.resolve()
     data.setdefault("name", folder.name if path.stem.lower() == "study" else path.stem)
-    return from_tables(data, folder, str(path), function)
+    return from_tables(data, folder, str(path), function, cheap)
 
 
 def from_tables(
-    data: dict[str, Any], folder: Path, source: str, function: Callable[..., Any] | None
+    data: dict[str, Any],
+    folder: Path,
+    source: str,
+    function: Function | None,
+    cheap: Mapping[str, Function] | None = None,
 ) -> CheckedStudy:
     """A `function` is the simulator. To the database, its results come from outside."""
     with about(source):
@@ -49,6 +58,8 @@ def from_tables(
             raise InputError("simulator: give a callable as agent.run(..., simulator=function).")
         if function and isinstance(data.setdefault("farm", {}), dict):
             data["farm"].setdefault("kind", "external")
+        if cheap and isinstance(data.setdefault("cheap", {}), dict):
+            data["cheap"] = {name: {} for name in cheap} | data["cheap"]
         draft, later = Draft(data), Mistakes()
         draft.read_inputs(folder)
         draft.read_sweep(folder)
@@ -66,6 +77,9 @@ def from_tables(
             draft.mistakes.add(*(each for each in doubts.found if each.startswith("sweep")))
         draft.mistakes.check()
         notes = [*draft.remarks.notes, *doubts.found, *study.notes]
+        study = replace(study, functions=cheap or {})
+        for model in map(study.cheap, study.spec.cheap_names):
+            model.check_new()
         return replace(study, notes=notes, doubts=(*doubts.found, *study.doubts))
 
 

@@ -7,6 +7,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from agent.config.spec import StudySpec
+from agent.config.spec.cheap import CheapSpec
 from agent.config.spec.output import OutputSpec
 from agent.errors import SeveralErrors, suggest
 
@@ -73,10 +74,11 @@ def _where_it_belongs(place: list[str]) -> str:
     fields = StudySpec.model_fields
     tables = {name: _keys(field.annotation) for name, field in fields.items()}
     del tables["spelling"]
+    tables["cheap"] = []  # its keys are in a table for each model
     tables["solve"].remove("role")
     if len(place) > 2:
         inner = tables["correlation"] if place[0] == "correlation" else OutputSpec.model_fields
-        return suggest(place[-1], inner)
+        return suggest(place[-1], CheapSpec.model_fields if place[0] == "cheap" else inner)
     if place[0] == "solve" and place[-1] in ("beta", "reliability_index"):
         return "Give the target as a probability: an index of 4.75 is probability = 1e-6."
     if place[-1] in tables:

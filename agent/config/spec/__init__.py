@@ -12,8 +12,9 @@ from adapters.simulators.formats import as_written
 from agent.bounds.order import MOST_PATHS
 from agent.config.inputs.variables import inputs_of
 from agent.config.limits import MOST_RUNS, WALKERS
+from agent.config.spec.cheap import CheapSpec
 from agent.config.spec.farm import FarmSpec
-from agent.config.spec.fields import AnyCase, Probability, Table
+from agent.config.spec.fields import AnyCase, Probability, Table, Texts
 from agent.config.spec.simulator import SimulatorSpec
 from agent.config.spec.solve import SolveSpec
 from agent.config.spec.spelling import Spelling
@@ -95,6 +96,7 @@ class MethodSpec(Table):
     paths: int | None = Field(default=None, ge=2, le=MOST_PATHS)
     walkers: int | None = Field(default=None, ge=WALKERS[0], le=WALKERS[1])
     device: Annotated[str, AnyCase] = "auto"
+    indicators: Texts | None = None
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -125,6 +127,8 @@ class StudySpec(Table):
     farm: FarmSpec = FarmSpec()
     sweep: SweepSpec | None = None
     solve: SolveSpec | None = None
+    learn_from: Texts | None = None
+    cheap: dict[str, CheapSpec] | None = None
     spelling: Spelling | None = None  # ours, and no key of a study file
 
     @model_validator(mode="before")
@@ -172,6 +176,14 @@ class StudySpec(Table):
         tables = {"solve": self.solve, "sweep": self.sweep}
         given = {name: vars(table) for name, table in tables.items() if table}
         return Layout(inputs_of({"inputs": self.inputs, **given}))
+
+    @property
+    def cheap_names(self) -> list[str]:
+        return list(self.cheap or {})
+
+    @property
+    def source_names(self) -> list[str]:
+        return [*self.cheap_names, *(self.learn_from or [])]
 
     @property
     def is_shared(self) -> bool:

@@ -27,7 +27,9 @@ def why_crashes_stop(spec: StudySpec, runs: Sequence[RunRecord]) -> str | None:
 
 def crash_report(study: str, run: RunRecord) -> str:
     why = (run.error or "").rstrip(".")
-    return f"Run {run.number} crashed: {why}. See: agent logs {shlex.quote(study)} {run.number}"
+    study, _, source = study.partition("/")
+    logs = ["agent", "logs", study, str(run.number), *(["--source", source] if source else [])]
+    return f"Run {run.number} crashed: {why}. See: {shlex.join(logs)}"
 
 
 def _hopeless(runs: Sequence[RunRecord]) -> bool:

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from agent.problem.failure.expression import Values
 from agent.problem.failure.parts import Parts
 from agent.problem.inputs.marginal import Array
 from agent.problem.law import Point
@@ -22,6 +23,7 @@ class Evidence:
     # Of each run that answered, and each comparison: the entries that its margin is the least of.
     parts: Sequence[Sequence[Parts | None]] = ()
     cautions: Sequence[Caution] = ()  # about the runs themselves
+    outputs: Sequence[Values] = ()  # of each run that answered
 
     @property
     def taken(self) -> list[Point]:
@@ -37,12 +39,13 @@ class Evidence:
         """Without the crashed runs."""
         kept = [i for i, each in enumerate(self.margins) if not np.isnan(each).any()]
         points, margins = [self.points[i] for i in kept], [self.margins[i] for i in kept]
-        return Evidence(points, margins, parts=self.parts)
+        return Evidence(points, margins, parts=self.parts, outputs=self.outputs)
 
     def first(self, count: int) -> "Evidence":
         """As it was with so many points."""
         early = Evidence(self.points[:count], self.margins[:count])
-        return replace(early, parts=self.parts[: len(early.answered.points)])
+        answers = len(early.answered.points)
+        return replace(early, parts=self.parts[:answers], outputs=self.outputs[:answers])
 
     def awaiting(self, points: Sequence[Point]) -> "Evidence":
         """With these taken too."""

@@ -29,7 +29,7 @@ def evidence_from(question: Question, runs: Iterable[RunRecord]) -> Evidence:
             margins.append(unknown)
         else:
             pending.append(run.inputs)
-    evidence = Evidence(
-        points, margins, pending, len(scattered), parts, uneven_arrays(question, runs)
-    )
+    outputs = [run.outputs for run in runs if run.state == RunState.DONE]
+    uneven = uneven_arrays(question, runs)
+    evidence = Evidence(points, margins, pending, len(scattered), parts, uneven, outputs)
     return critical_margins(question, runs, evidence) if question.threshold else evidence

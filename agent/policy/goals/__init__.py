@@ -4,6 +4,7 @@ from agent.policy.goals.plain import Goal
 from agent.policy.goals.shared import SharedGoal
 from agent.policy.goals.solve import SolveGoal
 from agent.policy.snapshot import Snapshot
+from agent.policy.sources.related import with_sources
 from agent.policy.study import PlannedStudy
 
 __all__ = ["Goal", "goal_of"]
@@ -12,4 +13,4 @@ __all__ = ["Goal", "goal_of"]
 def goal_of(study: PlannedStudy, now: Snapshot) -> Goal:
     spec = study.question.spec
     kind = SolveGoal if spec.solve else SharedGoal if spec.is_shared and spec.points else Goal
-    return kind(study.at(now.focus), now)
+    return kind(with_sources(study.at(now.focus), now), now)

@@ -49,6 +49,11 @@ class Goal:
         """The one that the study's figures are about."""
         return self.base.pinned(self.point) if self.point else self.base
 
+    @property
+    def typical_case(self) -> Case:
+        """One whose doubt stands for the study's."""
+        return self.case
+
     def propose(self, count: int) -> tuple[list[Proposal], Focus | None]:
         return self.study.planner.propose_many(self.evidence, self.now.fit, count), None
 

@@ -15,7 +15,7 @@ from agent.bounds.quantile import QuantileBound, covering, quantile_bound, quant
 from agent.config.question import Question
 from agent.config.stop_rule import StopRule
 from agent.details import LOOSE, Details
-from agent.policy.bounding import about_fit, bound_of, to_record
+from agent.policy.bounding import about_fit, about_sources, bound_of, to_record
 from agent.policy.case import Case
 from agent.policy.explain import failure_points
 from agent.policy.setup import BOUNDING
@@ -54,7 +54,7 @@ class PointBounds:
             settled = rule.verdict(bound.lower, bound.upper) in (None, "undecided")
             settled = settled and bound.upper > LOOSE * noise * bound.estimate
         details = about_fit(case.fits, case.posterior.diagnostics)
-        details |= Details(stray_crashes=evidence.strays)
+        details |= Details(stray_crashes=evidence.strays, sources=about_sources(case))
         judged = replace(bound, details=_doubts(case, generator) | bound.details)
         warnings = cautions(case, judged, settled=settled)
         answers = len(evidence.answered.points)

@@ -13,6 +13,7 @@ from torch import Generator
 
 from agent import progress
 from agent.bounds.quantile import quantile_bound
+from agent.policy.case import Case
 from agent.policy.decisions import Finish
 from agent.policy.evidence.evidence import Evidence
 from agent.policy.focus import Focus, Ledger
@@ -47,6 +48,11 @@ class SharedGoal(Goal):
         points = self.study.question.spec.points
         return [{name: marginals[name].written(each[name]) for name in names} for each in points]
 
+    @property
+    def typical_case(self) -> Case:
+        doubts = self._ledger.doubts
+        return self.base.pinned(self.points[max(doubts, key=doubts.__getitem__, default=0)])
+
     def propose(self, count: int) -> tuple[list[Proposal], Focus | None]:
         if not self.can_learn:
             return self._design(count), None
@@ -54,7 +60,7 @@ class SharedGoal(Goal):
         ledger, generator = self._ledger, self._generator
         for _ in range(count):
             pending = [*self.evidence.pending, *(each.point for each in made)]
-            system = self._wary.believing(self.study.setup.law.locate(pending))
+            system = self._wary.believing(self.base.law.locate(pending))
             ledger, best = self._look(ledger, system, generator)
             made += self.propose_for(self.base.pinned(self.points[best]), made, 1)
         return made, ledger
@@ -129,7 +135,7 @@ class SharedGoal(Goal):
 
     def _doubt(self, k: int, system: System, generator: Generator) -> tuple[float, float]:
         """The logarithm of the ratio of a point's rough bounds: as far as it matters, and whole."""
-        law, rule = PinnedLaw(self.study.setup.law, self.points[k]), self.study.question.rule
+        law, rule = PinnedLaw(self.base.law, self.points[k]), self.study.question.rule
         sample = [populate(system, law, generator, SIZE, wide=len(self.evidence.taken) % 4 == 3)]
         rough = quantile_bound(system, sample, 0.9, generator, POINTS).bound
         upper = max(rough.upper, law.floor)

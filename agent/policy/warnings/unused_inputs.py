@@ -70,7 +70,7 @@ def unused_inputs(
                 proven.add(name)
         elif effect < NO_EFFECT:
             doubtful.add(name)
-    alone = replace(setup, condition=parse_condition("y < 0"), fixed=())
+    alone = replace(setup, condition=parse_condition("y < 0"), fixed=(), sources=())
     for output in done[0].outputs:  # a fit for each is dear, so only while there is doubt
         if doubtful and all(output in run.outputs for run in done):
             values = np.array([np.mean(run.outputs[output]) for run in done])
@@ -105,15 +105,15 @@ def _suspects(
 
 def _effects(setup: Setup, evidence: Evidence, previous: Fits | None) -> dict[str, float]:
     """How far the surrogates' means move when the runs swap their values of each input."""
-    x, found = setup.law.locate(evidence.points), dict.fromkeys(setup.law.marginals, 0.0)
-    comparisons = [each.system for each in Case.fitted(setup, evidence, previous).posterior.margins]
+    case, found = Case.fitted(setup, evidence, previous), dict.fromkeys(setup.law.marginals, 0.0)
+    x, comparisons = case.law.locate(evidence.points), [m.system for m in case.posterior.margins]
     for each, margins in zip(comparisons, evidence.table.T, strict=True):
         if np.ptp(margins) > 0:
             mean = each.predict(x)[0]
             for k, name in enumerate(found):
-                swapped = x.clone()
+                swapped = x[:, : len(found)].clone()
                 swapped[:, k] = _swapped(x[:, k])
-                moved = (each.predict(swapped)[0] - mean).std() / mean.std()
+                moved = (each.predict(case.law.extended(swapped))[0] - mean).std() / mean.std()
                 found[name] = max(found[name], float(moved))
     return found
 

@@ -95,7 +95,7 @@ class Density:
         by_planes = by_modes @ self.linear.T + by_actual @ self.colouring.T
         by_weights = by_modes.sum(1) @ self.terms.T - by_actual.sum(1) @ self.follows.T
         by_scales = bends.sub_(1).lerp_(by_weights * weights, free) @ prior.log_sizes[1].T
-        by_scales += (squares.sum(1) - PLANES) @ prior.log_spreads[1].T
+        by_scales += (squares - 1).flatten(1) @ prior.log_spreads[1].T
         by_bend = by_weights.mul_(sizes).sub_(bend).mul_(root)
         parts = [by_planes.flatten(1), by_bend, by_scales - scales, by_steepness - steepness]
         return Point(position, log_likelihood, log_likelihood + log_prior, torch.cat(parts, 1))

@@ -22,7 +22,7 @@ from agent.surrogate.latent.prior import Draws, Prior
 from agent.surrogate.latent.sampler import CHAINS, Chains, settled, tempered
 from agent.surrogate.observations import Observations
 from agent.surrogate.sampled import Batch, SampledModel
-from agent.surrogate.settings import ModelSettings
+from agent.surrogate.settings import UNLED, Leads, ModelSettings
 from agent.surrogate.system import System
 
 
@@ -39,23 +39,25 @@ class LatentFit(Fit):
     levels: Levels
     flat: bool  # whether some runs lie on a plateau
     doubt: float  # see `Tuning.mode_doubt`
+    leads: Leads = UNLED
 
     @classmethod
     def of(cls, runs: Observations, settings: ModelSettings, start: Refit) -> Self | None:
         if not (most := ceiling(runs, settings, start) if start.others else math.inf):
             return None
+        leads = settings.leads
         if isinstance(before := start.previous, LatentFit):
-            prior, old = Prior.of(runs.x.float(), units := before.units), start.old
+            prior, old = Prior.of(runs.x.float(), units := before.units, leads), start.old
             chains = before._chains(prior)
         else:
             units = settings.inputs.tails if settings.inputs else [1.0] * runs.x.shape[1]
-            prior, old = Prior.of(runs.x.float(), units), torch.zeros_like(start.old)
+            prior, old = Prior.of(runs.x.float(), units, leads), torch.zeros_like(start.old)
             chains = Chains(prior.draw(CHAINS, _generator(runs, 1)))
         chains = tempered(chains, densities(prior, runs, old), _generator(runs, 0))
         means = prior.functions(chains.draws)(runs.x.float()).mean(0)
         levels, flat = Levels.of(runs.values, means.double()), bool(on_plateau(runs).any())
         draws, doubt = [*map(_packed, chains.draws)], settings.tuning.mode_doubt
-        fit = cls(draws, chains.step, chains.mixed, units, levels, flat, doubt)
+        fit = cls(draws, chains.step, chains.mixed, units, levels, flat, doubt, leads)
         if most < math.inf and start.thorough and settings.inputs:
             return fit if settings.inputs.rough_bound(fit.system(runs))[1] < most else None
         return fit
@@ -63,13 +65,13 @@ class LatentFit(Fit):
     def system(self, runs: Observations) -> System:
         @cache
         def sample(count: int) -> Batch:
-            found = [self._chains(prior := Prior.of(runs.x.float(), self.units))]
+            found = [self._chains(prior := Prior.of(runs.x.float(), self.units, self.leads))]
             while CHAINS * len(found) < count:
                 density = densities(prior, runs, runs.values.isfinite())(1.0)
                 found.append(settled(found[-1], density, _generator(runs, len(found))))
             parts = zip(*(each.draws for each in found), strict=True)
             draws = Draws(*(torch.cat(each).double() for each in parts))
-            prior, draws = Prior.of(runs.x, self.units), _doubted(draws, self.doubt)
+            prior, draws = Prior.of(runs.x, self.units, self.leads), _doubted(draws, self.doubt)
             return Batch(prior.functions(draws), prior.paths(draws))
 
         y = sample(1).together(runs.x).mean(0).abs().copysign(runs.values)
@@ -104,12 +106,15 @@ class LatentFit(Fit):
             "levels": [list(self.levels.margins), list(self.levels.latent), self.levels.slack],
             "flat": self.flat,
             "doubt": self.doubt,
+            "leads": [list(self.leads.columns), self.leads.explored, self.leads.by_signs],
         }
 
     @classmethod
     def from_data(cls, data: Data) -> Self:
         chains = data["draws"], data["step"], data["mixed"]
-        return cls(*chains, data["units"], Levels(*data["levels"]), data["flat"], data["doubt"])
+        columns, *about = data["leads"]
+        rest = data["flat"], data["doubt"], Leads(tuple(columns), *about)
+        return cls(*chains, data["units"], Levels(*data["levels"]), *rest)
 
     def _chains(self, prior: Prior) -> Chains:
         planes, *others = (_unpacked(each, prior.centres) for each in self.draws)

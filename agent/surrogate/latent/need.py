@@ -27,9 +27,12 @@ def ceiling(runs: Observations, settings: ModelSettings, start: Refit) -> float:
     """It takes over if its own rough bound is under this: 0 for never, and infinity for always."""
     (count, dimension), smooth, tuning = runs.x.shape, start.others[0], settings.tuning
     assert isinstance(smooth, KrigingFit), "it comes first"
+    dimension -= len(settings.covariates)
     failed, several = int((runs.values < 0).sum()), dimension >= SEVERAL_INPUTS
     if dimension > MANY_INPUTS or failed == count or not settings.inputs:
         return 0
+    if settings.leads.by_signs:
+        return math.inf
     if _mostly_flat(runs) and (several or not smooth.clipped):
         return math.inf  # too few values vary for any model of them
     due = start.previous or (start.thorough and count <= tuning.search_runs)

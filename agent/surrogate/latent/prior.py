@@ -2,6 +2,8 @@
 
 It is about the distance to the limit state, in the surrogate's coordinates. The first plane is
 always there. Each of the others is a further mode of failure, which may be absent.
+
+Where covariates lead, each of the first planes is about one of them, and the bend is small.
 """
 
 import math
@@ -15,10 +17,15 @@ from torch import Generator, Tensor
 
 from agent.surrogate.protocol import Paths
 from agent.surrogate.sampled import Functions
+from agent.surrogate.settings import UNLED, Leads
 
 PLANES = 6
 # A beta law of the chance of each further mode. So the more are found, the more are suspected.
 PRESENT = (0.6, 1.5)
+LACKING = (0.3, 2.7)  # the same for a mode that the runs of a related model have not found
+# Of the logarithm of what a covariate leaves to the other slopes and to the bend, as a share of
+# their usual sizes: its mean and standard deviation.
+CHANGE = (-1.4, 0.9)
 DISTANCE = (3.5, 1.7)  # of the first plane from the medians: its mean and standard deviation
 FARTHER = (1.7, 1.3)  # the same for what a further mode adds to that
 SHARED = 0.45  # the correlation of its slopes with the first's: modes share their causes
@@ -60,9 +67,11 @@ class Prior:
     log_spreads: tuple[Tensor, Tensor]  # the same for the planes, about their means
     centres: Tensor  # (planes, 1 + d): those means, with the next times the first plane
     inherited: Tensor
+    certain: int  # so many planes are always there
+    presence: tuple[float, float]  # of the others
 
     @classmethod
-    def of(cls, like: Tensor, units: Sequence[float]) -> Self:
+    def of(cls, like: Tensor, units: Sequence[float], leads: Leads = UNLED) -> Self:
         """For coordinates like these, (n, d)."""
         d = like.shape[1]
         pairs = np.array(np.triu_indices(d) if d <= MOST_PAIRED else np.diag_indices(d))
@@ -82,13 +91,22 @@ class Prior:
         sizes = means[parts] + np.log(shares) / 2 - RELEVANCE**2 * inputs.sum(0)
         by_scales = np.vstack([RELEVANCE * inputs, np.diag(stds)[:, parts]])
 
-        further = np.arange(PLANES)[:, None] > 0
+        certain = max(1, len(leads.columns))
+        further = np.arange(PLANES)[:, None] >= certain
 
         def by_plane(first: tuple[float, float], other: tuple[float, float]) -> np.ndarray:
             return np.repeat(np.where(further, other, first), [1, d], axis=1)
 
         slope = math.exp(-(RELEVANCE**2)) / math.sqrt(d)
         spreads = by_plane((DISTANCE[1], slope), (FARTHER[1], slope * math.sqrt(1 - SHARED**2)))
+        centres, log_spreads = by_plane((DISTANCE[0], 0), (FARTHER[0], 0)), np.log(spreads)
+        by_inputs = np.tile(np.pad(RELEVANCE * own, ((0, len(stds)), (1, 0))), PLANES)
+        if leads.columns:  # one more scale, for the change
+            led = by_plane((0, 1), (0, 0))
+            centres[np.arange(certain), np.add(leads.columns, 1)] = 1
+            sizes, log_spreads = sizes + CHANGE[0], log_spreads + CHANGE[0] * led
+            by_scales = np.vstack([by_scales, np.full(len(sizes), CHANGE[1])])
+            by_inputs = np.vstack([by_inputs, CHANGE[1] * led.ravel()])
         new = like.new_tensor
         return cls(
             new(units),
@@ -96,9 +114,11 @@ class Prior:
             new(frequencies),
             new(phases),
             (new(sizes), new(by_scales)),
-            (new(np.log(spreads)), new(np.pad(RELEVANCE * own, ((0, len(stds)), (1, 0))))),
-            new(by_plane((DISTANCE[0], 0), (FARTHER[0], 0))),
+            (new(log_spreads), new(by_inputs)),
+            new(centres),
             new(by_plane((0, 0), (1, SHARED))),
+            certain,
+            LACKING if leads.explored else PRESENT,
         )
 
     def terms(self, x: Tensor) -> Tensor:
@@ -111,7 +131,9 @@ class Prior:
         return torch.addmm(self.log_sizes[0], scales, self.log_sizes[1]).exp()
 
     def spreads(self, scales: Tensor) -> Tensor:
-        return (self.log_spreads[0] + (scales @ self.log_spreads[1])[:, None]).exp()
+        return (
+            self.log_spreads[0] + (scales @ self.log_spreads[1]).unflatten(1, (PLANES, -1))
+        ).exp()
 
     def draw(self, count: int, generator: Generator) -> Draws:
         shapes = self.centres.shape, self.log_sizes[0].shape, self.log_sizes[1].shape[:1], [PLANES]
@@ -120,13 +142,13 @@ class Prior:
         )
         planes = self.centres + self.spreads(scales) * planes
         draws = Draws(planes, bend, scales, steepness, torch.zeros_like(steepness))
-        draws.present[:, 0] = 1
-        for mode in range(1, PLANES):
-            draws = self.redrawn(draws, mode, generator, mode - 1)
+        draws.present[:, : self.certain] = 1
+        for mode in range(self.certain, PLANES):
+            draws = self.redrawn(draws, mode, generator, mode - self.certain)
         return draws
 
     def redrawn(
-        self, draws: Draws, mode: int, generator: Generator, others: int = PLANES - 2
+        self, draws: Draws, mode: int, generator: Generator, others: int | None = None
     ) -> Draws:
         """With a new draw of that further mode, given so many `others` and all the rest."""
         planes, steepness, present = (
@@ -135,8 +157,9 @@ class Prior:
         planes[:, mode].normal_(generator=generator).mul_(self.spreads(draws.scales)[:, mode])
         planes[:, mode] += self.centres[mode] + self.inherited[mode] * planes[:, 0]
         steepness[:, mode].normal_(generator=generator)
-        found = present[:, 1:].sum(1) - present[:, mode]
-        chance = (PRESENT[0] + found) / (sum(PRESENT) + others)
+        found = present[:, self.certain :].sum(1) - present[:, mode]
+        others = PLANES - 1 - self.certain if others is None else others
+        chance = (self.presence[0] + found) / (sum(self.presence) + others)
         present[:, mode] = torch.bernoulli(chance, generator=generator)
         return draws._replace(planes=planes, steepness=steepness, present=present)
 

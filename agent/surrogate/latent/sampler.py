@@ -97,7 +97,7 @@ def _with_other_modes(
     density: Density, draws: Draws, log_likelihood: Tensor, generator: Generator
 ) -> Draws:
     """A mode that no run has felt is drawn anew, or comes or goes."""
-    for mode in range(1, PLANES):
+    for mode in range(density.prior.certain, PLANES):
         others = density.prior.redrawn(draws, mode, generator)
         theirs = density.at(others).log_likelihood
         kept = _accepted(theirs - log_likelihood, generator)

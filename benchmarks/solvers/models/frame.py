@@ -11,7 +11,9 @@ STOREYS, HEIGHT, GRAVITY, STEP = (1, 2, 3), 3.2, 9.81, 0.02
 MOTION = np.loadtxt(Path(__file__).with_name("motion.txt")).tolist()
 
 
-def run(pga: float, zeta: float, hardening: float, **storeys: float) -> list[float]:
+def run(
+    pga: float, zeta: float, hardening: float, stride: int = 1, **storeys: float
+) -> list[float]:
     """Each storey's peak drift ratio. Storey 1 has mass `m1`, stiffness `k1` and strength `fy1`."""
     ops.wipe()
     ops.model("basic", "-ndm", 1, "-ndf", 1)
@@ -30,11 +32,11 @@ def run(pga: float, zeta: float, hardening: float, **storeys: float) -> list[flo
     ops.rayleigh(damping * first * second, 0.0, damping, 0.0)
     ops.timeSeries("Path", 1, "-dt", STEP, "-values", *MOTION, "-factor", GRAVITY * pga)
     ops.pattern("UniformExcitation", 1, 1, "-accel", 1)
-    drifts = np.diff(_shake(), axis=1, prepend=0)
+    drifts = np.diff(_shake(stride), axis=1, prepend=0)
     return (abs(drifts).max(0) / HEIGHT).tolist()
 
 
-def _shake() -> list[list[float]]:
+def _shake(stride: int) -> list[list[float]]:
     """The floors' displacements at each step."""
     ops.wipeAnalysis()
     ops.constraints("Plain")
@@ -45,8 +47,8 @@ def _shake() -> list[list[float]]:
     ops.integrator("Newmark", 0.5, 0.25)
     ops.analysis("Transient")
     history = []
-    for _ in MOTION:
-        if ops.analyze(1, STEP):
+    for _ in MOTION[::stride]:
+        if ops.analyze(1, stride * STEP):
             raise NoConvergence
         history.append([ops.nodeDisp(i, 1) for i in STOREYS])
     return history

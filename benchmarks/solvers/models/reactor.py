@@ -23,16 +23,18 @@ def run(
     capacity: float,
     film: float,
     fouling: float,
+    order: int = 2,
 ) -> list[float]:
-    """The peak temperature, in K."""
+    """The peak temperature, in K. Of `order` 0, the reactant does not run low until it is gone."""
     cooling = 8 / (1 / film + fouling) / capacity  # with 8 m² of jacket for each m³
     rise = heat * concentration / capacity
 
     def change(state: list[float], _: float) -> list[float]:
         left, temperature, peak = state
         speed = rate * concentration * math.exp(activation * (1 / REFERENCE - 1 / temperature))
-        warming = rise * speed * left**2 - cooling * (temperature - coolant)
-        return [-speed * left**2, warming, max(warming, 0) * (temperature > peak - 0.01)]
+        speed *= left**2 if order else min(1, 20 * left)
+        warming = rise * speed - cooling * (temperature - coolant)
+        return [-speed, warming, max(warming, 0) * (temperature > peak - 0.01)]
 
     states, about = odeint(change, [1, charge, charge], TIMES, rtol=1e-6, full_output=True)
     if about["message"] != "Integration successful.":

@@ -35,3 +35,24 @@ def run(
     cleared = odeint(change, start, [0, clearing], (residual * most,))[-1]
     times = np.linspace(0, WATCHED, 240)
     return [float(odeint(change, cleared, times, (most / weakened,))[:, 0].max())]
+
+
+def indicators(
+    power: float,
+    emf: float,
+    voltage: float,
+    inertia: float,
+    reactance: float,
+    weakened: float,
+    residual: float,
+    clearing: float,
+    **_: float,
+) -> list[float]:
+    """The accelerating area less the decelerating one, by the equal-area criterion."""
+    most = emf * voltage / reactance
+    start, after = math.asin(min(power / most, 1)), most / weakened
+    pull = power - residual * most * math.sin(start)
+    cleared = start + RATED * pull * clearing**2 / (4 * inertia)
+    last = math.pi - math.asin(min(power / after, 1))
+    area = after * (math.cos(cleared) - math.cos(last)) - power * (last - cleared)
+    return [pull * (cleared - start) - area]

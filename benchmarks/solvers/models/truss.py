@@ -19,6 +19,16 @@ BARS = {
 
 def run(tip: float, middle: float, pull: float, modulus: float, **bars: float) -> list[float]:
     """The largest plastic strain of each kind of bar, which has an `_area` and a `_yield`."""
+    return [
+        max(each, 0) / modulus * (1 / HARDENING - 1)
+        for each in indicators(tip, middle, pull, modulus, **bars)
+    ]
+
+
+def indicators(
+    tip: float, middle: float, pull: float, modulus: float, **bars: float
+) -> list[float]:
+    """By how much the largest stress in each kind of bar exceeds its yield stress."""
     ops.wipe()
     ops.model("basic", "-ndm", 2, "-ndf", 2)
     for node, (x, y) in NODES.items():
@@ -45,6 +55,5 @@ def run(tip: float, middle: float, pull: float, modulus: float, **bars: float) -
     found = []
     for material, (kind, ends) in enumerate(BARS.items(), 1):
         force = max(abs(ops.basicForce(10 * material + k)[0]) for k in range(len(ends)))
-        excess = max(force / bars[f"{kind}_area"] - bars[f"{kind}_yield"], 0)
-        found.append(excess / modulus * (1 / HARDENING - 1))
+        found.append(force / bars[f"{kind}_area"] - bars[f"{kind}_yield"])
     return found
