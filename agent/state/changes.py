@@ -16,7 +16,7 @@ from storage.records import Data, Definition, StudyRecord
 from storage.states import BINDING, RunState, StudyState
 
 # The stored points were drawn for these.
-DESIGN = ("inputs.", "correlation.", "seed.", "budget.initial.", "sweep.", "solve.")
+DESIGN = ("inputs.", "correlation.", "seed.", "budget.initial.", "sweep.", "solve.", "design.")
 # The stored outputs and bounds mean something only for these.
 QUESTION = ("simulator.", "failure.")
 # These say what the stored runs mean, and are applied to them anew.
@@ -27,7 +27,20 @@ JUDGING = (
     "simulator.harmless.",
 )
 # These change what is asked of the stored runs.
-ASKING = ("sweep.limits.", "solve.range.", "solve.probability.")
+ASKING = (
+    "period.",
+    "sweep.limits.",
+    "sweep.reliability_index.",
+    "solve.range.",
+    "solve.probability.",
+    "solve.return_period.",
+    "solve.reliability_index.",
+    "design.probability.",
+    "design.return_period.",
+    "design.reliability_index.",
+    "design.minimise.",
+    "design.require.",
+)
 CHANGEABLE = ("simulator.timeout.", "simulator.retries.", "simulator.version.", *ASKING, *JUDGING)
 # A finished study has work to do again if one of these changes.
 REOPENING = ("budget.runs.", "method.", "stop.", "cheap.", "learn_from.", *ASKING, *JUDGING)
