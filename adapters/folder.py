@@ -9,10 +9,14 @@
 .job/disk_full        is there while the job, or a model with its answer, waits for room
 .job/left_running     the simulator has ended, and the job waits for its children
 .job/lock             held by a job that has no scheduler, while it lives
-.job/call.json        what a Python model or a UM-Bridge server is asked
+.job/call.json        what a Python model, an FMU or a UM-Bridge server is asked
 .job/returned.json    what it answered
 .job/raised           the exception of a Python model
 .job/loaded.json      the modules that it read once, at its start
+.job/fmu/             the FMU, unpacked while it runs
+.job/version.json     the command that prints the solver's version
+.job/version          what that printed
+.job/no_version       why it could not
 .job/outdated         the simulator has been mended since, so a late answer will not do
 .job/log              the job's own errors, and what a scheduler says to it
 .job/arrays           the job arrays that it was submitted in

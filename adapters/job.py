@@ -18,6 +18,7 @@ from contextlib import suppress
 PR_SET_PDEATHSIG, PR_SET_CHILD_SUBREAPER = 1, 36
 DISK_TRIES = 3600  # beats for which a disk may fail, unless it is only full
 BEAT = 1.0  # seconds
+VERSION_SECONDS, VERSION_BYTES = 60, 1 << 16  # at most, for the command that prints a version
 CHEAP = 60.0  # seconds of work that are repeated on a mere doubt
 LIMITS = (signal.SIGUSR1, signal.SIGUSR2, signal.SIGXCPU)  # as LSF and Grid Engine announce them
 STOPS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP, *LIMITS)
@@ -167,6 +168,8 @@ def main(folder: str, *flags: str) -> None:
         return
     patiently(".", lambda: _write(".job/claim/pid", f"{os.getpid()}\n"))
     flush(".job")
+    if os.path.exists(".job/version.json") and not os.path.exists(".job/cancel"):
+        note_version()
     started = time.time()
     watch = Watch(command.get("digests", {}), command.get("stamps", {}))
     places = {folder} | set(filter(os.path.isdir, map(os.path.dirname, watch.stamps)))
@@ -179,6 +182,40 @@ def main(folder: str, *flags: str) -> None:
     signal.setitimer(signal.ITIMER_REAL, BEAT, BEAT)
     publish(".", {**outcome, **times})
     signal.setitimer(signal.ITIMER_REAL, 0)
+
+
+def note_version() -> None:
+    """Whatever goes wrong here, the run is still made."""
+    before = dict(files_in("."))
+    with suppress(OSError, ValueError), open(".job/version.json", encoding="utf-8") as file:
+        trouble = _print_version(json.load(file))
+        if trouble:
+            _write(".job/no_version", trouble)
+    for name, _ in files_in("."):
+        if name not in before and not name.startswith(".job/"):  # it must not pass for a result
+            with suppress(OSError):
+                os.remove(name)
+
+
+def _print_version(argv: "list[str]") -> str:
+    """Returns what went wrong. The exit status says nothing: that of `ccx -v` is 201."""
+    try:
+        process = start(argv, ".job/version", ".job/version")
+    except OSError as error:
+        return f"cannot start {argv[0]}: {error.strerror}"
+    began = time.monotonic()
+    try:
+        while not os.waitpid(process, os.WNOHANG)[0]:
+            waited = time.monotonic() - began
+            if waited > VERSION_SECONDS or os.path.exists(".job/cancel"):
+                return f"it had not ended after {waited:.0f} s"
+            if os.path.getsize(".job/version") > VERSION_BYTES:
+                return "it went on printing"
+            beat()
+            time.sleep(min(0.002 + waited / 4, BEAT))
+    finally:
+        kill_tree(process)  # what it left running would be taken for the solver's
+    return ""
 
 
 def run(argv: "list[str]", timeout: "float | None", watch: Watch) -> "dict[str, object]":
@@ -269,7 +306,7 @@ def await_children(failed: bool) -> "dict[str, object]":
     return {}
 
 
-def start(argv: "list[str]") -> int:
+def start(argv: "list[str]", stdout: str = ".job/stdout", stderr: str = ".job/stderr") -> int:
     """The process id of the solver, which leads a process group of its own."""
     prctl = _prctl()
     prctl(PR_SET_CHILD_SUBREAPER, 1)  # a helper that the solver detaches stays our descendant
@@ -286,9 +323,11 @@ def start(argv: "list[str]") -> int:
         prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
         for ignored in (signal.SIGPIPE, signal.SIGXFSZ):
             signal.signal(ignored, signal.SIG_DFL)
-        for target, name in enumerate([os.devnull, ".job/stdout", ".job/stderr"]):
+        for target, name in enumerate([os.devnull, stdout, stderr]):
             flags = os.O_WRONLY | os.O_CREAT | os.O_TRUNC if target else os.O_RDONLY
             os.dup2(os.open(name, flags, 0o666), target)
+        if stderr == stdout:
+            os.dup2(1, 2)
         os.closerange(3, writing)  # the lock of a local job must die with the job
         os.closerange(writing + 1, 65536)
         os.execvpe(argv[0], argv, {**environment(), "PWD": os.getcwd()})

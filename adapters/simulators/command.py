@@ -14,6 +14,7 @@ from adapters.simulators.inputs import Inputs
 from adapters.simulators.outputs import Output, reading
 from adapters.simulators.provenance import RowsRead
 from adapters.simulators.template import render
+from adapters.simulators.version import ask_version
 from adapters.text import encode, read_text
 
 
@@ -31,10 +32,12 @@ class CommandSimulator:
     files: Sequence[str]
     outputs: Sequence[Output]
     points: bool = True  # whole reals are written with a decimal point
+    version: Sequence[str] = ()
 
     def fill(self, folder: RunFolder, values: Inputs, run: int) -> list[str]:
         known = {**values, "study_dir": str(self.study_dir)}
         copy_files(self.files, self.study_dir, folder)
+        ask_version(folder, self.version)
         for output in self.outputs:
             # A result left from a run by hand must not pass for a new one.
             for path in output.paths(folder.path):

@@ -62,16 +62,20 @@ class Ending:
     phrases: dict[str, list[str]] = field(default_factory=dict)  # likewise, of all the last lines
     tables: dict[str, TableEnd] = field(default_factory=dict)  # by output
     excuses: list[str] = field(default_factory=list)  # last lines that the user calls harmless
+    version: str | None = None  # what simulator.version printed
+    no_version: str | None = None  # or why it gave none
 
     def to_text(self) -> str:
-        return json.dumps(asdict(self), separators=(",", ":"))
+        data = {key: value for key, value in asdict(self).items() if value is not None}
+        return json.dumps(data, separators=(",", ":"))
 
     @classmethod
     def from_text(cls, text: str) -> Self:
         data = json.loads(text)
         closing = {name: [ClosingLine(*x) for x in each] for name, each in data["closing"].items()}
         tables = {name: TableEnd(*each) for name, each in data["tables"].items()}
-        return cls(closing, data["phrases"], tables, data["excuses"])
+        version = data.get("version"), data.get("no_version")
+        return cls(closing, data["phrases"], tables, data["excuses"], *version)
 
 
 def ending_of(

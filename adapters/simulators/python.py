@@ -11,6 +11,7 @@ from adapters.simulators import Missing
 from adapters.simulators.files import copy_files
 from adapters.simulators.inputs import Inputs
 from adapters.simulators.outputs import as_array, finite
+from adapters.simulators.version import ask_version
 
 CALLER = Path(__file__).with_name("python_call.py")
 
@@ -22,9 +23,11 @@ class PythonSimulator:
     study_dir: Path
     interpreter: str
     files: Sequence[str] = ()
+    version: Sequence[str] = ()
 
     def fill(self, folder: RunFolder, values: Inputs, run: int) -> list[str]:
         copy_files(self.files, self.study_dir, folder)
+        ask_version(folder, self.version)
         call = {
             "source": self.source,
             "function": self.function,
@@ -43,10 +46,10 @@ def read_returned(folder: RunFolder, function: str) -> Outputs:
         returned = json.loads(folder.own("returned.json").read_bytes())
     except (FileNotFoundError, ValueError):
         raise Missing(f"the process ended before {function} returned") from None
-    return {name: _output(value, f'the output "{name}"') for name, value in returned.items()}
+    return {name: as_output(value, f'the output "{name}"') for name, value in returned.items()}
 
 
-def _output(value: object, where: str) -> Value:
+def as_output(value: object, where: str) -> Value:
     if not isinstance(value, list):
         return finite(value, where)
     return as_array((finite(each, f"entry {i} of {where}") for i, each in enumerate(value)), where)

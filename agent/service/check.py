@@ -57,6 +57,7 @@ class Trial:
     fails: bool
     seconds: float
     require: str | None  # a line for the study file, by which a run that stops early would crash
+    solver_version: str | None = None  # what simulator.version printed
 
 
 def summarise(study: CheckedStudy) -> dict[str, InputSummary]:
@@ -157,7 +158,13 @@ def _try_in(folder: RunFolder, study: CheckedStudy, tell: Callable[[str], None])
     margin = min(study.condition.logic.by_cut(margins, max))
     each = {mode.text: value for mode, value in zip(study.condition.modes, margins, strict=True)}
     seconds = outcome.finished - outcome.started
-    advised = end.ending and not study.spec.simulator.require
-    require = suggested_require(Ending.from_text(end.ending or "")) if advised else None
+    ending = Ending.from_text(end.ending) if end.ending else Ending()
+    require = None if study.spec.simulator.require else suggested_require(ending)
+    if ending.version:
+        tell(f"simulator.version printed: {ending.version}")
+    elif ending.no_version:
+        tell(f"simulator.version gave no version: {ending.no_version}.")
     fails = study.condition.fails(margins)
-    return Trial(listed(outputs), origins, rows, margin, each, fails, seconds, require)
+    return Trial(
+        listed(outputs), origins, rows, margin, each, fails, seconds, require, ending.version
+    )

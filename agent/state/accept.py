@@ -17,6 +17,7 @@ from adapters.simulators.command import Tabled
 from adapters.simulators.endings import Ending, ending_of
 from adapters.simulators.logs import logs_of
 from adapters.simulators.messages import Messages
+from adapters.simulators.version import version_in
 from agent.config.definition import CheckedStudy
 from agent.config.question import Question
 from storage.records import RunRecord, Settlement
@@ -78,6 +79,8 @@ def answer_in(study: CheckedStudy, folder: RunFolder, outcome: Outcome) -> Answe
         return Fault(cut)
     tables = outputs.ends if isinstance(outputs, Tabled) else {}
     ending = ending_of(logs_of(folder, outcome, rules.read), tables, rules.is_harmless)
+    version, no_version = version_in(folder)
+    ending = replace(ending, version=version, no_version=no_version)
     return Screened(outputs, rules.screen(folder, outcome), ending)
 
 

@@ -33,18 +33,22 @@ def about_short_runs(stored: Mapping[str, Sequence[int]]) -> Iterator[Caution]:
     if not (short := _unexcused({run for each in found for run in each.runs}, endings)):
         return
     best = max(found, key=lambda x: (len(x.runs & short), bool(x.require), x.is_sure))
-    named = ", ".join(map(str, sorted(short)[:NAMED_RUNS])) + ", ..." * (len(short) > NAMED_RUNS)
     fix = "To make such a run a crash, have the solver print a line once it is done, and add that"
     fix += " to simulator.require."
     if best.require:
         fix = f"To make such a run a crash, add this under [simulator]:\n{best.require}\n"
     yield Caution(
         "short_runs",
-        f"{len(short)} of the runs that count as done may have stopped early (run"
-        f"{'s' * (len(short) > 1)} {named}): {best.how}. The bound may be too low.\n{fix}"
+        f"{len(short)} of the runs that count as done may have stopped early "
+        f"({named_runs(sorted(short))}): {best.how}. The bound may be too low.\n{fix}"
         f"{'' if best.require else ' '}Then run the study again: that applies to the stored runs. "
         "If they are meant to end early, add the last line that they print to simulator.harmless.",
     )
+
+
+def named_runs(runs: Sequence[int]) -> str:
+    named = ", ".join(map(str, runs[:NAMED_RUNS])) + ", ..." * (len(runs) > NAMED_RUNS)
+    return f"run{'s' * (len(runs) > 1)} {named}"
 
 
 def _unexcused(short: set[int], endings: Mapping[int, Ending]) -> set[int]:

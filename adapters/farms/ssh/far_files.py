@@ -18,7 +18,7 @@ from adapters import job
 PIECE = 1 << 20  # bytes of a file in one message: a few seconds on the slowest link worth using
 SMALL = 1 << 16  # bytes of a file that travels within another message
 LOG_BYTES = 1 << 14
-NO_RESULT = re.compile(r"/\.job/(command\.json|call\.json|outcome\.\w+|log|lock|cancel)$")
+NO_RESULT = re.compile(r"/\.job/((command|call|version)\.json|outcome\.\w+|log|lock|cancel)$")
 
 
 def pack(data: bytes) -> str:

@@ -24,8 +24,8 @@ from adapters.farms.ssh.far_files import SMALL, pack
 from adapters.folder import RunFolder
 
 OURS = Path(job.__file__).parent
-SCRIPTS = ["job.py", "simulators/python_call.py", "simulators/umbridge_call.py"]
-ORDERS = [".job/command.json", ".job/call.json"]
+SCRIPTS = ["job.py", *(f"simulators/{kind}_call.py" for kind in ("python", "umbridge", "fmu"))]
+ORDERS = [".job/command.json", ".job/call.json", ".job/version.json"]
 SPECIAL = re.compile(r"[^\w@%+=:,./~-]")  # to a shell
 SHELL = r"(^|[/ .])(ba|da|k|t?c|z)?sh\b"
 
@@ -74,9 +74,10 @@ class Packing:
         command = own[".job/command.json"]
         ours = {str(OURS / name): f"{self._scripts}/{name}" for name in SCRIPTS}
         ours[sys.executable] = self._python
-        words = [os.fsencode(word) for word in command["argv"] if word not in ours]
+        both = [*command["argv"], *own.get(".job/version.json", [])]
+        words = [os.fsencode(word) for word in both if word not in ours]
         named = _named(parcel.study_dir, [*words, *texts.values()])
-        if SPECIAL.search(self._workdir) and _shell_reads(parcel.study_dir, command["argv"], texts):
+        if SPECIAL.search(self._workdir) and _shell_reads(parcel.study_dir, both, texts):
             raise FarmRefusal(
                 f"A shell of the simulator would misread {self._workdir} in place of "
                 "{{study_dir}}. Give a farm.remote_workdir without spaces or punctuation."

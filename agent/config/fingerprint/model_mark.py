@@ -72,7 +72,7 @@ def mark_of(study: StudyRecord) -> ModelMark:
         solve = tables.get("solve", {})
         withheld = {solve.get("variable")} if solve.get("role") != "size" else set()
         facts.append(sorted({*tables["inputs"], *variables} - withheld))
-    read = simulator["outputs"] if "command" in simulator else {}
+    read = simulator["outputs"] if simulator.keys() & {"command", "fmu"} else {}
     outputs = {name: _digest(_how_read(each))[:6] for name, each in read.items()}
     name = re.sub(r"[^\w.:+-]", "", program).lstrip("+-")
     return ModelMark(name, _digest(facts) if facts else "", outputs, constants)
@@ -96,6 +96,8 @@ def _simulator(study: StudyRecord) -> tuple[str, list[object]]:
         line = command if isinstance(command, str) else " ".join(command)
         words = line.replace(f"{study.folder}/", "{{study_dir}}/").split()
         return Path(words[0]).name, [words, files, keys.get("responses")]
+    if fmu := keys.get("fmu"):
+        return Path(fmu).name, [files, keys.get("stop_time"), keys.get("output_interval")]
     if keys.get("umbridge"):
         return "umbridge", [keys.get(key) for key in ("umbridge", "model", "config", "responses")]
     return OUTSIDE, []

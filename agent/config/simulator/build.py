@@ -2,6 +2,7 @@
 
 import re
 import sys
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -14,6 +15,7 @@ from adapters.simulators.template import placeholders, render
 from adapters.simulators.umbridge import UmbridgeSimulator
 from adapters.text import read_text
 from agent.config.fingerprint.files import files_in
+from agent.config.simulator.fmu import build_fmu
 from agent.config.simulator.outputs import build_outputs
 from agent.config.simulator.programs import (
     all_existing,
@@ -26,6 +28,7 @@ from agent.config.simulator.programs import (
 )
 from agent.config.simulator.python_source import check_function, module_file
 from agent.config.simulator.scripts import is_file, is_script, with_callees
+from agent.config.simulator.version import version_command
 from agent.config.spec.simulator import SimulatorSpec
 from agent.config.templates.fixed_columns import solvers_of
 from agent.config.templates.includes import includes_of
@@ -54,9 +57,17 @@ class Built:
 
 
 def build_simulator(
-    spec: SimulatorSpec, folder: Path, example: Inputs, here: bool, points: bool
+    spec: SimulatorSpec,
+    folder: Path,
+    example: Inputs,
+    here: bool,
+    points: bool,
+    elsewhere: Collection[str] = (),
 ) -> Built:
-    """`example` has a value for every input. Unless it runs `here`, its programs may be absent."""
+    """`example` has a value for every input. Unless it runs `here`, its programs may be absent.
+    `elsewhere` are the inputs that the failure condition or another input uses."""
+    if spec.fmu is not None:
+        return _fmu(spec, folder, example, here, elsewhere)
     if spec.python is not None:
         return _python(spec, folder, set(example), here)
     if spec.umbridge is not None:
@@ -85,6 +96,27 @@ def _url(url: str) -> str:
     return url
 
 
+def _version(spec: SimulatorSpec, folder: Path, here: bool, mistakes: Mistakes) -> list[str]:
+    with mistakes.about("simulator.version"):
+        return version_command(spec, folder, here)
+    return []
+
+
+def _fmu(
+    spec: SimulatorSpec, folder: Path, example: Inputs, here: bool, elsewhere: Collection[str]
+) -> Built:
+    mistakes = Mistakes()
+    with mistakes.about():
+        unit = build_fmu(spec, folder, example, here, elsewhere)
+    files = list(all_existing(folder, spec.files, "files", mistakes).values())
+    with mistakes.about():
+        places_of(spec.files)
+    version = _version(spec, folder, here, mistakes)
+    mistakes.check()
+    simulator, uses = replace(unit, version=version), set(unit.parameters)
+    return Built(simulator, uses, [], [unit.path, *files], left_out(files), [unit.path])
+
+
 def _python(spec: SimulatorSpec, folder: Path, inputs: set[str], here: bool) -> Built:
     mistakes, program, path = Mistakes(), sys.executable, None
     source, _, function = (spec.python or "").rpartition(":")
@@ -103,9 +135,10 @@ def _python(spec: SimulatorSpec, folder: Path, inputs: set[str], here: bool) -> 
     files = list(all_existing(folder, spec.files, "files", mistakes).values())
     with mistakes.about():
         places_of(spec.files)
+    version = _version(spec, folder, here, mistakes)
     mistakes.check()
     texts = with_callees([path] if path else [], folder)
-    simulator = PythonSimulator(source, function, folder, program, spec.files)
+    simulator = PythonSimulator(source, function, folder, program, spec.files, version)
     return Built(simulator, inputs, texts, files, left_out(files), [*texts, *files])
 
 
@@ -145,6 +178,7 @@ def _command(spec: SimulatorSpec, folder: Path, example: Inputs, here: bool, poi
     for path in dict.fromkeys([*scripts, *files, *includes.in_place]):
         if is_file(path) and path not in templates.values():
             slips += windows_marks(path)
+    version = _version(spec, folder, here, mistakes)
     mistakes.check()
     in_place = [path for path in scripts if path in named or path not in [*texts, *files]]
     texts += [path for path in scripts if path not in [*texts, *files]]
@@ -173,5 +207,5 @@ def _command(spec: SimulatorSpec, folder: Path, example: Inputs, here: bool, poi
     ]
     notes += left_out(copied.values())
     notes += [*slips, *includes.notes, *(decimal_commas(argv) if here else [])]
-    simulator = CommandSimulator(argv, folder, spec.templates, spec.files, outputs, points)
+    simulator = CommandSimulator(argv, folder, spec.templates, spec.files, outputs, points, version)
     return Built(simulator, uses, texts, files, notes, in_place, fields)

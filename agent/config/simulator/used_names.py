@@ -3,6 +3,7 @@
 from contextlib import suppress
 from pathlib import Path
 
+from agent.config.simulator.fmu import has_variable
 from agent.config.simulator.python_source import ignores, module_file
 from agent.config.solve import is_in_templates
 from agent.config.spec import StudySpec
@@ -14,6 +15,8 @@ def may_use(spec: StudySpec, folder: Path, name: str) -> bool:
     with suppress(OSError, ValueError, SyntaxError):
         if simulator.command:
             return is_in_templates(simulator, folder, name)
+        if simulator.fmu and not isinstance(spec.inputs.get(name), dict | list):
+            return has_variable(simulator, folder, name)
         if simulator.python:
             source, _, called = simulator.python.rpartition(":")
             path = folder / source if source.endswith(".py") else module_file(source, folder)

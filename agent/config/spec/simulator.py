@@ -16,9 +16,10 @@ SIMULATORS = {
     "command": ["templates", "files"],
     "dakota": ["templates", "files", "responses", "format"],
     "umbridge": ["model", "config", "responses"],
+    "fmu": ["interpreter", "files", "stop_time", "output_interval"],
 }
 ONE_SIMULATOR = (
-    'give exactly one of python = "model.py:function", command = "...", dakota and umbridge.'
+    'give exactly one of python = "model.py:function", command = "...", dakota, umbridge and fmu.'
 )
 
 
@@ -31,11 +32,15 @@ class SimulatorSpec(Table):
     umbridge: str | None = None
     model: str | None = None
     config: dict[str, JsonValue] | None = None
+    fmu: str | None = None
+    stop_time: float | None = None
+    output_interval: float | None = Field(default=None, gt=0)
     responses: Annotated[Texts, Field(min_length=1)] | None = None
     templates: Texts = []
     files: Texts = []
     outputs: dict[str, OutputSpec] = {}
     seed: str | None = None  # the name under which a random simulator is given its seed
+    version: str | list[str] | None = None  # a command that prints the solver's
     timeout: Duration | None = None
     retries: int = Field(default=1, ge=0, le=100)
     on_crash: Annotated[Literal["failure", "ignore", "stop"], AnyCase] = "failure"
@@ -43,7 +48,7 @@ class SimulatorSpec(Table):
     require: Patterns | None = None
     harmless: Regexes | None = None
 
-    @field_validator("command", "dakota", mode="before")
+    @field_validator("command", "dakota", "version", mode="before")
     @classmethod
     def _words(cls, command: Any) -> Any:
         words = command if isinstance(command, list) else [command]
@@ -61,7 +66,7 @@ class SimulatorSpec(Table):
     @property
     def read_outputs(self) -> dict[str, OutputSpec]:
         """Those that the agent reads itself. Other simulators' are only described."""
-        return self.outputs if self.kind == "command" else {}
+        return self.outputs if self.kind in ("command", "fmu") else {}
 
     @property
     def output_names(self) -> list[str] | None:
@@ -82,11 +87,11 @@ class SimulatorSpec(Table):
 
     @model_validator(mode="after")
     def _prints(self) -> Self:
-        for key in ("crash_if", "require", "harmless"):
+        for key in ("crash_if", "require", "harmless", "version"):
             if getattr(self, key) and self.kind in (None, "umbridge"):
                 raise ValueError(
-                    f"{key} needs python, command or dakota: what other simulators print does not "
-                    "reach the agent. Remove it."
+                    f"{key} needs python, command, dakota or fmu: what other simulators print does "
+                    "not reach the agent. Remove it."
                 )
         return self
 
@@ -99,6 +104,22 @@ class SimulatorSpec(Table):
             if getattr(self, key) and key not in own:
                 idle = f"{key} has no meaning with {self.kind}. Remove it."
                 raise ValueError(idle if self.kind else ONE_SIMULATOR)
+        return self
+
+    @model_validator(mode="after")
+    def _reads_variables(self) -> Self:
+        if self.kind != "fmu":
+            return self
+        example = '{ key = "mass.s", reduce = "max" }'
+        if not self.outputs:
+            raise ValueError(f"fmu needs outputs, such as outputs.peak = {example}.")
+        for name, each in self.outputs.items():
+            given = each.model_dump(exclude_none=True).keys() - {"reduce", "unit", "description"}
+            if given != {"key"}:
+                raise ValueError(
+                    f"outputs.{name} needs a key, the FMU's variable, as in {example}. Beside "
+                    "those two it may have only unit and description."
+                )
         return self
 
     @model_validator(mode="after")
