@@ -173,3 +173,14 @@ audits = Table(
     *_required(JSON, "points", "plan"),
     *_required(Time, "created_at"),
 )
+
+accepted_changes = Table(
+    "accepted_changes",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    _owner("study_id", "studies", index=True),
+    *_required(Text, "why"),
+    *_required(JSON, "changes", "compared"),
+    *_required(Integer, "runs_before"),
+    *_required(Time, "created_at"),
+)
