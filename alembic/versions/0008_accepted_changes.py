@@ -8,12 +8,11 @@ down_revision = "0007"
 
 
 def upgrade() -> None:
+    owner = sa.ForeignKey("studies.id", ondelete="CASCADE")
     op.create_table(
         "accepted_changes",
         sa.Column("id", sa.Integer, primary_key=True),
-        sa.Column(
-            "study_id", sa.ForeignKey("studies.id", ondelete="CASCADE"), nullable=False, index=True
-        ),
+        sa.Column("study_id", sa.Integer, owner, nullable=False, index=True),
         sa.Column("why", sa.Text, nullable=False),
         sa.Column("changes", sa.JSON, nullable=False),
         sa.Column("compared", sa.JSON, nullable=False),
