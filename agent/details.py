@@ -48,6 +48,7 @@ class Details:
     importance: dict[str, float] = field(default_factory=dict)
     unexplained: int = 0  # failing runs
     unsearched: float | None = None
+    seed_chance: float | None = None  # that one run fails, in the conditions that contribute most
     without_crashes: Figures | None = None
     stray_crashes: int = 0  # that were left out, as scattered at random
 

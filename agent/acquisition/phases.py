@@ -19,9 +19,12 @@ class Phase(Enum):
     NEARLY_KNOWN = auto()
     KNOWN = auto()
     SHARP = auto()  # what is left to get wrong is a region that nobody suspects
+    RANDOM = auto()  # runs scatter, so many are needed wherever failure comes from
 
 
 def phase_of(situation: Situation) -> Phase:
+    if situation.law and situation.law.seeds:
+        return Phase.RANDOM
     if situation.limit_above:
         return Phase.UNDER_LIMIT
     if situation.only_signs:

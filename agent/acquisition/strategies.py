@@ -33,6 +33,8 @@ class Strategy:
 def sharpen(situation: Situation) -> Tensor:
     if situation.only_signs:
         return bracket(situation)
+    if situation.law and situation.law.seeds:
+        return spread(replace(situation, law=None))
     many = situation.tuning.spread and situation.system.x.shape[1] > MANY_INPUTS
     return (spread if many else sur1)(situation)
 
@@ -40,25 +42,38 @@ def sharpen(situation: Situation) -> Tensor:
 def wary(situation: Situation) -> Tensor:
     """As if the surrogate's errors were far larger than it thinks, and searching wide."""
     doubtful = situation.system.widened(situation.tuning.wariness)
-    return (bracket if situation.only_signs else sur1)(
+    random = situation.law and situation.law.seeds
+    return (contributing if random else bracket if situation.only_signs else sur1)(
         replace(situation, system=doubtful, wide=True)
     )
 
 
-# The shares are for: under a limit, no failure, bracketing, learning, nearly known, known, sharp.
+def contributing(situation: Situation) -> Tensor:
+    """At random, among the conditions that failure comes from."""
+    population = situation.population
+    return population.u[population.draw(population.failing + 1e-100, 10, situation.generator)]
+
+
+# The shares are for: under a limit, no failure, bracketing, learning, nearly known, known, sharp,
+# and a random simulator.
 STRATEGIES = (
-    Strategy(sharpen, (2, 3, 5, 5, 3.6, 1.8, 1), "to sharpen the known limit state"),
+    Strategy(sharpen, (2, 3, 5, 5, 3.6, 1.8, 1, 5), "to sharpen the known limit state"),
     Strategy(
-        wary, (2, 3, 0, 0.6, 0.6, 0.6, 1), "to test a place that the surrogate may be too sure of"
+        wary,
+        (2, 3, 0, 0.6, 0.6, 0.6, 1, 2),
+        "to test a place that the surrogate may be too sure of",
     ),
-    Strategy(far_out, (2, 0, 1.25, 0.4, 1.8, 3.6, 4), "to search where few runs have been"),
+    Strategy(far_out, (2, 0, 1.25, 0.4, 1.8, 3.6, 4, 0), "to search where few runs have been"),
     Strategy(
-        follow_up, (6, 6, 0, 6, 6, 6, 6), "to follow up a failure that came as a surprise", True
+        contributing, (0, 0, 0, 0, 0, 0, 0, 3), "to sample the conditions that contribute most"
     ),
     Strategy(
-        trace, (6, 6, 0, 6, 6, 6, 6), "to trace an early failure back to the limit state", True
+        follow_up, (6, 6, 0, 6, 6, 6, 6, 0), "to follow up a failure that came as a surprise", True
     ),
-    Strategy(surest_failure, (6, 6, 0, 0, 0, 0, 0), "to find a first failure", True),
+    Strategy(
+        trace, (6, 6, 0, 6, 6, 6, 6, 0), "to trace an early failure back to the limit state", True
+    ),
+    Strategy(surest_failure, (6, 6, 0, 0, 0, 0, 0, 0), "to find a first failure", True),
 )
 
 

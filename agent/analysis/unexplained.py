@@ -40,6 +40,8 @@ def unexplained(posterior: Posterior, u: Tensor, search: Callable[[], Population
 
     The `search` for likely failure is costly, and is made only if a suspect is left.
     """
+    if posterior.law.seeds:  # a run may fail by bad luck alone
+        return u[:0]
     system, law, suspects = posterior.system, posterior.law, surprises(posterior)
     if law.pinned:  # a run that failed at another value need not fail at this one
         suspects = suspects[system.mean(law.coordinates(u[suspects])) < 0]

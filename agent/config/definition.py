@@ -134,7 +134,9 @@ def define(
         elif spec.simulator.kind:
             here = spec.farm.kind == "local" and spec.farm.is_here
             if not any(bad_name(name, []) for name in example):  # or each use of it is wrong too
-                built = build_simulator(spec.simulator, folder, example, here, points)
+                used = named_in_formulas(spec) if question else set(example)
+                used |= {k for k in example if question and spelling(k) in question.condition.names}
+                built = build_simulator(spec.simulator, folder, example, here, points, used)
         elif farm:
             raise InputError(f"simulator: {ONE_SIMULATOR}")
     if not mistakes.found:

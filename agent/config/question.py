@@ -23,8 +23,11 @@ from agent.problem.failure.parts import Parts
 from agent.problem.inputs.discrete import Discrete
 from agent.problem.inputs.marginal import Marginal, reach
 from agent.problem.layout import Given, Layout
+from agent.problem.seed import Seed
 from agent.surrogate.settings import MANY_INPUTS, ModelSettings
 from storage.records import Definition
+
+NO_REGION = "an audit's runs cannot be aimed at failure, since nobody knows which seeds fail."
 
 
 @dataclass(frozen=True)
@@ -48,7 +51,8 @@ class Question:
     def variables(self) -> list[str]:
         """Those of the `marginals` that the study sets, and that are not uncertain."""
         names = (name for name in self.layout.inputs if name in self.marginals)
-        return [name for name in names if not isinstance(self.spec.inputs.get(name), dict)]
+        own = (name for name in names if name != self.spec.simulator.seed)
+        return [name for name in own if not isinstance(self.spec.inputs.get(name), dict)]
 
     def at(self, value: float | None) -> Self:
         """With the threshold there, if there is one."""
@@ -115,13 +119,16 @@ def pose(spec: StudySpec) -> Question:
     mistakes, spec = Mistakes(), with_role(spec)
     check_count(spec)
     check_solve(spec, mistakes)
+    _check_seed(spec, mistakes)
     if spec.points:
         _check_sweep(spec, mistakes)
     mistakes.check()
     if spec.runs_in_points:  # its first point stands for all
         return replace(pose(spec.at(1, spec.points[0])), spec=spec)
-    inputs = read_inputs(spec, mistakes)
+    inputs = read_inputs(spec.changed("simulator", seed=None), mistakes)
     marginals, constants, correlations = inputs.marginals, inputs.constants, inputs.correlations
+    if spec.simulator.seed:
+        marginals = marginals | {spec.simulator.seed: Seed()}
     responses = spec.simulator.responses or []
     for name in [*spec.simulator.outputs, *responses]:
         twice = "is named twice" if responses.count(name) > 1 else None
@@ -186,6 +193,17 @@ def _check_budget(budget: BudgetSpec, surrogate: ModelSettings, dimension: int) 
             f"budget.runs: {model} needs {fewest} runs{rest}. Give at least "
             f"{fewest + budget.audit}, not {budget.runs}."
         )
+
+
+def _check_seed(spec: StudySpec, mistakes: Mistakes) -> None:
+    if (name := spec.simulator.seed) is None:
+        return
+    if problem := bad_name(name, spec.changed("simulator", seed=None).layout.inputs):
+        mistakes.add(f'simulator.seed: "{name}" {problem}. The agent gives each run its seed.')
+    if spec.budget.audit:
+        mistakes.add(f"budget.audit: {NO_REGION} Remove this key.")
+    if spec.method.plain or (spec.method.kernel, spec.method.trend) != ("auto", "auto"):
+        mistakes.add("method: plain, kernel and trend do not go with simulator.seed. Remove them.")
 
 
 def _check_enough_points(budget: BudgetSpec, marginals: list[Marginal]) -> None:

@@ -10,6 +10,7 @@ from adapters.simulators.template import placeholders
 from adapters.text import read_text
 from agent.config.inputs.entries import bad_name, words_in_formulas
 from agent.config.inputs.variables import between
+from agent.config.simulator.fmu import has_variable
 from agent.config.simulator.python_source import arguments_of, module_file
 from agent.config.spec import StudySpec
 from agent.config.spec.simulator import SimulatorSpec
@@ -50,6 +51,8 @@ def is_taken(
             named = inspect.signature(function).parameters
             takes_all = any(each.kind == each.VAR_KEYWORD for each in named.values())
             return name in named or (None if takes_all else False)
+        if simulator.fmu:
+            return has_variable(simulator, folder, name)
         if simulator.python:
             source, _, called = simulator.python.rpartition(":")
             path = folder / source if source.endswith(".py") else module_file(source, folder)

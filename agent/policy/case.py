@@ -15,6 +15,7 @@ from agent.policy.setup import RIVALS, Setup
 from agent.policy.sources.covariates import Covariate, of_related_models
 from agent.policy.sources.indicators import of_indicators
 from agent.problem.law import InputLaw, Point
+from agent.problem.seed import seeds_of
 from agent.surrogate.fitting import fit_margin, fit_zone
 from agent.surrogate.observations import Observations
 from agent.surrogate.posterior import Posterior
@@ -55,9 +56,12 @@ class Case:
                 runs[0].x[:, column] = each.left_out  # which the comparisons share
         known, fits = KnownInputs(setup, len(evidence.points)), []
         settings = replace(setup.surrogate, covariates={c.name: c.runs for c in covariates})
+        seeds = [list(setup.law.marginals).index(name) for name in setup.law.seeds]
         for k, (own, start) in enumerate(zip(runs, [*previous, *[None] * len(runs)], strict=False)):
             leads = _leads(covariates, k, setup.law.dimension)
             given = replace(settings, inputs=None if k in setup.fixed else known, leads=leads)
+            if seeds and k < count and k not in setup.fixed:
+                given = replace(given, seeds=seeds, seed=seeds[seeds_of(setup.condition)[k]])
             fits.append((fit_margin if k < count else fit_zone)(own, given, start))
         return replace(cls.of(setup, evidence, fits, runs), covariates=covariates)
 

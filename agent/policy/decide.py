@@ -31,6 +31,7 @@ from agent.policy.sources.cheap_runs import learn_source
 from agent.policy.sources.related import with_sources
 from agent.policy.study import PlannedStudy
 from agent.policy.warnings.unused_inputs import controls_begin, next_control
+from agent.problem.seed import seed_from
 from agent.result import Caution
 from storage.records import AuditRecord, BoundRecord, RunRecord
 from storage.states import BoundKind, Origin, RunState
@@ -89,7 +90,7 @@ def _choose(study: PlannedStudy, now: Snapshot, count: int) -> list[AddRun]:
         AddRun(
             number,
             Origin.LEARNING if each.fit else Origin.INITIAL,
-            each.point,
+            _seeded(study, each.point, number),
             each.fit,
             reason=each.reason,
         )
@@ -98,6 +99,12 @@ def _choose(study: PlannedStudy, now: Snapshot, count: int) -> list[AddRun]:
     # Their one fit is stored once.
     first = next((run for run in chosen if run.fit), None)
     return [replace(run, focus=focus) if run is first else replace(run, fit=None) for run in chosen]
+
+
+def _seeded(study: PlannedStudy, point: dict[str, float], number: int) -> dict[str, float]:
+    """Each run has a seed of its own, even at the same point."""
+    name = study.question.spec.simulator.seed
+    return point | {name: seed_from(study.setup.seed, number)} if name else point
 
 
 def _experiment(study: PlannedStudy, runs: list[RunRecord], fit: Fits | None) -> Proposal | None:

@@ -13,7 +13,8 @@ from agent.policy.setup import DRIVERS
 from agent.problem.coverage import unsearched
 from agent.problem.law import InputLaw
 from agent.result import FailurePoint, Mode
-from agent.sampling.population import populate
+from agent.sampling.population import Population, populate
+from agent.surrogate.normal import normal_cdf
 
 SIZE = 3000  # particles in a level: gives each share to a few per cent
 LOST = 1.5  # times what the usual search finds; beyond that, the wide one is right
@@ -34,7 +35,9 @@ def explain(case: Case) -> Details:
     scores = case.scores[: len(safe)].cpu().numpy()
     return Details(
         unexplained=len(unexplained(posterior, case.scores, lambda: population)),
-        unsearched=None if law.pinned else unsearched(scores[safe]),  # runs were at other values
+        # Runs at other values, or with other luck, rule nothing out.
+        unsearched=None if law.pinned or law.seeds else unsearched(scores[safe]),
+        seed_chance=_seed_chance(law, population),
         modes=[Mode(name, share) for name, share in modes],
         failure_points=failure_points(law, found),
         entries=failing_entries(case, population, generator),
@@ -44,6 +47,20 @@ def explain(case: Case) -> Details:
 
 def failure_points(law: InputLaw, found: Sequence[FailureRegion]) -> list[FailurePoint]:
     return [
-        FailurePoint(law.point(each.u.tolist()), each.share, float(np.linalg.norm(each.u)))
+        FailurePoint(_inputs(law, each), each.share, float(np.linalg.norm(each.u)))
         for each in found
     ]
+
+
+def _inputs(law: InputLaw, region: FailureRegion) -> dict[str, float]:
+    return {name: v for name, v in law.point(region.u.tolist()).items() if name not in law.seeds}
+
+
+def _seed_chance(law: InputLaw, population: Population) -> float | None:
+    """At the mean score of the seed, given failure."""
+    if not (law.seeds and population.expected):
+        return None
+    scores = population.u[:, [list(law.marginals).index(name) for name in law.seeds]].amax(1)
+    return float(
+        normal_cdf(-(population.weights * population.failing) @ scores / population.expected)
+    )

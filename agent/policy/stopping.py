@@ -38,7 +38,7 @@ def promising(case: Case, rule: StopRule, level: Level) -> bool:
         if upper < rule.limits[-1]:  # either search can miss a region
             upper = max(upper, rough_range(doubtful, law, generator, wide=True).upper)
     noise = math.exp(ALLOWED * level.variation) if level.method == "walks" else 1
-    if rule.tightness and system.has_failed:
+    if rule.tightness and (system.has_failed or law.seeds):
         rough = rough_range(system.widened(max(1, wary / 2)), law, generator)
         looseness = noise * rough.upper / max(rough.estimate, 1e-300)
     return rule.reason(lower / noise, upper * noise, looseness) is not None

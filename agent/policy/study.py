@@ -13,6 +13,7 @@ from agent.policy.tuned import tuning_in_force
 from agent.problem.failure.condition import spelling
 from agent.problem.inputs.marginal import Marginal
 from agent.problem.law import SMALLEST, InputLaw
+from agent.problem.seed import Seed, seeds_of
 from agent.surrogate.device import find_device
 from agent.tuning import Tuning
 
@@ -52,8 +53,14 @@ def setup_for(
     if question.spec.solve and not frame:
         floor = max(SMALLEST, question.spec.solve.probability * CLEARLY_UNDER)
     surrogate = replace(question.surrogate, tuning=tuning or tuning_in_force())
+    more = {
+        f"{question.spec.simulator.seed} {k}": Seed()
+        for k in seeds_of(question.condition)
+        if k and question.spec.simulator.seed
+    }
+    marginals, frame = question.marginals | more, frame and {**frame, **more}
     law = InputLaw(
-        question.marginals, device, question.correlations, frame, floor, surrogate.tuning.particles
+        marginals, device, question.correlations, frame, floor, surrogate.tuning.particles
     )
     given = method.model_dump(
         include={"quadrature", "pruning", "window", "kappa"}, exclude_none=True

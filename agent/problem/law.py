@@ -21,6 +21,7 @@ from agent.problem.dependence.copula import Correlations
 from agent.problem.dependence.scores import Dependence
 from agent.problem.inputs.discrete import Discrete
 from agent.problem.inputs.marginal import REACH, SCORES, Array, Marginal
+from agent.problem.seed import Seed
 
 SMALLEST = 1e-15  # no probability is followed further down
 # Of a value, for each unit of the scores' mean square: above the rounding in a surrogate's
@@ -51,6 +52,8 @@ class InputLaw:
         self.dimension = len(marginals)
         self.free = list(range(self.dimension))  # the coordinates that have a score
         self.pinned: dict[str, float] = {}  # the values of the others; see `PinnedLaw`
+        # A random simulator's seed has a score for each comparison. Only the first is an input.
+        self.seeds = [name for name, each in marginals.items() if isinstance(each, Seed)]
         self.covariates: Sequence[Covariate] = ()
         self.correlations = correlations or {}
         self.dependence = Dependence(list(marginals), self.correlations)
@@ -118,6 +121,8 @@ class InputLaw:
         if not self.covariates:
             return x
         rows = x.reshape(-1, x.shape[-1])
+        if self.seeds:  # another model's luck says nothing of this one's
+            rows = rows * x.new_tensor([name not in self.seeds for name in self.marginals])
         more = torch.stack([each(rows) for each in self.covariates], 1)
         return torch.cat([x, more.view(*x.shape[:-1], len(self.covariates))], -1)
 
@@ -170,10 +175,12 @@ class InputLaw:
                 point[name] = each.written(float(each.draw(own[[self._columns[name]]], given)[0]))
             return point[name]
 
-        return {name: value(name) for name in self.marginals}
+        return {name: value(name) for name in self.marginals if name not in self.seeds[1:]}
 
     def locate(self, points: Sequence[Point]) -> Tensor:
         """The coordinates of points, (n, d)."""
+        if self.seeds:
+            points = [{**each, **dict.fromkeys(self.seeds, 0.0)} for each in points]
         rows = np.array(list(map(itemgetter(*self.marginals), points)), dtype=float)
         return self.locate_columns(rows.reshape(-1, self.dimension).T)
 

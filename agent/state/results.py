@@ -25,6 +25,7 @@ from agent.state.cautions import about_crashes, about_exclusions, about_messages
 from agent.state.lookup import find_study, state_of
 from agent.state.shared_points import runs_at, sweep_of, values_of
 from agent.state.short_runs import about_short_runs
+from agent.state.solver_versions import about_versions
 from agent.state.source_counts import with_sources
 from storage.records import BoundRecord, Remark, StudyRecord
 from storage.states import BoundKind, RunState, StudyState
@@ -76,7 +77,7 @@ def _result_of(store: Store, study: StudyRecord, bound: BoundRecord | None) -> R
 
 
 def _compared(result: Result, endings: Mapping[str, Sequence[int]]) -> Result:
-    return replace(result, warnings=[*about_short_runs(endings), *result.warnings])
+    return replace(result, warnings=[*about_short_runs(endings), *about_versions(endings), *result.warnings])
 
 
 def _of_shared(store: Store, study: StudyRecord, bound: BoundRecord | None) -> Result:

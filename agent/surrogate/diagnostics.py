@@ -17,11 +17,13 @@ class Diagnostics:
     q2: float | None  # the share of the variance that they predict; None if there is none
     misfit: float  # how far the mean passes from the runs, over their standard deviation
     of_values: bool = True  # or only of their signs, and then there is no `q2`
+    chance: float = 1.0  # of a random simulator: that its scatter would fit its law as badly
 
     @property
     def rejected(self) -> bool:
-        """More outliers than chance explains."""
-        return bool(bdtrc(self.outliers - 1, self.runs, 2 * ndtr(-OUTLIER)) < SIGNIFICANCE)
+        """More outliers, or a worse fit, than chance explains."""
+        as_many = bdtrc(self.outliers - 1, self.runs, 2 * ndtr(-OUTLIER))
+        return bool(min(as_many, self.chance) < SIGNIFICANCE)
 
     @property
     def noisy(self) -> bool:

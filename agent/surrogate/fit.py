@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self
 from torch import Tensor
 
 from agent.surrogate.calibration import Forecasts
+from agent.surrogate.diagnostics import Diagnostics, diagnose, diagnose_signs
 from agent.surrogate.observations import Observations
 from agent.surrogate.protocol import GaussianModel
 from agent.surrogate.settings import ModelSettings
@@ -90,6 +91,14 @@ class Fit(ABC):
     def residuals(self, runs: Observations, system: System) -> Tensor:
         """How far the mean passes from the runs, where that is noise."""
         return self.model(system).mean(runs.x) - self.from_margin(runs.values)
+
+    def diagnose(
+        self, runs: Observations, system: System, errors: Tensor, std: Tensor
+    ) -> Diagnostics:
+        """From what `leave_one_out` gave, once it is calibrated."""
+        if not self.models_values:
+            return diagnose_signs(errors, std)
+        return diagnose(self.from_margin(runs.values), errors, std, self.residuals(runs, system))
 
     def continues(self, previous: "Fit") -> bool:
         """Whether it answers for the forecasts of that earlier fit of its kind."""

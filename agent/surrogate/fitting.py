@@ -7,6 +7,7 @@ from agent.surrogate.latent.fit import LatentFit
 from agent.surrogate.observations import Observations
 from agent.surrogate.regimes.fit import PiecesFit
 from agent.surrogate.regimes.zone import ZoneFit
+from agent.surrogate.scatter.fit import ScatterFit
 from agent.surrogate.selection import Kinds, Selection, select
 from agent.surrogate.settings import ModelSettings
 
@@ -16,6 +17,8 @@ KINDS: Kinds = (KrigingFit, PiecesFit, LatentFit)  # each may start from those b
 def fit_margin(
     runs: Observations, settings: ModelSettings, previous: Selection | None = None
 ) -> Selection:
+    if settings.seed is not None:
+        return select(runs, [ScatterFit], settings, previous)
     kinds = [*map(kind_named, settings.tuning.kinds)] or KINDS
     if not settings.may_split:
         return select(runs, kinds[:1], settings, previous)

@@ -13,7 +13,7 @@ from agent.problem.failure.logic import Logic
 from agent.problem.law import InputLaw, Point
 from agent.problem.pinned import PinnedLaw
 from agent.surrogate.calibration import doubt
-from agent.surrogate.diagnostics import Diagnostics, diagnose, diagnose_signs
+from agent.surrogate.diagnostics import Diagnostics
 from agent.surrogate.fit import Fit, Prediction
 from agent.surrogate.observations import Observations
 from agent.surrogate.protocol import GaussianModel, Lowered, SurrogateModel
@@ -45,10 +45,7 @@ class Calibrated:
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
-        if not self.fit.models_values:
-            return diagnose_signs(*self.left_out)
-        residuals = self.fit.residuals(self.runs, self._fitted)
-        return diagnose(self.fit.from_margin(self.runs.values), *self.left_out, residuals)
+        return self.fit.diagnose(self.runs, self._fitted, *self.left_out)
 
     @cached_property
     def entries(self) -> Prediction | None:

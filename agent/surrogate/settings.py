@@ -48,6 +48,9 @@ class ModelSettings:
     # The last coordinates: the name of each, and the number of runs that it has learnt from.
     covariates: Mapping[str, int] = field(default_factory=dict)
     leads: Leads = UNLED
+    # Of a random simulator: the coordinates that are scores of its seed, and this margin's own.
+    seeds: Sequence[int] = ()
+    seed: int | None = None
 
     @property
     def kernels(self) -> list[tuple[str, bool]]:

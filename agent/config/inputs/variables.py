@@ -8,10 +8,11 @@ from collections.abc import Mapping
 from typing import Any
 
 DECADES = 50  # a range whose ends are so many times apart is searched on the logarithm
+SEED = {"distribution": "scipy.randint"}  # stands for a random simulator's, which is a whole number
 
 
 def inputs_of(tables: Mapping[str, Any]) -> dict[str, Any]:
-    """`[inputs]` of a study's tables, with those variables."""
+    """`[inputs]` of a study's tables, with those variables and any seed."""
     inputs, solve, sweep = dict(tables["inputs"]), tables.get("solve"), tables.get("sweep")
     if solve and solve["role"] == "threshold":
         inputs.pop(solve["variable"], None)
@@ -24,6 +25,8 @@ def inputs_of(tables: Mapping[str, Any]) -> dict[str, Any]:
             inputs[name] = (
                 {"distribution": "discrete", "values": values} if values[1:] else values[0]
             )
+    if seed := (tables.get("simulator") or {}).get("seed"):
+        inputs[seed] = SEED
     return inputs
 
 

@@ -173,7 +173,7 @@ class StudySpec(Table):
     @property
     def layout(self) -> Layout:
         """With the variables that are set from run to run."""
-        tables = {"solve": self.solve, "sweep": self.sweep}
+        tables = {"solve": self.solve, "sweep": self.sweep, "simulator": self.simulator}
         given = {name: vars(table) for name, table in tables.items() if table}
         return Layout(inputs_of({"inputs": self.inputs, **given}))
 

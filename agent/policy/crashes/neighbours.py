@@ -21,9 +21,12 @@ def coordinates(question: Question, points: Sequence[Point]) -> Array:
 
 def beside(question: Question, point: Point, distance: float) -> Point:
     """Towards the middle, where every input is valid. A coarse format may round it back."""
-    marginals = question.marginals
+    seed = question.spec.simulator.seed  # it stays, or the answer could differ by chance
+    marginals = {name: each for name, each in question.marginals.items() if name != seed}
     way = {name: float(each.value(MIDDLE)) - point[name] for name, each in marginals.items()}
-    nudged = {name: point[name] + NUDGE * way[name] for name in way}
+    nudged = point | {name: point[name] + NUDGE * way[name] for name in way}
     pace = np.linalg.norm(np.diff(coordinates(question, [point, nudged]), axis=0)) / NUDGE
     share = distance / max(float(pace), distance)
-    return {name: each.written(point[name] + share * way[name]) for name, each in marginals.items()}
+    return point | {
+        name: each.written(point[name] + share * way[name]) for name, each in marginals.items()
+    }

@@ -16,6 +16,7 @@ from agent.surrogate.settings import MANY_INPUTS
 UNSETTLED = 1.2
 # The same over the probability that the surrogate's mean fails. Doubt raises the estimate too.
 MOSTLY_DOUBT = 10
+SCATTERED = 5  # times either, for a random simulator: a level that is 10% higher is that much rarer
 # `BLIND`, once the runs have told modes apart. Under it, all 11 such bounds that were tried held.
 BLIND_WITH_PIECES = 100
 
@@ -26,12 +27,20 @@ def cautions(case: Case, bound: Bound, *, settled: bool) -> Iterator[Caution]:
     yield from about_inputs(case.law.marginals, case.evidence.points, bound.details)
     yield from about_surprises(bound.details)
     yield from _about_bound(bound, settled, case.law)
+    if (chance := bound.details.seed_chance) and chance * (runs := len(case.posterior.x)) < 1:
+        yield Caution(
+            "seed_extrapolation",
+            f"In the conditions that contribute most, about one seed in {1 / chance:,.0f} fails, "
+            f"which {runs} runs cannot show. The bound allows for doubt about the tail of the "
+            "scatter, but not for a change of behaviour far out in it. Check that none is "
+            "physically likely, or let each run cover a longer time.",
+        )
 
 
 def about_surrogate(case: Case) -> Iterator[Caution]:
     setup, evidence, checks = case.setup, case.evidence, case.posterior.diagnostics
     yield from evidence.cautions
-    if not any(map(setup.condition.fails, evidence.answered.table)):
+    if not case.law.seeds and not any(map(setup.condition.fails, evidence.answered.table)):
         yield Caution(
             "no_failure_seen",
             "No run has met the failure condition, so the bound rests on the surrogate's "
@@ -49,7 +58,14 @@ def about_surrogate(case: Case) -> Iterator[Caution]:
 
 
 def _about_fit(check: Diagnostics) -> Iterator[Caution]:
-    if check.rejected:
+    if check.rejected and check.chance < 1:
+        yield Caution(
+            "surrogate_rejected",
+            "The scatter from seed to seed does not follow the law that was fitted to it, so the "
+            "bound may be too low. That happens if the output has two regimes, or takes only a few "
+            "values. Compare a quantity that varies continuously, if there is one.",
+        )
+    elif check.rejected:
         yield Caution(
             "surrogate_rejected",
             f"{check.outliers} of {check.runs} runs lie over 3 standard deviations from what the "
@@ -61,7 +77,8 @@ def _about_fit(check: Diagnostics) -> Iterator[Caution]:
             "nondeterministic",
             f"The runs scatter about the surrogate by {check.misfit:.1%} of their spread: noise, "
             "rounding, a jump, or detail too fine for them. That is counted as one more uncertain "
-            "input. For a tighter bound, tighten the solver's tolerances and print more digits.",
+            "input. If the simulator is random, name its seed in simulator.seed, or the bound may "
+            "be too low. If not, tighter tolerances and more digits give a tighter bound.",
         )
     if check.of_values and check.q2 is None:
         yield Caution(
@@ -96,7 +113,8 @@ def _about_bound(bound: Bound, settled: bool, law: InputLaw) -> Iterator[Caution
             "measured.",
         )
     of_mean = bound.details.plug_in_estimate or bound.upper
-    if settled and bound.upper > min(LOOSE * bound.estimate, MOSTLY_DOUBT * of_mean):
+    room = SCATTERED if law.seeds else 1
+    if settled and bound.upper > room * min(LOOSE * bound.estimate, MOSTLY_DOUBT * of_mean):
         cause = (
             "the runs do not yet tell whether the output hides a mode of failure or a jump, and "
             "the bound allows for both cases"
