@@ -1,14 +1,17 @@
 """Commands that make pages and curves."""
 
+import gc
 import json
-import os
+from contextlib import closing
 from pathlib import Path
 
 import click
 
 from agent.api.database import database
+from agent.api.threads import one_thread
 from agent.cli.shared import Options, is_json, say, shared_options, use_one_thread, write_file
 from agent.errors import InputError
+from agent.report.commands import Commands
 from agent.report.export import to_csv
 from agent.report.summary import describe_curve
 from agent.state.lookup import find_study
@@ -31,11 +34,12 @@ def report(options: Options, name: str, output: Path | None) -> None:
         raise InputError(f"{output} would be written over as HTML. Choose an .html file.")
     with options.store() as store:
         find_study(store, name)
-        say("Drawing the figures. For a large study this takes minutes.")
+        say("Drawing the figures. A large study takes a while.")
         from agent.report.pages import report_page
 
         use_one_thread()
-        write_file(output, report_page(store, name))
+        commands = Commands(store.database.label if options.db else None)
+        write_file(output, report_page(store, name, command=commands))
     options.print({"file": str(output)}, f"Wrote {output}.")
 
 
@@ -78,19 +82,22 @@ def dashboard(options: Options, port: int, host: str) -> None:
       agent dashboard --port 8080
     """
     from agent.report.dashboard import Dashboard
+    from agent.report.live_galleries import LiveGalleries
+    from agent.report.painter import Painter
 
-    use_one_thread()
-    with Store(database(options.db), read_only=True) as store:
+    location = database(options.db)
+    painter = Painter(location, one_thread)
+    with Store(location, read_only=True) as store, closing(painter):
         store.studies()  # a wrong database is told here, and not on a page
         try:
-            server = Dashboard(store, host, port)
+            server = Dashboard(store, LiveGalleries(painter.paint), host, port)
         except OSError as error:
             raise InputError(
                 f"Cannot listen on {host}, port {port}: {error.strerror}. Try another --port."
             ) from None
         with server:
+            gc.freeze()  # going through the libraries' objects would hold a page up
             options.print({"url": server.url}, f"Open {server.url} in a browser. Ctrl-C ends it.")
-            os.nice(10)
             server.serve_forever()
 
 

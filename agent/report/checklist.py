@@ -12,6 +12,8 @@ from agent.result import Result
 from storage.states import StudyState
 
 LOGGED = ("command", "dakota", "python")  # the simulators whose messages are read
+UNDER_WAY = (StudyState.SUBMITTED, StudyState.RUNNING, StudyState.WAITING)
+FINISHED = "The study ran to its end"
 
 # Each warning in a line. Its own message may be too long for the first page.
 FOUND = {
@@ -35,6 +37,7 @@ FOUND = {
     "not_monotonic": "A value beyond the safe one need not be safe.",
     "not_audited": "The region of failure was too small to sample.",
 }
+ONLY_SIGNS = "The surrogate models where the system fails, and not the output's values."
 STOPPED = {
     "limit": "It stopped early, on reaching a verdict.",
     "tightness": "It stopped early, with a bound close enough.",
@@ -61,16 +64,23 @@ class Check:
 
 
 def checklist(
-    result: Result, spec: StudySpec, failing: int = 0, strays: bool = False
+    result: Result,
+    spec: StudySpec,
+    failing: int = 0,
+    strays: bool = False,
+    all_imported: bool = False,
 ) -> list[Check]:
     """`failing` is the number of runs that met the failure condition, where that is known.
     `strays` says that crashes were left out, as scattered at random."""
     if not result.points:
-        return [*_of_runs(result, spec, failing, strays), *_of_answer(result, spec)]
+        learnt = [_of_failures(result, spec, failing), *_of_answer(result, spec)]
+        reached, *answer = learnt if result.state == StudyState.FINISHED else map(_so_far, learnt)
+        return [_of_state(result), reached, *_of_runs(result, spec, strays, all_imported), *answer]
     claims: dict[str, list[Check]] = defaultdict(list)
     for point in result.points:
         whole = replace(point, runs=result.runs, stop_reason=result.stop_reason)
-        for each in checklist(whole if result.shared else point, spec, failing, strays):
+        own = whole if result.shared else point
+        for each in checklist(own, spec, failing, strays, all_imported):
             claims[each.claim].append(each)
     return list(map(_worst, claims.values()))
 
@@ -104,35 +114,52 @@ def _unless(
     return Check(claim, _mark(True, done), untested or "", vital)
 
 
-def _of_runs(result: Result, spec: StudySpec, failing: int, strays: bool) -> Iterator[Check]:
-    runs, finished = result.runs, result.state == StudyState.FINISHED
-    note = (
-        STOPPED.get(result.stop_reason or "", "") if finished else f'Its state is "{result.state}".'
-    )
-    yield Check("The study ran to its end", _mark(finished), note)
+def _so_far(check: Check) -> Check:
+    """What the runs to come may yet mend has not failed."""
+    if check.mark != Mark.FAILED:
+        return check
+    return replace(check, mark=Mark.NOT_DONE, note=f"Not met so far. {check.note}".strip())
+
+
+def _of_state(result: Result) -> Check:
+    if result.state == StudyState.FINISHED:
+        return Check(FINISHED, Mark.PASSED, STOPPED.get(result.stop_reason or "", ""))
+    mark = Mark.NOT_DONE if result.state in UNDER_WAY else Mark.FAILED
+    return Check(FINISHED, mark, f'Its state is "{result.state}".')
+
+
+def _of_failures(result: Result, spec: StudySpec, failing: int) -> Check:
     reached = _unless(result, "Runs have reached failure", "no_failure_seen")
-    if failing and reached.mark == Mark.PASSED:
-        there = " at that value" * bool(spec.solve and spec.solve.role == "threshold")
-        whose = " of the sweep's runs" if spec.is_shared else f" of {runs.done}"
-        reached = replace(reached, note=f"{failing}{whose} met the failure condition{there}.")
-    yield reached
+    if not failing or reached.mark != Mark.PASSED:
+        return reached
+    there = " at that value" * bool(spec.solve and spec.solve.role == "threshold")
+    whose = " of the sweep's runs" if spec.is_shared else f" of {result.runs.done}"
+    return replace(reached, note=f"{failing}{whose} met the failure condition{there}.")
+
+
+def _of_runs(result: Result, spec: StudySpec, strays: bool, all_imported: bool) -> Iterator[Check]:
+    runs, finished = result.runs, result.state == StudyState.FINISHED
+    any_ended = bool(runs.done or runs.crashed or result.upper_bound)
     ignored = spec.simulator.on_crash != "failure"
     how = "The bound counts a crash as a failure."
     if ignored or strays:
         how = f"The bound leaves {'crashes' if ignored else 'scattered crashes'} out."
     note = f"{runs.crashed} did. {how}" if runs.crashed else ""
-    yield Check("No run crashed", _mark(not runs.crashed), note, vital=ignored or strays)
+    mark = _mark(not runs.crashed, any_ended)
+    yield Check("No run crashed", mark, note, vital=ignored or strays)
     read = spec.simulator.kind in LOGGED and spec.farm.kind != "external"
     unread = None if read else "Its messages do not reach Tailbound."
+    unread = "All runs were imported, without their messages." if all_imported else unread
     quiet = _unless(
         result, "The solver printed nothing alarming", "solver_messages", untested=unread
     )
-    yield replace(quiet, note=quiet.note or "In the runs that did not crash." * bool(runs.crashed))
+    in_part = bool(runs.crashed) and quiet.mark == Mark.PASSED
+    yield replace(quiet, note="In the runs that did not crash.") if in_part else quiet
     codes = "short_runs", "spelling", "unused_input", "repeated_outputs", "array_length"
     claim = "The outputs are whole and follow the inputs"
     yield _unless(result, claim, *codes, untested=None if finished else "")
     kept = _unless(result, "No run was taken out by hand", "excluded_runs", vital=False)
-    yield replace(kept, mark=_mark(kept.mark != Mark.FAILED))
+    yield kept if kept.mark == Mark.FAILED else replace(kept, mark=_mark(True, any_ended))
 
 
 def _of_answer(result: Result, spec: StudySpec) -> Iterator[Check]:
@@ -167,7 +194,7 @@ def _of_answer(result: Result, spec: StudySpec) -> Iterator[Check]:
 def _of_surrogate(result: Result, untested: str | None) -> Iterator[Check]:
     fits = _unless(result, "The surrogate predicts runs that are left out", "surrogate_rejected")
     if fits.mark != Mark.FAILED:
-        q2, note = result.q2, ""
+        q2, note = result.q2, ONLY_SIGNS * ("latent_margin" in result.fallbacks)
         if q2 is not None:
             wanted = f", and {PREDICTED:.0%} is required" * (q2 < PREDICTED)
             note = (
@@ -181,7 +208,9 @@ def _of_surrogate(result: Result, untested: str | None) -> Iterator[Check]:
     yield Check(
         "Its forecasts of new runs held", _mark((error or 0) < TOO_SURE, error is not None), note
     )
-    yield _unless(result, "The output shows no scatter", "nondeterministic", vital=False)
+    signs = ONLY_SIGNS if "latent_margin" in result.fallbacks else None
+    claim = "The output shows no scatter"
+    yield _unless(result, claim, "nondeterministic", vital=False, untested=signs)
     claim, none = "Every failing run is accounted for", _warned(result, "no_failure_seen")
     untested = "None failed." if none else untested
     yield _unless(result, claim, "unexplained_failure", untested=untested)

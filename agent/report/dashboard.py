@@ -1,46 +1,33 @@
-"""The pages, live. It has a read-only connection, and computes little and at low priority."""
+"""The pages, live. It has a read-only connection, and no page waits for a figure."""
 
 import ipaddress
 import socket
-import time
-from collections import OrderedDict
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import dataclass
 from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from importlib.resources import files
 from urllib.parse import unquote, urlsplit
 
 from agent.errors import InputError
-from agent.report.gallery import Gallery, gallery_of
-from agent.report.pages import index_page, report_page
-from agent.result import Result
-from storage.records import StorageError, StudyRecord
-from storage.states import StudyState
+from agent.report.commands import Commands
+from agent.report.pages import TEMPLATES, Galleries, index_page, report_page
+from storage.records import StorageError
 from storage.store import Store
 
 POLICY = (
     "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'self'; "
     "connect-src 'self'; frame-ancestors 'none'"
 )
-KEPT = 16  # galleries
-REST = 10  # a running study's pictures stand for this many times as long as they took
-
-
-@dataclass(frozen=True)
-class Kept:
-    gallery: Gallery
-    result: Result
-    until: float
 
 
 class Dashboard(ThreadingHTTPServer):
-    def __init__(self, store: Store, host: str, port: int) -> None:
+    def __init__(self, store: Store, galleries: Galleries, host: str, port: int) -> None:
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
         self.store, self._host = store, host.lower()
-        self._kept: OrderedDict[str, Kept] = OrderedDict()
-        self._painter = ThreadPoolExecutor(1)
+        self.galleries = galleries
+        self.commands = Commands(store.database.label)  # its reader may be in any folder
+        for name in TEMPLATES.list_templates():  # or the first page would wait for them to compile
+            TEMPLATES.get_template(name)
         super().__init__((host, port), Handler)
 
     @property
@@ -59,20 +46,6 @@ class Dashboard(ThreadingHTTPServer):
             return ipaddress.ip_address(name).is_loopback or not local
         own = [] if local else [socket.gethostname().lower(), self.server_name.lower()]
         return name in ("localhost", self._host, *own)
-
-    def gallery(self, store: Store, record: StudyRecord, result: Result) -> Gallery:
-        return self._painter.submit(self._paint, store, record, result).result()
-
-    def _paint(self, store: Store, record: StudyRecord, result: Result) -> Gallery:
-        kept, start = self._kept.pop(record.key, None), time.monotonic()
-        resting = kept and result.state == StudyState.RUNNING and start < kept.until
-        if not kept or (kept.result != result and not resting):
-            gallery = gallery_of(store, record, result)
-            kept = Kept(gallery, result, start + (1 + REST) * (time.monotonic() - start))
-        self._kept[record.key] = kept
-        if len(self._kept) > KEPT:
-            self._kept.popitem(last=False)
-        return kept.gallery
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -105,10 +78,11 @@ class Handler(BaseHTTPRequestHandler):
         if not server.knows(self.headers.get("Host", "")):
             return HTTPStatus.FORBIDDEN, "plain", f"Unknown host. Use {server.url}"
         if path == "/":
-            return HTTPStatus.OK, "html", index_page(server.store)
+            return HTTPStatus.OK, "html", index_page(server.store, server.commands)
         if path == "/live.js":
             script = files("agent.report").joinpath("templates/live.js")
             return HTTPStatus.OK, "javascript", script.read_text(encoding="utf-8")
         if path.startswith("/studies/") and (name := unquote(path[9:])).isprintable():
-            return HTTPStatus.OK, "html", report_page(server.store, name, True, server.gallery)
+            page = report_page(server.store, name, True, server.galleries, server.commands)
+            return HTTPStatus.OK, "html", page
         return HTTPStatus.NOT_FOUND, "plain", "There is no such page."

@@ -3,24 +3,22 @@
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
 from agent.analysis.sensitivity import total_indices
-from agent.bounds.bound import Bound
-from agent.bounds.rough import rough_range
+from agent.config.question import question_of
 from agent.details import Details
 from agent.errors import InputError
-from agent.policy.case import Case, Fits
 from agent.policy.explain import SIZE, explain
-from agent.policy.setup import DRIVERS, ROUGH
+from agent.policy.setup import DRIVERS
 from agent.report import structure
 from agent.report.figures import Picture, probability, surrogate
 from agent.report.figures.curve import curve
 from agent.report.figures.envelope import envelope
 from agent.report.labels import in_field
+from agent.report.replay import replay
 from agent.result import Entry, FailurePoint, Mode, Result
 from agent.sampling.population import populate
 from agent.service.curve import fitted_curve
+from agent.service.data_fits import DataFit, data_fits
 from agent.service.fitted import FittedStudy, TooFewRuns, fitted_study
 from agent.surrogate.device import within_memory
 from agent.surrogate.diagnostics import Diagnostics
@@ -30,8 +28,8 @@ from storage.store import Store
 
 MOST_MODES = 4  # that are drawn
 MOST_INPUTS = 20  # that get a sensitivity index
+NUMBERS = 150_000  # their sample's particles in a level, times the inputs
 SLICED = 3  # inputs
-REPLAYED = 12  # steps
 
 
 @dataclass
@@ -46,10 +44,16 @@ class Gallery:
     entries: list[Entry] = field(default_factory=list)
     sensitivity: dict[str, float] = field(default_factory=dict)
     failing: set[int] = field(default_factory=set)  # the numbers of the runs that failed
+    data_fits: dict[str, DataFit] = field(default_factory=dict)
+    notice: str = ""  # on a live page, why the figures are missing or old
 
 
 @within_memory
 def gallery_of(store: Store, record: StudyRecord, result: Result) -> Gallery:
+    return replace(_drawn(store, record, result), data_fits=data_fits(question_of(record)))
+
+
+def _drawn(store: Store, record: StudyRecord, result: Result) -> Gallery:
     if result.points:
         return _of_sweep(store, record, result.points, result.limits)
     try:
@@ -59,7 +63,7 @@ def gallery_of(store: Store, record: StudyRecord, result: Result) -> Gallery:
     gallery, comparisons = _drivers(fitted, result), fitted.question.condition.modes
     modes = sorted(range(len(comparisons)), key=lambda k: -gallery.modes[k].share)[:MOST_MODES]
     gallery.sensitivity = _sensitivity(fitted)
-    bounds, replayed = store.bounds(record), _replay(fitted)
+    bounds, replayed = store.bounds(record), replay(fitted.case)
     if bounds or replayed:
         gallery.pictures["history"] = [probability.history(bounds, replayed, result)]
     if bounds and Details.from_data(bounds[-1].details).path_estimates:
@@ -116,7 +120,8 @@ def _sensitivity(fitted: FittedStudy) -> dict[str, float]:
     inputs = [i for i in ranked if not in_field(fitted.question.spec, names[i])][:MOST_INPUTS]
     if len(inputs) < 2:  # there is nothing to compare
         return {}
-    population = populate(system, law, generator, SIZE)
+    size = min(SIZE, max(SIZE // 3, NUMBERS // law.dimension))
+    population = populate(system, law, generator, size)
     found = total_indices(system, law, population, inputs, generator)
     return {names[i]: index for i, index in zip(inputs, found, strict=False)}
 
@@ -137,17 +142,3 @@ def _surrogate(fitted: FittedStudy, gallery: Gallery, modes: list[int]) -> list[
     if names and law.dimension != 2:
         pictures.append(surrogate.curves(fitted, names, modes, through, held))
     return pictures
-
-
-def _replay(fitted: FittedStudy) -> dict[int, Bound]:
-    """What the surrogate thought after each of some numbers of answers."""
-    setup, law, whole, found = fitted.case.setup, fitted.case.law, fitted.case.evidence, {}
-    fits: Fits | None = None
-    first = max(setup.fewest_runs, min(setup.initial, len(whole.points) - 1))
-    steps = REPLAYED if len(whole.points) < 300 else REPLAYED // 3
-    for count in np.unique(np.linspace(first, len(whole.points), steps).round().astype(int)):
-        evidence = whole.first(count)
-        if (answers := len(evidence.answered.points)) >= setup.fewest_runs:
-            fits = (case := Case.fitted(setup, evidence, fits)).fits
-            found[answers] = rough_range(case.system, law, setup.generator(ROUGH, 0), SIZE)
-    return {runs: each for runs, each in found.items() if each.estimate > 0}

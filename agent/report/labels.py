@@ -1,6 +1,7 @@
 """What tables and figures call the inputs and the outputs."""
 
-from agent.config.question import Question
+from collections.abc import Collection
+
 from agent.config.spec import StudySpec
 from agent.problem.layout import input_of
 from agent.report import text
@@ -19,9 +20,9 @@ def titled(spec: StudySpec, name: str, shown: str = "") -> str:
     return text.one_line((shown or name) + (f" [{unit}]" if unit else ""))[:LONGEST]
 
 
-def units_in(question: Question) -> str:
+def units_in(spec: StudySpec, names: Collection[str]) -> str:
     """Of what the failure condition names, as in ", with sag in mm"."""
-    units = {name: unit_of(question.spec, name) for name in sorted(question.condition.names)}
+    units = {name: unit_of(spec, name) for name in sorted(names)}
     known = [f"{name} in {unit}" for name, unit in units.items() if unit][:MOST_UNITS]
     return f", with {text.listed(known)}" if known else ""
 

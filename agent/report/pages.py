@@ -1,7 +1,6 @@
 """The pages, for the report and the dashboard alike. Everything put into them is escaped."""
 
 import math
-import shlex
 from collections.abc import Callable
 from datetime import UTC, datetime
 from urllib.parse import quote
@@ -9,29 +8,32 @@ from urllib.parse import quote
 import jinja2
 
 from agent.config.fingerprint.callable_keys import CALLABLE, PART
-from agent.config.question import question_of
-from agent.config.spec import StudySpec
-from agent.details import Details
 from agent.policy.bounding import versions
+from agent.problem.failure.condition import parse_condition
 from agent.problem.layout import by_input
 from agent.report import findings, text
-from agent.report.checklist import caution, checklist
-from agent.report.export import run_rows
+from agent.report.attention import MARKS, concerns
+from agent.report.commands import Commands
 from agent.report.gallery import Gallery, gallery_of
 from agent.report.labels import in_field, unit_of, units_in
-from agent.report.repeating import about_imports, about_repeating
+from agent.report.origins import about_imports, about_origins, about_progress
+from agent.report.question import about_aim, about_solutions
+from agent.report.repeating import about_repeating
+from agent.report.review import Review
+from agent.report.run_table import run_table
 from agent.report.study_file import study_file
 from agent.report.summary import describe_fits
 from agent.result import Result
-from agent.service.data_fits import data_fits
 from agent.state.lookup import find_study
-from agent.state.results import result_of
-from storage.records import StudyRecord
+from agent.state.shared_points import values_of
+from storage.records import RunRecord, StudyRecord
 from storage.states import RunState
 from storage.store import Store
 
 MOST_CRASHES = 50  # that are listed
+MOST_LIVE_RUNS = 500  # in a page that is fetched every few seconds
 FRONT = 320  # characters of any one text on the first page
+BARE = Commands()
 
 Galleries = Callable[[Store, StudyRecord, Result], Gallery]
 
@@ -57,7 +59,7 @@ TEMPLATES.filters.update(
     zip=zip,
     by_input=by_input,
     brief=text.brief,
-    cell=text.cell,
+    assignments=text.assignments,
     runs=findings.describe_runs,
     safe_value=findings.safe_value,
     link=lambda name: f"/studies/{quote(name, safe='')}",
@@ -65,53 +67,78 @@ TEMPLATES.filters.update(
 
 
 def report_page(
-    store: Store, name: str, live: bool = False, galleries: Galleries = gallery_of
+    store: Store,
+    name: str,
+    live: bool = False,
+    galleries: Galleries = gallery_of,
+    command: Commands = BARE,
 ) -> str:
-    record = find_study(store, name)
-    result, spec = result_of(store, record), StudySpec.from_data(record.definition)
-    details = {k: Details.from_data(b.details) for k, b in store.latest_bounds(record).items()}
-    counts = store.count_runs(record)
-    listed = counts[RunState.CRASHED] or counts[RunState.EXCLUDED]
-    members = [record, *store.points(record)] if listed else []
-    runs = [(each.name, run) for each in members for run in store.runs(each)]
-    crashed = [(name, run) for name, run in runs if run.state == RunState.CRASHED]
-    gallery, question = galleries(store, record, result), question_of(record)
-    strays = any(each.stray_crashes for each in details.values())
-    checks = checklist(result, spec, len(gallery.failing), strays)
+    """`study.html` lists the sections. What is slow to compute belongs in the gallery."""
+    review = Review.of(store, find_study(store, name))
+    record, spec, result = review.record, review.spec, review.result
+    gallery, judged = galleries(store, record, result), parse_condition(spec.failure.when).names
+    crashed, excluded = _set_aside(store, record)
+    bounded = result.points or [result]
     return TEMPLATES.get_template("study.html").render(
+        _first_page(store, review),
         live=live,
+        command=command,
         result=result,
         spec=spec,
-        units=units_in(question),
-        data_fits=describe_fits(data_fits(question)),
-        conclusion=findings.conclusion(result),
-        qualifications=[
-            *findings.how_to_use(result),
-            *findings.qualifications(result),
-            *findings.not_safe(result),
-            *about_imports(store, record),
-        ],
-        advice=findings.next_steps(result, lambda *words: shlex.join(["agent", *words])),
+        units=units_in(spec, judged),
+        checks=review.checks(len(gallery.failing)),
         warnings=findings.all_warnings(result),
-        checks=checks,
-        caution=caution(checks) if result.upper_bound or result.points else None,
+        latent=["latent_margin" in each.fallbacks for each in bounded if each.upper_bound],
+        data_fits=describe_fits(gallery.data_fits),
         gallery=gallery,
-        runs=None if live or record.runs_in_points else run_rows(store, record),
+        runs=run_table(store, review, gallery, judged, MOST_LIVE_RUNS if live else None),
         crashed=crashed[:MOST_CRASHES],
-        reasons=[] if live else store.reasons(record),
-        excluded=[(name, run) for name, run in runs if run.state == RunState.EXCLUDED],
+        excluded=excluded,
         study_file=study_file(spec),
         repeating=about_repeating(store, record, spec, result),
         of_callable=CALLABLE in record.fingerprint,
         key=record.key,
         files={k: v for k, v in record.fingerprint.items() if not k.startswith(PART)},
-        versions=next(filter(None, (each.versions for each in details.values())), None),
+        versions=next(filter(None, (each.versions for each in review.details)), None),
         ours=versions(),
-        written=f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
     )
 
 
-def index_page(store: Store) -> str:
-    results = [result_of(store, each) for each in store.studies()]
+def index_page(store: Store, command: Commands = BARE) -> str:
+    reviews = [Review.of(store, each) for each in store.studies()]
+    rows = [(each.result, concerns(each, command)) for each in reviews]
+    rows.sort(key=lambda row: row[1][0].rank if row[1] else len(MARKS))
     page = TEMPLATES.get_template("index.html")
-    return page.render(live=True, results=results, database=store.database.label)
+    return page.render(live=True, rows=rows, command=command, database=store.database.label)
+
+
+def _first_page(store: Store, review: Review) -> dict[str, object]:
+    record, result = review.record, review.result
+    sweep = find_study(store, record.name.rpartition("@")[0]) if record.parent_id else None
+    return {
+        "sweep": sweep and sweep.name,
+        "values": sweep and values_of(record, sweep),
+        "aim": about_aim(review.spec, result),
+        "origins": about_origins(review),
+        "progress": about_progress(review),
+        "caution": review.caution,
+        "conclusion": findings.conclusion(result),
+        "qualifications": [
+            *about_solutions(result),
+            *findings.how_to_use(result),
+            *findings.qualifications(result),
+            *findings.not_safe(result),
+            *about_imports(store, record),
+        ],
+        # Bare, so that these and the commands in a stored message get the database alike.
+        "advice": findings.next_steps(result, BARE),
+        "written": f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
+    }
+
+
+def _set_aside(store: Store, record: StudyRecord) -> list[list[tuple[str, RunRecord]]]:
+    """The crashed runs and the excluded ones, each with the name of its study."""
+    states, counts = (RunState.CRASHED, RunState.EXCLUDED), store.run_counts(record)
+    members = [m for m in [record, *store.points(record)] if any(counts[m.id][s] for s in states)]
+    runs = [(each.name, run) for each in members for run in store.runs(each)]
+    return [[(name, run) for name, run in runs if run.state == state] for state in states]

@@ -24,12 +24,3 @@ def about_repeating(store: Store, record: StudyRecord, spec: StudySpec, result: 
     if found := [cause for cause, holds in causes.items() if holds]:
         return f"A repeat may choose other runs and give another bound, since {text.listed(found)}."
     return "The same versions on the same machine give the same runs and result."
-
-
-def about_imports(store: Store, record: StudyRecord) -> list[str]:
-    if not (count := count_imported(store, sweep_of(store, record) or record)):
-        return []
-    return [
-        f"{count} of the runs {'was' if count == 1 else 'were'} imported, and not made by this "
-        "study. The result holds only if the same model made all the runs."
-    ]

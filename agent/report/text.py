@@ -3,7 +3,7 @@
 import math
 import re
 from array import array
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 
 LISTED = 12  # values of a list
@@ -28,6 +28,14 @@ def brief(value: object, digits: int = 6) -> str:
         shown = ", ".join(map(brief, value if len(value) <= LISTED else value[:3]))
         return f"[{shown}]" if len(value) <= LISTED else f"[{shown}, and {len(value) - 3} more]"
     return f"{value:.{digits}g}" if isinstance(value, int | float) else str(value)
+
+
+def shortened(words: str, length: int) -> str:
+    return words if len(words) <= length else words[: length - 2] + " …"
+
+
+def assignments(values: Mapping[str, float]) -> str:
+    return ", ".join(f"{name} = {value:.6g}" for name, value in values.items())
 
 
 def cell(value: object) -> str:

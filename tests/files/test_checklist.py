@@ -156,3 +156,21 @@ def test_a_reports_study_file_fits_the_page_and_keeps_its_order():
     again = StudySpec.from_data(tomllib.loads(written))
     assert (again.inputs, again.simulator) == (given.inputs, given.simulator)
     assert list(again.inputs) == ["b", "c", "a"]
+
+
+def test_only_the_runs_themselves_fail_a_study_that_is_under_way():
+    running = replace(SOUND, state="running", q2=0.5)
+    checks = checklist(warned("no_failure_seen", running), spec())
+    assert Mark.FAILED not in {each.mark for each in checks}
+    assert line(checks, "Runs have reached").note.startswith("Not met so far.")
+    assert caution(checklist(warned("solver_messages", running), spec()))
+    assert caution(checklist(replace(SOUND, state="paused"), spec()))
+
+
+def test_what_could_not_be_looked_at_is_not_passed():
+    for start, checks in [
+        ("The solver printed", checklist(SOUND, spec(), all_imported=True)),
+        ("The output shows no", checklist(replace(SOUND, fallbacks=["latent_margin"]), spec())),
+    ]:
+        assert line(checklist(SOUND, spec()), start).mark == Mark.PASSED
+        assert line(checks, start).mark == Mark.NOT_DONE

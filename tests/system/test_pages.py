@@ -7,15 +7,18 @@ import re
 from contextlib import closing
 from urllib.parse import urlsplit
 
+import numpy as np
+import psutil
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 import agent
 from agent.report import text
 from agent.report.gallery import Gallery
 from agent.report.pages import report_page
 from storage.store import Store
-from tests.support import program, slow
+from tests.support import running, slow, wait_for
+from tests.system.browser import browser_page, marks
 
 pytestmark = pytest.mark.usefixtures("light")
 
@@ -28,20 +31,8 @@ FULL += ["The method", "The curve"]
 
 @pytest.fixture
 def page():
-    """It fails the test on a script's error, a dialog, or a request that leaves this machine."""
-    with sync_playwright() as playwright:
-        flags = ["--disable-background-networking", "--disable-component-update"]
-        browser = playwright.chromium.launch(executable_path=program("chromium"), args=flags)
-        page, faults = browser.new_page(viewport={"width": 800, "height": 600}), []
-        page.on("pageerror", faults.append)
-        page.on("dialog", faults.append)
-        page.on(
-            "request", lambda r: urlsplit(r.url).hostname in (None, "127.0.0.1") or faults.append(r)
-        )
-        expect.set_options(timeout=90_000)
+    with browser_page() as page:
         yield page
-        browser.close()
-    assert faults == []
 
 
 def tables(inputs, name="shown", **more):
@@ -102,11 +93,6 @@ def without_figures(name, db="agent.db"):
         return report_page(store, name, galleries=lambda *_: Gallery())
 
 
-def marks(page):
-    rows = (row.locator("td").all_inner_texts() for row in page.locator(".checks tr").all())
-    return {claim: mark for mark, claim, _ in rows}
-
-
 @pytest.mark.slow
 def test_the_first_page_says_what_was_checked_and_what_was_not(project, page):
     result = agent.run(tables(1, method={}), simulator=plane)
@@ -140,7 +126,8 @@ def test_the_first_page_of_a_study_that_cannot_be_trusted_says_so(project, page)
 @pytest.mark.parametrize("values", [{"level": [1, 6]}, slow({"level": [1, 6], "p": [0, 1]})])
 def test_a_sweep_has_its_envelope(project, page, values):
     result = agent.run(tables(1, sweep={"limits": [1e-5, 1e-2], "values": values}), simulator=plane)
-    assert shown(project, page, "shown") - {"Warnings"} == {*ALWAYS, "The method", "The envelope"}
+    sections = {*ALWAYS, "The method", "The envelope", "All runs"}
+    assert shown(project, page, "shown") - {"Warnings"} == sections
     assert set(page.locator("td .tag").all_inner_texts()) == {"safe", "unsafe"}
     assert re.search(r"Unsafe: points? 1.* at level = 1", page.inner_text(".conclusion"))
     assert "The lower bound there is" in page.inner_text(".conclusion")
@@ -235,6 +222,7 @@ def test_the_dashboard_is_live_read_only_and_ours_alone(project, page, location)
     expect(page.locator(".conclusion")).to_have_text("There is no bound yet.")
     study.tell([each | {"y": 1 - each["x0"]} for each in study.ask(6)])
     expect(page.locator(".conclusion")).to_contain_text("So far, the failure probability")
+    expect(page.locator("h2", has_text=LEARNT[-1])).to_be_visible()  # the figures come later
     assert set(LEARNT) < set(page.locator("h2").all_inner_texts())
 
     def status(method, path, **headers):
@@ -246,5 +234,20 @@ def test_the_dashboard_is_live_read_only_and_ours_alone(project, page, location)
     hosts = ["localhost:9", "[::1]", "example.com", "127.0.0.1.example.com", "192.0.2.1", ""]
     assert [status("GET", "/", Host=host) for host in hosts] == [200, 200, 403, 403, 403, 403]
     assert (status("POST", "/"), status("GET", "/studies/../agent.db")) == (501, 404)
+    children = psutil.Process(server.pid).children()
+    assert max(each.nice() for each in children) > psutil.Process(server.pid).nice()
     server.terminate()
+    wait_for(lambda: not any(running(each.pid) for each in children))
     expect(page.get_by_role("alert")).to_contain_text("no longer live")
+
+
+@pytest.mark.slow
+def test_the_method_of_an_output_that_jumps_names_no_gaussian_process(project, page):
+    study = agent.submit(tables(2, farm={"kind": "external"}, budget={"runs": 200}))
+    points = np.random.default_rng(1).normal(0, 2.5, (40, 2)).tolist()
+    result = study.tell([{"x0": a, "x1": b, "y": 1.0 if a < 2.5 else -1.0} for a, b in points])
+    assert "latent_margin" in result.fallbacks
+    page.set_content(without_figures("shown"))
+    method = page.locator("section", has_text="The method").first.inner_text()
+    assert "learns only where the system fails" in method
+    assert "Gaussian process" not in method

@@ -3,6 +3,7 @@
 import base64
 import io
 import re
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import wraps
@@ -15,6 +16,7 @@ from matplotlib import ticker
 from matplotlib.figure import Figure
 
 from agent.problem.inputs.marginal import Array
+from agent.report.figures.narrow import make_narrow
 
 INK, FAINT = "#1c2733", "#8a96a3"
 BLUE, AMBER, RED, PURPLE = "#1f6fb2", "#e39b1b", "#c8372d", "#7b3fa0"
@@ -31,10 +33,13 @@ STYLE: Any = {
     "legend.columnspacing": 1.0,
     "legend.handlelength": 1.2,
     "legend.handletextpad": 0.4,
+    "svg.fonttype": "none",  # the reader's own fonts draw the text, so any script shows
     "svg.hashsalt": "tailbound",
 }
 WIDTH = 8.0  # inches
 LEGEND = 7  # entries that fit into that
+NO_GLYPH = "Glyph .* missing from|Matplotlib currently does not support"
+NOT_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 P = ParamSpec("P")
 
@@ -44,10 +49,15 @@ class Picture:
     name: str
     svg: str = field(repr=False)
     caption: str
+    narrow_svg: str = field(repr=False)  # for a phone
 
     @property
     def source(self) -> str:
-        return f"data:image/svg+xml;base64,{base64.b64encode(self.svg.encode()).decode()}"
+        return _address(self.svg)
+
+    @property
+    def narrow_source(self) -> str:
+        return _address(self.narrow_svg)
 
     def _repr_html_(self) -> str:
         return f'<img src="{self.source}" style="background: white"><p>{escape(self.caption)}</p>'
@@ -58,12 +68,23 @@ def picture(draw: Callable[P, tuple[Figure, str]]) -> Callable[P, Picture]:
 
     @wraps(draw)
     def drawn(*arguments: P.args, **keywords: P.kwargs) -> Picture:
-        with matplotlib.rc_context(STYLE):
+        with matplotlib.rc_context(STYLE), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", NO_GLYPH)  # its font only measures the text
             figure, caption = draw(*arguments, **keywords)
-            figure.savefig(buffer := io.BytesIO(), format="svg", metadata={"Date": None})
-        return Picture(draw.__name__, buffer.getvalue().decode(), caption)
+            wide = _svg(figure.savefig)
+            make_narrow(figure)
+            return Picture(draw.__name__, wide, caption, _svg(figure.canvas.print_figure))
 
     return drawn
+
+
+def _svg(save: Callable[..., object]) -> str:
+    save(buffer := io.BytesIO(), format="svg", metadata={"Date": None})
+    return NOT_XML.sub("\ufffd", buffer.getvalue().decode())
+
+
+def _address(svg: str) -> str:
+    return f"data:image/svg+xml;base64,{base64.b64encode(svg.encode()).decode()}"
 
 
 def panels(count: int, across: int, height: float, **options: Any) -> tuple[Figure, list[Any]]:

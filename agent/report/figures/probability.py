@@ -86,9 +86,9 @@ def spread(bound: BoundRecord) -> tuple[Figure, str]:
         axes.xaxis.set_major_formatter(lambda value, _: text.estimate(max(float(value), 0)))
     legend(figure)
     caption = (
-        f"Each of {len(estimates)} sample paths is a simulator that agrees with the runs. Their "
-        "spread shows the surrogate's doubt. The bound also allows for the error of sampling, so "
-        "it may lie beyond them all."
+        f"Each of {len(estimates)} sample paths is one way in which the simulator could behave, "
+        "given the runs. Their spread shows how unsure the surrogate is. The bound also allows for "
+        "the error of sampling, so it may lie beyond them all."
     )
     if details.by_rival:
         caption += (

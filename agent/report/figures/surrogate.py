@@ -30,6 +30,7 @@ from agent.result import FailurePoint
 from agent.service.fitted import FittedStudy
 
 RINGS = (1e-1, 1e-3, 1e-5)  # of the probability lies outside each
+MANY_INPUTS = 50  # from which a map's grid is coarser, as each prediction costs more
 
 Point = Mapping[str, float]
 
@@ -82,8 +83,9 @@ def maps(
     """Of each pair of these inputs."""
     pairs, whole = list(combinations(names, 2)), len(fitted.question.marginals) == 2
     figure, all_axes = panels(len(pairs), 3, 4.6 if whole else 2.7)
+    count = 220 if whole else 110 if len(fitted.question.marginals) < MANY_INPUTS else 60
     for axes, pair in zip(all_axes, pairs, strict=True):
-        lines = [_span(fitted, name, 220 if whole else 110, through) for name in pair]
+        lines = [_span(fitted, name, count, through) for name in pair]
         grid = np.meshgrid(*lines)
         mean, std = fitted.case.system.predict(
             fitted.locate({**through, **dict(zip(pair, grid, strict=True))})
@@ -137,8 +139,9 @@ def leave_one_out(fitted: FittedStudy, modes: Sequence[int]) -> tuple[Figure, st
         right.scatter(ndtri((np.arange(len(ranked)) + 0.5) / len(ranked)), ranked, s=12, color=BLUE)
         right.set(xlabel="expected of a normal sample", ylabel="error in standard deviations")
     return figure, (
-        "Each run is predicted from all the others. On the right, points flatter than the line "
-        "mean that the surrogate is cautious; many outside the band, that it is too sure."
+        "Each run is predicted from all the others. In the plot of errors, points flatter than "
+        "the line mean that the surrogate is cautious. Many outside the band mean that it is too "
+        "sure."
     )
 
 
