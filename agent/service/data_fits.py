@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from agent.config.question import Question
-from agent.problem.inputs.measured import Measured
+from agent.problem.inputs.measured import FEWEST, Measured
 
 
 @dataclass(frozen=True)
@@ -16,8 +16,9 @@ class DataFit:
 
 
 def data_fits(question: Question) -> dict[str, DataFit]:
+    """But for those with a prior and too few data to test."""
     return {
         name: DataFit(each.family, len(each.data), min(each.data), max(each.data), each.p_value())
         for name, each in question.marginals.items()
-        if isinstance(each, Measured)
+        if isinstance(each, Measured) and len(each.data) >= FEWEST
     }

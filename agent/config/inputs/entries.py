@@ -22,6 +22,7 @@ from agent.problem.inputs.marginal import Marginal
 from agent.problem.layout import Layout, input_of, is_discrete, is_finite, is_word, length_of
 
 RESERVED = ("run", "ticket", "state", "study_dir")
+FRACTILE = "characteristic"  # a note on an input, for its partial factor
 CALL = re.compile(r"\w+ *\(.*\)")  # as in "normal(0, 1)", which is not meant as a word
 
 Law = dict[str, Any]  # the keys that give a distribution
@@ -107,7 +108,7 @@ def _laws(layout: Layout, mistakes: Mistakes) -> dict[str, Law]:
             if problem := bad_name(name, {spelt.setdefault(spelling(name), name)} - {name}):
                 raise InputError(f"{problem}.")
             if isinstance(entry, dict):
-                laws[name] = _with_formulas(_law_of(entry), layout)
+                laws[name] = _with_formulas(law_of(entry), layout)
             elif not (is_finite(entry) or _is_plain_word(entry)):
                 raise InputError(
                     "expected a finite number without quotes, a word in quotes, or "
@@ -120,9 +121,16 @@ def _is_plain_word(entry: Any) -> bool:
     return is_word(entry) and not is_numeric(entry) and not CALL.fullmatch(entry)
 
 
-def _law_of(entry: dict[str, Any]) -> Law:
-    for key in (key for key in NOTES if not isinstance(entry.get(key, ""), str)):
-        raise InputError(f"{key} must be text in quotes, got {entry[key]!r:.60}.")
+def law_of(entry: dict[str, Any]) -> Law:
+    """Without its notes and its size."""
+    for key in NOTES:
+        if key != FRACTILE and not isinstance(entry.get(key, ""), str):
+            raise InputError(f"{key} must be text in quotes, got {entry[key]!r:.60}.")
+    if not (is_finite(share := entry.get(FRACTILE, 0.5)) and 0 < share < 1):
+        raise InputError(
+            f"{FRACTILE} is the probability of a value under the characteristic one, such as "
+            f"0.05 for a strength or 0.98 for a load, got {share!r:.60}."
+        )
     if "size" in entry:
         size = entry["size"]
         if type(size) is not int or size < 1:
@@ -136,7 +144,8 @@ def _law_of(entry: dict[str, Any]) -> Law:
             "a vector cannot be fitted to data, since its entries would share the doubt in the "
             "parameters. Give the mean as an input of its own, and let the vector depend on it."
         )
-    return {key: value for key, value in entry.items() if key not in (*NOTES, "size", "field")}
+    others = (*NOTES, FRACTILE, "size", "field")
+    return {key: value for key, value in entry.items() if key not in others}
 
 
 def _is_formula(key: str, value: Any) -> bool:
@@ -149,7 +158,7 @@ def _with_formulas(law: Law, layout: Layout) -> Law:
     if not (texts := {key: value for key, value in law.items() if _is_formula(key, value)}):
         return law
     family, parameters, _ = parts_of(law)
-    if family == "discrete" or parameters.keys() & {"data", "quantiles"}:
+    if family == "discrete" or parameters.keys() & {"data", "prior", "quantiles"}:
         return law  # which has no such key, and is told so
     check_keys(family, parameters | dict.fromkeys(texts, 1.0))
     builder(family, parameters)

@@ -16,7 +16,10 @@ from agent.problem.inputs.measured import fitted
 from agent.problem.inputs.quantiles import matching
 from agent.problem.layout import WHOLE, is_finite, is_number
 
-OTHER_KEYS = ("truncate", "quantiles", "data", "size", "field", "unit", "description")
+OTHER_KEYS = (
+    *("truncate", "quantiles", "data", "prior", "size", "field"),
+    *("unit", "description", "characteristic"),
+)
 NAMES = (*FAMILIES, "discrete")
 SPREADS = {"std", "cov", "log_std", "scale"}
 POSITIVE = {*SPREADS, "shape", "a", "b"}
@@ -30,6 +33,8 @@ def marginal(entry: Mapping[str, Any]) -> Marginal:
     try:
         if "data" in given:
             return fitted(name, given, low, high)
+        if "prior" in given:
+            raise InputError("prior goes with data. Add data = [...], or remove it.")
         if "quantiles" in given:
             given = matching(name, given)
         check_keys(name, given)

@@ -2,7 +2,7 @@
 
 Its law is that of the next specimen: the family averaged over the parameters' posterior, under a
 prior that is flat in location and in the logarithms of scale and shape. For a normal family that
-is Student's law, as in EN 1990, annex D.
+is Student's law, as in EN 1990, annex D. A `prior` counts as so many more specimens.
 """
 
 import math
@@ -15,9 +15,10 @@ import numpy as np
 from scipy import special, stats
 from scipy.interpolate import PchipInterpolator
 
-from agent.errors import InputError
+from agent.errors import InputError, about
 from agent.problem.inputs.families import POSITIVE_VALUES
 from agent.problem.inputs.marginal import SCORES, Array, Marginal
+from agent.problem.inputs.prior import specimens
 from agent.problem.inputs.tabulated import Tabulated
 from agent.problem.layout import is_finite
 
@@ -42,10 +43,11 @@ RESAMPLES = 499  # the p-value then comes in steps of 0.002
 class Measured(Marginal):
     family: str
     data: Array
+    known: Array  # those, and the specimens that stand for any prior
 
     def beyond(self, value: float) -> float:
         """How far it lies outside the data, in their standard deviations."""
-        data = _flattened(self.family, self.data)
+        data = _flattened(self.family, self.known)
         at = float(_flattened(self.family, np.array(value)))
         return float(max(data.min() - at, at - data.max(), 0) / data.std(ddof=1))
 
@@ -64,7 +66,7 @@ class Measured(Marginal):
 def fitted(name: str, given: Mapping[str, Any], low: float, high: float) -> Measured:
     if name not in FITTED:
         raise InputError(f"data can be fitted only by these distributions: {', '.join(FITTED)}.")
-    if others := [key for key in given if key != "data"]:
+    if others := [key for key in given if key not in ("data", "prior")]:
         raise InputError(f"data give all the parameters. Remove {', '.join(others)}.")
     data = given["data"]
     if not (isinstance(data, list) and all(map(is_finite, data))):
@@ -72,19 +74,23 @@ def fitted(name: str, given: Mapping[str, Any], low: float, high: float) -> Meas
             'data must be a list of numbers, or { file = "tests.csv", column = "fy" }, got '
             f"{data!r:.60}."
         )
-    if not FEWEST <= len(data) <= MOST:
+    with about("prior"):
+        earlier = specimens(name, given["prior"], MOST).tolist() if "prior" in given else []
+    if not (fewest := 1 if earlier else FEWEST) <= len(data) <= MOST:
+        other = ", or add prior = { mean = ..., cov = ..., n = ... }" * (0 < len(data) < FEWEST)
         raise InputError(
-            f"a fit needs from {FEWEST} to {MOST:,} data, got {len(data)}. Otherwise give the "
-            "distribution by its parameters or its quantiles."
+            f"a fit needs from {fewest} to {MOST:,} data, got {len(data)}. Otherwise give the "
+            f"distribution by its parameters or its quantiles{other}."
         )
-    if min(data) == max(data):
+    if min(data) == max(data) and not earlier:
         raise InputError(f"the data are all {data[0]:g}, and show no spread. Make it a constant.")
     if name in POSITIVE_VALUES and min(data) <= 0:
         raise InputError(f"a {name} distribution is positive, and the data have {min(data):g}.")
     if min(data) < low or max(data) > high:
         raise InputError(f"the data span {min(data):g} to {max(data):g}. Widen truncate to that.")
-    law = _predictive(name, tuple(data))
-    return Measured(law, low, high, family=name, data=np.array(data, dtype=float))
+    known = np.array([*data, *earlier], dtype=float)
+    law = _predictive(name, tuple(known.tolist()))
+    return Measured(law, low, high, family=name, data=known[: len(data)], known=known)
 
 
 def _flattened(name: str, values: Array) -> Array:
