@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from functools import partial
 from numbers import Integral
 from operator import index
@@ -167,6 +167,8 @@ class Study:
         walkers: int | None = None,
         when: str | None = None,
         inputs: Mapping[str, Any] | None = None,
+        set: Mapping[str, float | str] | None = None,
+        given: str | None = None,
     ) -> Result:
         """What `agent bound` does: a new bound from the stored runs, with no new run.
 
@@ -177,14 +179,53 @@ class Study:
             alpha, beta: The risks that are left to the surrogate's doubt and to sampling.
             walkers: So many of Perrin's walks on each path.
             when: Another failure condition.
-            inputs: Other distributions, as `[inputs]` would give them.
+            inputs: Other distributions, as `[inputs]` would give them. One with a new name never
+                reaches the solver, and is for `when` or `given` to use.
+            set: `{"load.std": 375}` changes a parameter. `{"load": 4.0}` fixes an input or a
+                variable, or changes a constant that the simulator does not use.
+            given: What was seen, written as `when` is. The probability is conditional on it.
         """
         from agent.config.loading.objects import plain
         from agent.service.what_if import what_if
 
         tables = plain({"inputs": inputs}) if inputs else None
+        if not isinstance(set, Mapping | None):
+            raise InputError(f'set: expected a dict such as {{"load.std": 375}}, got {set!r:.80}.')
+        if not isinstance(given, str | None):
+            raise InputError(f'given: expected text such as "strength > 4", got {given!r:.80}.')
         with opened(self._db) as store, one_thread(), watched(observer().bounding):
-            return what_if(store, self.name, method, alpha, beta, walkers, when, tables)
+            asked = method, alpha, beta, walkers, when, tables, plain(set), given
+            return what_if(store, self.name, *asked)
+
+    def advise(self, target: float | None = None) -> dict[str, Any]:
+        """What `agent advise --json` prints: what would meet a target. It makes no run.
+
+        Each of "changes" has an "input", a "parameter" ("mean" or "std"), its "present" value, the
+        "value" that would just meet the target or None, and whether that is "supported" by the
+        runs. Each of "more_runs" has a number of "runs", and the "upper_bound" to expect of them.
+        "outlook" is "met", "needs_runs", "too_close" or "not_met".
+
+        Args:
+            target: A failure probability. By default, the study's limit.
+        """
+        from agent.config.loading.objects import plain
+        from agent.service.questions.advice import advise
+
+        with opened(self._db) as store, one_thread(), watched(observer().bounding):
+            return asdict(advise(store, self.name, plain(target)))
+
+    def factors(self) -> dict[str, Any]:
+        """What `agent factors --json` prints: design values and partial factors, as in EN 1990.
+
+        Each of "design_points" has its "share" of the probability, its "reliability_index", and a
+        row for each of the "inputs": the "sensitivity_factor", which is negative for a load, the
+        "design_value", and if the input has a `characteristic` fractile, the
+        "characteristic_value" and the "partial_factor".
+        """
+        from agent.service.questions.factors import factors
+
+        with opened(self._db) as store, one_thread():
+            return asdict(factors(store, self.name))
 
     def curve(self) -> list[dict[str, Any]]:
         """The rows of `agent curve`, ready for `pandas.DataFrame`.

@@ -9,7 +9,6 @@ from typing import Any
 import click
 
 from agent.cli.shared import FAILED, INTERRUPTED, Options, say, shared_options, use_one_thread
-from agent.config.limits import WALKERS
 from agent.execution.events import Observer
 from agent.report.summary import describe_result
 from agent.result import Result
@@ -27,7 +26,7 @@ class Risk(click.FloatRange):
         return self.fail("nan is not in the range 0<x<1.", param, ctx) if math.isnan(risk) else risk
 
 
-def _one_of(*choices: str) -> click.Choice[str]:
+def one_of(*choices: str) -> click.Choice[str]:
     return click.Choice(choices, case_sensitive=False)
 
 
@@ -76,41 +75,8 @@ def resume(options: Options, name: str, budget: int | None, retry_crashed: bool)
 
 @click.command()
 @click.argument("name")
-@click.option("--method", type=_one_of("walks", "credible", "markov", "chebyshev"))
-@click.option("--alpha", type=Risk(), help="The risk that is left to the surrogate's doubt.")
-@click.option("--beta", type=Risk(), help="The risk that is left to sampling.")
-@click.option("--walkers", type=click.IntRange(*WALKERS), metavar="Q", help="On each path.")
-@click.option("--when", metavar="EXPR", help="Another failure condition.")
-@click.option(
-    "--inputs", type=click.Path(path_type=Path), metavar="FILE", help="TOML with other [inputs]."
-)
-@shared_options
-def bound(options: Options, name: str, **asked: Any) -> None:
-    """Bound again from the stored runs. Calls no simulator.
-
-    What is not given is as in the study, whose own result stays as it is.
-
-    \b
-    Example:
-      agent bound bracket --method credible --alpha 0.01
-      agent bound bracket --when "abs(sag) > 0.01"
-    """
-    from agent.progress import watched
-    from agent.report.progress import display
-    from agent.service.what_if import what_if
-
-    use_one_thread()
-    with options.store() as store, display() as shown, watched(shown.bounding):
-        result = what_if(store, name, **asked)
-    changes = [f" and {key} = {asked[key]}" for key in ("when", "inputs") if asked[key]]
-    heading = f"What if, from the stored runs{''.join(changes)}. The study's own result stands."
-    options.print(result.to_dict(), f"{heading}\n{describe_result(result)}")
-
-
-@click.command()
-@click.argument("name")
 @click.option("--runs", type=click.IntRange(1), required=True, metavar="M", help="More real runs.")
-@click.option("--method", type=_one_of("importance", "monte-carlo"), default="importance")
+@click.option("--method", type=one_of("importance", "monte-carlo"), default="importance")
 @click.option("--alpha", type=Risk(), help="The risk of the binomial bound.")
 @click.option("--beta", type=Risk(), help="The risk outside the audited region.")
 @shared_options
@@ -159,4 +125,4 @@ def _drive(
     raise click.exceptions.Exit(FAILED)
 
 
-COMMANDS = (run, resume, bound, audit)
+COMMANDS = (run, resume, audit)

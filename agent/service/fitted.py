@@ -1,6 +1,6 @@
 """The surrogate of a stored study, for those who look at it or ask it something new."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -17,7 +17,10 @@ from agent.policy.goals import Goal, goal_of
 from agent.policy.planner import Planner
 from agent.policy.setup import DRIVERS
 from agent.policy.study import PlannedStudy, setup_for
+from agent.result import Result
+from agent.service.questions.unseen import with_fresh_values
 from agent.state.apply import load_snapshot
+from agent.state.lookup import find_study
 from agent.state.results import result_of
 from agent.state.shared_points import sweep_of, values_of
 from agent.surrogate.normal import normal_cdf
@@ -116,11 +119,25 @@ def own_question(store: Store, record: StudyRecord) -> Question:
     return question_of(sweep_of(store, record) or record)
 
 
-def fitted_study(store: Store, record: StudyRecord, other: Question | None = None) -> FittedStudy:
-    """For the study's own question, or for an `other` one."""
+def chosen_values(store: Store, record: StudyRecord) -> dict[str, float]:
+    """Of the variables that the study seeks: those that its result is for."""
+    solution = result_of(store, record).solution
+    return {solution.variable: solution.value} if solution else {}
+
+
+def fitted_study(
+    store: Store,
+    record: StudyRecord,
+    other: Question | None = None,
+    fixed: Mapping[str, float] | None = None,
+    fresh: Collection[str] = (),
+) -> FittedStudy:
+    """For the study's own question, or for an `other` one. That may hold inputs and variables
+    `fixed`, and give the runs `fresh` values of inputs that the solver never saw."""
     own, sweep = own_question(store, record), sweep_of(store, record)
     question, now = other or own, load_snapshot(store, sweep or record)
-    setup = setup_for(question, frame=own.marginals)
+    frame = own.marginals | {name: question.marginals[name] for name in fresh}
+    setup, fixed = setup_for(question, frame=frame), dict(fixed or {})
     done = sum(run.state == RunState.DONE for run in now.runs)
     if done < setup.fewest_runs:
         raise TooFewRuns(
@@ -128,16 +145,28 @@ def fitted_study(store: Store, record: StudyRecord, other: Question | None = Non
             f"{done}. Let it run on, or resume it."
         )
     # Another margin may vary along inputs that the stored length scales ignore.
-    if question.spec.failure != own.spec.failure:
-        now = replace(now, fit=None, focus=None)
+    if fresh or (question.spec.failure, question.constants) != (own.spec.failure, own.constants):
+        now = now.unfitted()
+    if fresh:
+        now = with_fresh_values(question, now, fresh)
     goal = goal_of(PlannedStudy(question, Planner(setup)), now)
     if sweep:
         values = values_of(record, sweep)
-        point = {name: values[name] for name in question.variables}
+        point = {name: values[name] for name in question.variables} | fixed
         goal = Goal(goal.study, now, point, store.count_runs(record).total())
-    elif not other and (solution := result_of(store, record).solution):
-        goal = replace(goal, point={solution.variable: solution.value})
+    elif fixed and fixed.keys() >= {*question.variables, *question.threshold}:
+        goal = Goal(goal.study, now, fixed)
+    elif not other and (chosen := chosen_values(store, record)):
+        goal = replace(goal, point=chosen)
     try:
         return FittedStudy(question, goal.case, goal)
     except Crash as gap:
         raise InputError(f"The stored runs cannot answer that: {gap}.") from None
+
+
+def fitted_point(store: Store, name: str) -> tuple[FittedStudy, Result]:
+    """A study that has one probability, and so no sweep; and its result."""
+    record = find_study(store, name)
+    if record.is_sweep:
+        raise InputError(f"Each point of a sweep has its own answer. Name one, as in {name}@1.")
+    return fitted_study(store, record), result_of(store, record)

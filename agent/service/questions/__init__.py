@@ -1,0 +1,1 @@
+"""What the stored runs can answer besides the study's own question. No simulator is called."""
