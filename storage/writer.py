@@ -15,6 +15,7 @@ import sqlalchemy as sa
 
 from storage.amendments import amend, forgive
 from storage.database import Database
+from storage.edits import AcceptedChange, Edit, store_edit
 from storage.records import (
     AuditRecord,
     BoundRecord,
@@ -31,7 +32,7 @@ from storage.runs import cancel_runs, insert_run, open_attempt, requeue, restate
 from storage.shared_points import finish_points, reopen_points
 from storage.states import AttemptState, BoundKind, Origin, RunState, SourceKind, StudyState
 from storage.store import NO_LEASE, family_ids, insert_for, insert_study
-from storage.tables import audits, bounds, fits, runs, studies
+from storage.tables import accepted_changes, audits, bounds, fits, runs, studies
 
 OPEN_AGAIN = dict.fromkeys(["stop_reason", "verdict", "error"])
 
@@ -225,6 +226,20 @@ class Writer:
                 reopen_points(connection, self._study)
                 insert_for(self._study, connection, fits, margins=[])  # the next fit starts afresh
 
+    def take_up(self, edits: Sequence[Edit], accepted: AcceptedChange | None = None) -> None:
+        """Of the study, its points and their cheap models, all or none. Outputs that the
+        simulator's runs have gained reopen the study."""
+        with self._transaction() as connection:
+            for each in edits:
+                store_edit(connection, each)
+            if accepted:
+                row = {**asdict(accepted), "why": storable(accepted.why)}
+                connection.execute(accepted_changes.insert().values(study_id=self._study.id, **row))
+            gained = [each.study for each in edits if each.runs and not each.study.source_kind]
+            # The point of a shared sweep has only an audit's runs, from which nothing is learnt.
+            if learners := [each for each in gained if not (each.is_shared and each.parent_id)]:
+                self._reopen(connection, learners)
+
     def forgive(self, numbers: Collection[int]) -> None:
         with self._transaction() as connection:
             forgive(connection, self._study, numbers)
@@ -261,6 +276,15 @@ class Writer:
             if connection.execute(renew.values(_renewal(self._database))).rowcount != 1:
                 raise LeaseLost(f'This agent no longer drives the study "{self._study.name}".')
             yield connection
+
+    def _reopen(self, connection: sa.Connection, learners: Sequence[StudyRecord]) -> None:
+        finished = studies.update().where(studies.c.state == StudyState.FINISHED)
+        for study_id in {self._study.id, *(each.id for each in learners)}:
+            own = finished.where(studies.c.id == study_id)
+            connection.execute(own.values(state=StudyState.INTERRUPTED, **OPEN_AGAIN))
+        reopen_points(connection, self._study)
+        for each in learners:
+            insert_for(each, connection, fits, margins=[])  # the next fit starts afresh
 
     def _reopen_points(self, connection: sa.Connection, changed: bool) -> None:
         """One that stopped on an error is tried again only if something has `changed`, or if the

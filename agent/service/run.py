@@ -16,6 +16,7 @@ from agent.execution.pacing import Backoff
 from agent.result import STOPPED_EARLY, Result
 from agent.service.attend import attend
 from agent.service.earlier import copy_earlier, read_earlier
+from agent.service.revision.accept_change import check_request, take_up_change
 from agent.state.begin import begin
 from agent.state.changes import has_work
 from agent.state.create import create
@@ -35,18 +36,27 @@ T = TypeVar("T")
 
 
 async def run_study(
-    store: Store, study: CheckedStudy, observer: Observer, retry_crashed: bool = False
+    store: Store,
+    study: CheckedStudy,
+    observer: Observer,
+    retry_crashed: bool = False,
+    accept_change: str | None = None,
 ) -> Result:
-    """Creates the study if it is new, and drives it to its end."""
+    """Creates the study if it is new, and drives it to its end. `accept_change` is the user's
+    reason for taking up an edited simulator."""
     name = study.spec.name
     patiently = partial(_despite_full_disk, observer, name)
     with about(study.source):
         find_device(study.spec.method.device)
+        if accept_change is not None:
+            await run_sync(check_request, store, name, accept_change)
         earlier = await patiently(partial(read_earlier, store, study))
         await patiently(partial(create, store, study))
     async with holding_async(store, name, patiently) as writer:
         notes: list[str] = []
         with about(study.source):
+            if accept_change is not None:
+                await take_up_change(store, writer, study, accept_change, observer)
             await patiently(partial(copy_earlier, store, writer, study, earlier))
             start = partial(begin, store, writer, study, retry_crashed, tell=notes.append)
             started = await patiently(start)

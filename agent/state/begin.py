@@ -9,6 +9,7 @@ from agent.config.definition import CheckedStudy
 from agent.config.spec import StudySpec
 from agent.config.workdir import check_workdir, own_workdir
 from agent.state.changes import check_changes, continued, has_work, question_changes
+from agent.state.edits.added_outputs import add_outputs
 from agent.state.in_flight import write_off_dead_attempts
 from agent.state.lookup import find_study
 from agent.state.review import apply_rules
@@ -16,6 +17,7 @@ from agent.state.shared_points import check_own_work, sweep_of
 from agent.state.sources import checked_cheap, enter_cheap
 from agent.state.spelling import as_begun, restate
 from agent.state.stored import OutOfReach, committed, recalled
+from storage.records import StudyRecord
 from storage.states import RunState, StudyState
 from storage.store import Store
 from storage.writer import Writer
@@ -32,11 +34,10 @@ def begin(
     """The study as it is to be driven, or None if it is finished and there is nothing to add."""
     record = find_study(store, study.spec.name)
     check_own_work(store, record)
-    study = recalled(as_begun(study, record, store.count_runs(record)), record)
-    spec = continued(study.spec, record, committed(store, record))
-    marginals = {name: study.marginals[name] for name in spec.layout.uncertain}
-    study = replace(study, spec=spec, marginals=marginals)
-    given = study.definition()
+    study = as_continued(store, study, record)
+    spec, given = study.spec, study.definition()
+    if add_outputs(store, writer, study, record, tell):
+        record = find_study(store, spec.name)
     if mended := bool(question_changes(record, given)):
         write_off_dead_attempts(store, writer, record)
     counts = store.count_runs(record)
@@ -69,3 +70,11 @@ def begin(
     writer.start(given, retry_crashed=retry or mended or stuck, state=state)
     restate(store, writer, study, record)
     return study
+
+
+def as_continued(store: Store, study: CheckedStudy, record: StudyRecord) -> CheckedStudy:
+    """With all that was settled when it began."""
+    study = recalled(as_begun(study, record, store.count_runs(record)), record)
+    spec = continued(study.spec, record, committed(store, record))
+    marginals = {name: study.marginals[name] for name in spec.layout.uncertain}
+    return replace(study, spec=spec, marginals=marginals)

@@ -4,6 +4,7 @@ import json
 import re
 import shlex
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 from agent.config.fingerprint.callable_keys import CALLABLE, PART
@@ -42,6 +43,7 @@ ASKING = (
     "design.require.",
 )
 CHANGEABLE = ("simulator.timeout.", "simulator.retries.", "simulator.version.", *ASKING, *JUDGING)
+READ_BY_US = {"command", "fmu"}  # the kinds of simulator whose outputs the study file defines
 # A finished study has work to do again if one of these changes.
 REOPENING = ("budget.runs.", "method.", "stop.", "cheap.", "learn_from.", *ASKING, *JUDGING)
 
@@ -84,12 +86,36 @@ def check_changes(stored: StudyRecord, given: Definition, runs: Mapping[RunState
             f"end, or first: agent cancel {shlex.quote(stored.name)}"
         )
     if design or (question and runs.keys() & BINDING):
+        other = (
+            "For another threshold or other distributions, agent bound with --when or --inputs "
+            "needs no new runs."
+            if design or _changes(stored, given, ("failure.",))
+            else "If the simulator still gives the same outputs, keep the change with: agent run "
+            'FILE --accept-change --why "..."'
+        )
         raise InputError(
             f'the study "{stored.name}" was started with another definition: '
-            f"{'; '.join(design + question)}. Its runs are kept. Undo the change to "
-            'continue it, or set name = "..." to start a new study. For another threshold or '
-            "other distributions, agent bound with --when or --inputs needs no new runs."
+            f"{'; '.join(design + question)}. Its runs are kept. Undo the change to continue it, "
+            f"or {learn_anew(stored)}. {other}"
         )
+
+
+def learn_anew(stored: StudyRecord) -> str:
+    """How to go on with a model that is no longer the same."""
+    name = stored.name.rpartition("@")[0] if stored.parent_id else stored.name
+    return (
+        f'set name = "..." and learn_from = [{json.dumps(name, ensure_ascii=False)}] to start a '
+        "new study that learns from these runs"
+    )
+
+
+def with_simulator(stored: StudyRecord, given: Definition) -> StudyRecord:
+    """As if it had been begun with that simulator. What may change anyway is left to be noticed."""
+    old, new = (each.definition["simulator"] for each in (stored, given))
+    keys = {k: v for k, v in new.items() if not f"simulator.{k}.".startswith(CHANGEABLE)}
+    keys |= {k: v for k, v in old.items() if f"simulator.{k}.".startswith(CHANGEABLE)}
+    definition = stored.definition | {"simulator": keys}
+    return replace(stored, definition=definition, fingerprint=given.fingerprint)
 
 
 def has_work(stored: StudyRecord, definition: Data) -> bool:
@@ -109,7 +135,7 @@ def _differences(before: Any, after: Any, key: str = "") -> Iterator[tuple[str, 
     if isinstance(before, dict) and isinstance(after, dict):
         annotated = re.fullmatch(r"(inputs|simulator\.outputs)\.[^.]+\.", key)
         text: tuple[str, ...] = (*NOTES, "characteristic") if annotated else ()
-        if key == "simulator." and "command" not in before | after:
+        if key == "simulator." and not (before | after).keys() & READ_BY_US:
             text = ("outputs",)  # they are only described
         for name in (name for name in before | after if name not in text):
             yield from _differences(before.get(name), after.get(name), f"{key}{name}.")

@@ -51,7 +51,7 @@ def _review(
         screened = same and run.messages is not None
         if screened and (run.ending or study.spec.farm.ssh_host):
             continue
-        answered = _answered(study, list(own))
+        answered = answered_in(study, list(own))
         if answered or not screened:
             judged = _judged(run, _screen(study, rules, run, answered))
             if answered and isinstance(answer := answer_in(study, *answered), Screened):
@@ -60,7 +60,7 @@ def _review(
                 yield judged
 
 
-def _answered(
+def answered_in(
     study: CheckedStudy, attempts: list[AttemptRecord]
 ) -> tuple[RunFolder, Outcome] | None:
     for attempt in reversed(attempts):  # an earlier one may have answered late

@@ -1,0 +1,1 @@
+"""Handing a study over: its archive, and the check of its result."""

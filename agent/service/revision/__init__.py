@@ -1,0 +1,1 @@
+"""Between revisions of a model: runs that are made again, and what differs between studies."""

@@ -1,0 +1,1 @@
+"""Taking up an edited simulator, in a study that keeps its runs."""
