@@ -25,9 +25,8 @@ def _bounds(checks: "list[BoundCheck]") -> Iterator[str]:
     exactly = all(each.identical for each in agreeing)
     how = "to the last digit" if exactly else "within the error of sampling"
     if len(checks) > 1:
-        yield f"From the stored runs, the bounds of {len(agreeing)} points come out the same, {how}."
-        return
-    was, now = (
-        text.upper(each["upper_bound"]) for each in (checks[0].stored, checks[0].again or {})
-    )
-    yield f"From the stored runs, the upper bound comes out as {now}. It is the stored {was}, {how}."
+        what = f"the bounds of {len(agreeing)} points come out as stored"
+    else:
+        was, now = (text.upper(e["upper_bound"]) for e in (checks[0].stored, checks[0].again or {}))
+        what = f"the upper bound comes out as {now}. That is the stored {was}"
+    yield f"From the stored runs, {what}, {how}."

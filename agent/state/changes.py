@@ -43,6 +43,8 @@ ASKING = (
     "design.require.",
 )
 CHANGEABLE = ("simulator.timeout.", "simulator.retries.", "simulator.version.", *ASKING, *JUDGING)
+# No run that is made again can show that a change of these is harmless.
+UNTESTABLE = ("failure.", "simulator.seed.")
 READ_BY_US = {"command", "fmu"}  # the kinds of simulator whose outputs the study file defines
 # A finished study has work to do again if one of these changes.
 REOPENING = ("budget.runs.", "method.", "stop.", "cheap.", "learn_from.", *ASKING, *JUDGING)
@@ -89,7 +91,7 @@ def check_changes(stored: StudyRecord, given: Definition, runs: Mapping[RunState
         other = (
             "For another threshold or other distributions, agent bound with --when or --inputs "
             "needs no new runs."
-            if design or _changes(stored, given, ("failure.",))
+            if design or _changes(stored, given, UNTESTABLE)
             else "If the simulator still gives the same outputs, keep the change with: agent run "
             'FILE --accept-change --why "..."'
         )
@@ -112,8 +114,9 @@ def learn_anew(stored: StudyRecord) -> str:
 def with_simulator(stored: StudyRecord, given: Definition) -> StudyRecord:
     """As if it had been begun with that simulator. What may change anyway is left to be noticed."""
     old, new = (each.definition["simulator"] for each in (stored, given))
-    keys = {k: v for k, v in new.items() if not f"simulator.{k}.".startswith(CHANGEABLE)}
-    keys |= {k: v for k, v in old.items() if f"simulator.{k}.".startswith(CHANGEABLE)}
+    kept = (*CHANGEABLE, *UNTESTABLE)
+    keys = {k: v for k, v in new.items() if not f"simulator.{k}.".startswith(kept)}
+    keys |= {k: v for k, v in old.items() if f"simulator.{k}.".startswith(kept)}
     definition = stored.definition | {"simulator": keys}
     return replace(stored, definition=definition, fingerprint=given.fingerprint)
 

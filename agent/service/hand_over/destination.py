@@ -22,7 +22,7 @@ class Destination:
         self._made: list[Path] = []
 
     def plan(self, archive: Archive, others: Mapping[Path, bytes], workdir: Path) -> None:
-        """A file that is there already and is the same stays. So a killed unpacking can be redone."""
+        """A file that is there already and is the same stays. So it can be redone after a kill."""
         manifest = archive.manifest
         wanted: dict[Path, tuple[str | bytes, Entry]] = {
             **{self.top / name: (name, entry) for name, entry in manifest.files.items()},

@@ -1,4 +1,4 @@
-"""`agent unpack`: an archive into a folder and a database. It is all or nothing, and runs nothing."""
+"""`agent unpack`: an archive into a folder and a database. All or nothing, and nothing is run."""
 
 import json
 import shlex

@@ -47,7 +47,8 @@ async def take_up_change(
     def tell(message: str, kind: str = "note") -> None:
         observer.tell(Event(study.spec.name, kind, message))
 
-    if not (edited := await run_sync(_edited, store, study)):
+    models = await run_sync(_models, store, study)
+    if not (edited := await run_sync(_edited, store, models)):
         tell("No stored run was made by another simulator, so there is no change to accept.")
         return
     repeats: list[Repeat] = []
@@ -59,27 +60,29 @@ async def take_up_change(
         why=why.strip(),
         changes=[each.model.prefix + phrase for each in edited for phrase in each.changes],
         compared=[{"study": r.study, "source": r.source, "run": r.run} for r in repeats],
-        runs_before=await run_sync(_runs_done, store, study),
+        runs_before=models[0].runs[RunState.DONE],
         created_at=datetime.now(UTC),
     )
-    await run_sync(_store, store, writer, edited, accepted, partial(tell, kind="warning"))
+    await run_sync(_store, store, writer, models, edited, accepted, partial(tell, kind="warning"))
     tell(f"The change is accepted: the {len(repeats)} runs gave the same outputs.")
 
 
-def _edited(store: Store, study: CheckedStudy) -> list[Edited]:
+def _models(store: Store, study: CheckedStudy) -> list[Model]:
     """Every refusal comes before a run is paid for."""
     record = find_study(store, study.spec.name)
     study = as_continued(store, study, record)
     check_all_else(store, study, record)
+    return models_of(store, study, record)
+
+
+def _edited(store: Store, models: list[Model]) -> list[Edited]:
     found = []
-    for model in (each for each in models_of(store, study, record) if each.is_bound):
+    for model in (each for each in models if each.is_bound):
         if not (changes := model.changes()):
             continue
         first = model.holders[0]
-        other_kind = first.study.spec.simulator.kind not in [
-            None,
-            *first.record.definition["simulator"],
-        ]
+        kind = first.study.spec.simulator.kind
+        other_kind = kind and kind not in first.record.definition["simulator"]
         if other_kind or model.added() or any(each.startswith(READING) for each in changes):
             model.check_none_out("the way its outputs are read cannot change")
         if not (chosen := near_the_limit(store, model, REPEATED)):
@@ -105,14 +108,16 @@ def _check_same(edited: Edited, repeats: list[Repeat]) -> None:
         raise InputError("\n".join(lines))
 
 
-def _runs_done(store: Store, study: CheckedStudy) -> int:
-    return store.count_runs(find_study(store, study.spec.name))[RunState.DONE]
-
-
 def _store(
-    store: Store, writer: Writer, edited: list[Edited], accepted: AcceptedChange, tell: Tell
+    store: Store,
+    writer: Writer,
+    models: list[Model],
+    edited: list[Edited],
+    accepted: AcceptedChange,
+    tell: Tell,
 ) -> None:
     edits = [edit for each in edited for edit in edits_of(store, each.model, tell, tried=True)]
+    edits += [e for each in models if each.only_gains_outputs() for e in edits_of(store, each, tell)]
     for each in edited:
         now = each.model.holders[0].study.sources.fingerprint()
         if again := changed_files(each.fingerprint, now):

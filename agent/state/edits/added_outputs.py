@@ -12,7 +12,7 @@ from adapters.simulators.command import CommandSimulator
 from agent.config.definition import CheckedStudy
 from agent.errors import InputError
 from agent.state.accept import Screened, answer_in, as_stored
-from agent.state.changes import check_changes, question_changes, with_simulator
+from agent.state.changes import check_changes, with_simulator
 from agent.state.edits.models import Holder, Model, check_all_else, models_of
 from agent.state.review import answered_in
 from storage.edits import Edit
@@ -41,8 +41,7 @@ def add_outputs(
     ]
     if record.parent_id or tables[0] == tables[1]:
         return False
-    models = [each for each in models_of(store, study, record) if each.is_bound]
-    models = [each for each in models if _has_only_other_outputs(each)]
+    models = [each for each in models_of(store, study, record) if each.only_gains_outputs()]
     if models:
         check_all_else(store, study, record)
         if models[0].source:  # then the simulator itself is not being taken up
@@ -74,16 +73,6 @@ def edits_of(store: Store, model: Model, tell: Tell, tried: bool = False) -> lis
             )
         tell(f"{model.prefix}{_describe(name, tally, tried)}")
     return edits
-
-
-def _has_only_other_outputs(model: Model) -> bool:
-    first = model.holders[0]
-    given = first.study.definition()
-    differs = question_changes(first.record, given)
-    return (
-        differs != question_changes(with_simulator(first.record, given), given)
-        and not model.changes()
-    )
 
 
 def _gained(

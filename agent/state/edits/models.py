@@ -63,6 +63,11 @@ class Model:
         stored = replace(first.record, definition=first.record.definition | same)
         return question_changes(stored, given)
 
+    def only_gains_outputs(self) -> bool:
+        first = self.holders[0]
+        differs = question_changes(first.record, first.study.definition())
+        return self.is_bound and bool(differs) and not self.changes()
+
     def check_none_out(self, what: str) -> None:
         if RunState.RUNNING in self.runs:
             name = shlex.quote(self.holders[0].record.name.partition("/")[0])
