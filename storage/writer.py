@@ -182,8 +182,16 @@ class Writer:
     ) -> None:
         """To this `study`, or to one of its points. Earlier runs come with their `answers`."""
         with self._transaction() as connection:
-            given = f"{study.name}/{name}", definition, {}, StudyState.FINISHED, None
-            source_id = insert_study(connection, *given, source_of=study.id, source_kind=kind)
+            link: Data = {"source_of": study.id, "source_kind": kind}
+            source_id = insert_study(
+                connection,
+                f"{study.name}/{name}",
+                definition,
+                {},
+                StudyState.FINISHED,
+                None,
+                **link,
+            )
             source = replace(study, id=source_id)
             for number, (inputs, outputs) in enumerate(answers, 1):
                 insert_run(connection, source, number, Origin.IMPORTED, inputs)

@@ -41,7 +41,7 @@ class Damaged(InputError):
     def by(cls, cause: object) -> "Damaged":
         if isinstance(cause, ValidationError):
             first = cause.errors()[0]
-            cause = f"{'.'.join(map(str, first['loc']))}: {first['msg']}"
+            cause = f"{'.'.join(map(str, first['loc'])):.50}: {first['msg']}"
         return cls(f"is damaged, or is no archive of a study ({cause!s:.200}). {AGAIN}")
 
 

@@ -21,13 +21,13 @@ from agent.state.lookup import find_study
 from agent.state.results import result_of
 from agent.state.shared_points import sweep_of
 from agent.state.stored import stored_study
-from storage.records import Data, StudyRecord
+from storage.records import BoundRecord, Data, StudyRecord
 from storage.states import StudyState
 from storage.store import Store
 
 # Another processor or library draws other random numbers. These are the factors that can follow.
-SAMPLING = 1.3
-ROUGH_SAMPLING = 3.0  # a shared sweep samples a point only as finely as its verdict needs
+LEAST, MOST = 1.15, 3.0
+OF_LOOSENESS = 0.3  # a bound that lies far above its estimate rests on a few extreme paths
 OF_RANGE = 0.01  # by which a solved value may move, or a design's objective of itself
 FIGURES = ("estimate", "upper_bound", "verdict", "solution", "design")
 
@@ -96,11 +96,18 @@ def _checked(store: Store, record: StudyRecord, bound: Again) -> BoundCheck:
     if isinstance(bound, str):
         return BoundCheck(record.name, stored, None, False, [f"it cannot be computed: {bound}"])
     again = _figures(result_of(store, record, bound))
-    factor = 1.0 if result.method in AUDITS else ROUGH_SAMPLING if record.is_shared else SAMPLING
-    found = list(_differences(stored, again, factor * (1 + 1e-6), record.definition))
+    found = list(_differences(stored, again, _tolerance(record, bound), record.definition))
     if result.bound_runs not in (None, bound.runs_done):
         found.append(f"it rested on {result.bound_runs} runs, and {bound.runs_done} are stored")
     return BoundCheck(record.name, stored, again, stored == again, found)
+
+
+def _tolerance(record: StudyRecord, bound: BoundRecord) -> float:
+    if bound.method in AUDITS:  # it is only counted
+        return 1 + 1e-6
+    if record.is_shared or not bound.estimate:  # a point is sampled only as its verdict needs
+        return MOST
+    return min(LEAST * math.pow(bound.upper_bound / bound.estimate, OF_LOOSENESS), MOST)
 
 
 def _figures(result: Result) -> Data:
