@@ -4,6 +4,7 @@ The names in `__all__` are the public Python interface. Every submodule is priva
 """
 
 from agent import _siblings  # noqa: F401 - must come before anything that imports them
+from agent.api.archive import unpack
 from agent.api.arrays import bound
 from agent.api.handle import Study, Surrogate, load
 from agent.api.start import run, run_async, submit
@@ -21,4 +22,5 @@ __all__ = [
     "run",
     "run_async",
     "submit",
+    "unpack",
 ]

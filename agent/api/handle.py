@@ -280,6 +280,55 @@ class Study:
         with opened(self._db) as store, one_thread():
             return report_page(store, self.name)
 
+    def compare(self, *others: "Study | str") -> dict[str, Any]:
+        """What `agent compare --json` prints: the "keys" and "files" that differ, and the
+        "results" of the "studies", this one first.
+
+        Args:
+            others: Studies in the same database, or their names.
+        """
+        from agent.service.revision.compare import compare
+
+        for each in (each for each in others if isinstance(each, Study) and each._db != self._db):
+            raise InputError(f'"{each.name}" is in another database. Pack it, and unpack it here.')
+        names = [each.name if isinstance(each, Study) else str(each) for each in others]
+        with opened(self._db) as store:
+            return compare(store, [self.name, *names]).to_dict()
+
+    def pack(self, file: str | Path | None = None) -> Path:
+        """What `agent pack` does: writes the study, its runs and its simulator's files to one
+        archive, for `agent.unpack`. Returns its path.
+
+        Args:
+            file: By default, the study's name with .zip.
+        """
+        from agent.report.hand_over.packed import readable
+        from agent.service.hand_over.pack import pack
+
+        with opened(self._db) as store:
+            packed = pack(store, self.name, None if file is None else Path(file), readable)
+        for note in packed.notes:
+            logging.getLogger("agent").warning("%s: %s", self.name, note)
+        return Path(packed.file)
+
+    def verify(
+        self, rerun: int = 0, *, simulator: Callable[..., Any] | None = None
+    ) -> dict[str, Any]:
+        """What `agent verify --json` prints: whether the result is "verified", with the "bounds"
+        that were computed again and the "reruns". The study is not changed.
+
+        Args:
+            rerun: So many runs near the limit state are made again, and their outputs compared.
+            simulator: The callable, if the study was run with one and `rerun` is given.
+        """
+        from agent.service.hand_over.verify import verify
+
+        if not isinstance(rerun, Integral) or rerun < 0:
+            raise InputError(f"rerun: expected a whole number, 0 or more, got {rerun!r:.80}.")
+        tell = partial(logging.getLogger("agent").info, "%s: %s", self.name)
+        with opened(self._db) as store, one_thread(numpy_too=simulator is None):
+            return verify(store, self.name, int(rerun), tell, simulator).to_dict()
+
 
 def load(name: str, db: Location = None) -> Study:
     """The stored study of this `name`. `db` is as for `agent.run`."""

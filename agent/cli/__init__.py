@@ -10,7 +10,7 @@ from typing import NoReturn
 
 import click
 
-from agent.cli import decide, drive, exchange, look, operate, prepare, present
+from agent.cli import decide, drive, exchange, hand_over, look, operate, prepare, present
 from agent.cli.shared import INTERRUPTED, Options, Program, shared_options
 
 LEAVING_SECONDS = 8  # after an interrupt, before the process ends regardless
@@ -30,7 +30,10 @@ def agent(_: Options) -> None:
 
 
 for command in chain(
-    *(each.COMMANDS for each in (prepare, drive, decide, look, present, exchange, operate))
+    *(
+        each.COMMANDS
+        for each in (prepare, drive, decide, look, present, exchange, hand_over, operate)
+    )
 ):
     agent.add_command(command)
 

@@ -32,14 +32,23 @@ def one_of(*choices: str) -> click.Choice[str]:
 
 @click.command()
 @click.argument("file", type=click.Path(path_type=Path))
+@click.option(
+    "--accept-change",
+    is_flag=True,
+    help="Take up an edited simulator if it gives the same outputs.",
+)
+@click.option("--why", metavar="TEXT", help="The reason for the edit. The report shows it.")
 @shared_options
-def run(options: Options, file: Path) -> None:
+def run(options: Options, file: Path, accept_change: bool, why: str | None) -> None:
     """Run a study to its end. Run again, it continues.
 
     \b
     Example:
       agent run bracket/study.toml
+      agent run bracket/study.toml --accept-change --why "a comment in the deck"
     """
+    if accept_change != (why is not None):
+        raise click.UsageError('--accept-change and --why "..." go together. Give both.')
     from agent.config.loading.file import load
 
     study = load(file)
@@ -47,7 +56,7 @@ def run(options: Options, file: Path) -> None:
     async def work(store: Store, display: Observer) -> Result:
         from agent.service.run import run_study
 
-        return await run_study(store, study, display)
+        return await run_study(store, study, display, accept_change=why)
 
     _drive(options, study.spec.name, work)
 

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import click
 
-from agent.api.archive import pack_study
 from agent.cli.shared import FAILED, Options, say, shared_options, use_one_thread
 from agent.report.comparison import describe_comparison
-from agent.report.verification import describe_verification
+from agent.report.hand_over.packed import readable
+from agent.report.hand_over.verification import describe_verification
 from agent.service.revision.compare import compare as compare_studies
 
 
@@ -38,8 +38,10 @@ def pack(options: Options, name: str, output: Path | None) -> None:
     Example:
       agent pack bracket -o bracket.zip
     """
+    from agent.service.hand_over import pack as packing
+
     with options.store() as store:
-        found = pack_study(store, name, output)
+        found = packing.pack(store, name, output, readable)
     files = f"{len(found.files)} file{'s' * (len(found.files) != 1)}"
     said = f"Wrote {found.file}, with {found.runs} runs and {files} of the simulator."
     options.print(asdict(found), "\n".join([said, *found.notes]))

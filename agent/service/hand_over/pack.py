@@ -50,8 +50,8 @@ class Packed:
     notes: list[str]
 
 
-def pack(store: Store, name: str, file: Path, readable: Readable) -> Packed:
-    record = find_study(store, name)
+def pack(store: Store, name: str, file: Path | None, readable: Readable) -> Packed:
+    record, file = find_study(store, name), file or Path(f"{name}.zip")
     if record.parent_id:
         whole = shlex.quote(name.rpartition("@")[0])
         raise InputError(f'"{name}" is one point of a sweep. Pack the whole: agent pack {whole}')

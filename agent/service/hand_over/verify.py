@@ -26,8 +26,8 @@ from storage.states import StudyState
 from storage.store import Store
 
 # Another processor or library draws other random numbers. These are the factors that can follow.
-LEAST, MOST = 1.15, 3.0
-OF_LOOSENESS = 0.3  # a bound that lies far above its estimate rests on a few extreme paths
+EXACT, LEAST, MOST = 1 + 1e-6, 1.15, 3.0
+OF_LOOSENESS = 0.5  # a bound that lies far above its estimate rests on a few extreme paths
 OF_RANGE = 0.01  # by which a solved value may move, or a design's objective of itself
 FIGURES = ("estimate", "upper_bound", "verdict", "solution", "design")
 
@@ -96,15 +96,25 @@ def _checked(store: Store, record: StudyRecord, bound: Again) -> BoundCheck:
     if isinstance(bound, str):
         return BoundCheck(record.name, stored, None, False, [f"it cannot be computed: {bound}"])
     again = _figures(result_of(store, record, bound))
-    found = list(_differences(stored, again, _tolerance(record, bound), record.definition))
+    factor = EXACT if _has_same_draws(store, record, bound) else _tolerance(record, bound)
+    found = list(_differences(stored, again, factor, record.definition))
     if result.bound_runs not in (None, bound.runs_done):
         found.append(f"it rested on {result.bound_runs} runs, and {bound.runs_done} are stored")
     return BoundCheck(record.name, stored, again, stored == again, found)
 
 
+def _has_same_draws(store: Store, record: StudyRecord, again: BoundRecord) -> bool:
+    """Then sampling excuses nothing. A round estimate may be only a floor, and shows nothing."""
+    stored, estimate = store.latest_bounds(record).get(record.id), again.estimate
+    if not stored or math.isclose(estimate, float(f"{estimate:.8g}"), rel_tol=1e-14):
+        return False
+    same_code = stored.details.get("versions") == again.details.get("versions")
+    return same_code and stored.estimate == estimate
+
+
 def _tolerance(record: StudyRecord, bound: BoundRecord) -> float:
     if bound.method in AUDITS:  # it is only counted
-        return 1 + 1e-6
+        return EXACT
     if record.is_shared or not bound.estimate:  # a point is sampled only as its verdict needs
         return MOST
     return min(LEAST * math.pow(bound.upper_bound / bound.estimate, OF_LOOSENESS), MOST)

@@ -1,0 +1,1 @@
+"""What an archive and a check of a result say to people."""
