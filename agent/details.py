@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass, field, fields, replace
 from functools import cache
 from typing import Any, TypeVar
 
-from agent.result import Audit, Entry, FailurePoint, Figures, Mode, Result, Solution, Source
+from agent.result import Audit, Design, Entry, FailurePoint, Figures, Mode, Result, Solution, Source
 
 T = TypeVar("T")
 
@@ -20,9 +20,20 @@ TOO_SURE = 2.0  # standard deviations; widening mends less, but so much shows a 
 
 
 @dataclass(frozen=True)
+class Trade:
+    values: dict[str, float]
+    objective: float
+    estimate: float
+
+
+@dataclass(frozen=True)
 class Details:
     verdict: str | None = None
     solution: Solution | None = None
+    design: Design | None = None
+    trade: list[Trade] = field(default_factory=list)  # designs beside that one
+    binding: list[str] = field(default_factory=list)  # its constraints, and ends of its ranges
+    one_event: Figures | None = None  # of a period
     versions: str | None = None  # of all that the digits depend on
 
     # How the bound was made.

@@ -88,6 +88,22 @@ class Source:
 
 
 @dataclass(frozen=True)
+class ReferencePeriod:
+    years: float
+    events: float
+    estimate: float | None = None  # for one event
+    upper_bound: float | None = None
+
+
+@dataclass(frozen=True)
+class Design:
+    values: dict[str, float]
+    objective: float
+    safe: bool  # whether the upper bound there meets the target
+    probability: float  # that target
+
+
+@dataclass(frozen=True)
 class Result:
     """The probability of failure is about `estimate`, and below `upper_bound` with `confidence`.
 
@@ -119,6 +135,10 @@ class Result:
         audit: What an audit's runs showed, if there was one.
         solution: With `[solve]`, the `estimate` of its `variable`, and a `safe` value. Each is None
             if there is none in the range. The other figures are those at its `value`.
+        design: With `[design]`, the `values` that were chosen, their `objective`, and whether they
+            are `safe`. The other figures are those at that design.
+        period: With `[period]`, its `years` and `events`, and the `estimate` and `upper_bound` for
+            one event. Every other probability is then for the whole period.
         sources: The other outputs, cheap models and earlier runs that it could learn from.
         points, values: A sweep's result for each operating point, and that point's variables.
         shared: True for a sweep whose points share one surrogate, and one budget.
@@ -159,6 +179,8 @@ class Result:
     solution: Solution | None = None
     shared: bool | None = None
     sources: list[Source] = field(default_factory=list)
+    period: ReferencePeriod | None = None
+    design: Design | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
@@ -175,5 +197,6 @@ def _as_json(items: list[tuple[str, Any]]) -> dict[str, Any]:
     return {
         key: v
         for key, v in items
-        if v is not None or key not in ("values", "points", "solution", "shared")
+        if v is not None
+        or key not in ("values", "points", "solution", "shared", "period", "design")
     }

@@ -40,6 +40,7 @@ class Tuning:
     rival_odds: float = 20.0  # a model this much less likely still has 5%, which a bound must cover
 
     # Choosing runs
+    nested: bool = True  # run the simulator where a related model has been run
     wide_design: bool = True
     spread: bool = True  # with many inputs, narrow the probability itself and not the edge
     shares: dict[str, tuple[float, ...]] = field(default_factory=dict, hash=False)  # by strategy

@@ -19,7 +19,7 @@ from storage.records import DatabaseFull, DatabaseUnavailable, StorageError, Unu
 from storage.schema import OUR_NAMES, names_in, upgrade
 
 # Known here, so that a current database never loads Alembic.
-REVISIONS = ("0001", "0002", "0003", "0004", "0005", "0006", "0007", "0008")
+REVISIONS = ("0001", "0002", "0003", "0004", "0005", "0006", "0007", "0008", "0009")
 VERSION_TABLE = "tailbound_version"
 MIGRATION_LOCK = 0x7A11B0D
 OWN_SCHEMA = "tailbound"  # on Postgres, where the default one has a table with a name of ours

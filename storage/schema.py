@@ -15,6 +15,7 @@ VIEWS = (
     "bound_history",
     "study_solutions",
     "source_runs",
+    "study_designs",
 )
 OUR_NAMES = {*metadata.tables, *VIEWS}
 

@@ -18,13 +18,14 @@ from agent.bounds.rough import range_on
 from agent.problem.law import InputLaw
 from agent.sampling.importance import Mixture, mixture_at
 from agent.sampling.integrals import REPLICATES, batches, populations
-from agent.sampling.population import Population, full_size, populate_groups
+from agent.sampling.population import Population, full_size, over_period, populate_groups
 from agent.surrogate.system import System
 
 PILOT = 500  # particles in a level, in each of two pilots
 CENTRES, MOST_SLOPES = 128, 100_000  # points of each pilot; and the differences that they may take
 COST = 3.9  # particles times variation squared, for each factor of e in the probability; measured
 LOOSEST = 2.5  # times the variation that was asked for, once doubt alone puts a bound 4.5 times up
+LASTING = 0.25  # draws of lasting inputs in one population, times the variation squared
 SIZES = (200, 40_000)  # particles in a level of one population
 
 
@@ -68,6 +69,11 @@ def blended_populations(
     The pilots only share out the effort: the error is measured, however wrong they are. So it is
     with any `mixture` that is given in the place of theirs.
     """
+    if law.period.lasting:
+        yield from over_period(
+            system, law, generator, REPLICATES, round(LASTING / variation**2), wide
+        )
+        return
     with progress.part(0.1):
         halves = populate_groups(system, law, generator, 2, PILOT, wide)
     pilot = Population.joined([replace(each, weights=each.weights / 2) for each in halves])

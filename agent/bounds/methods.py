@@ -52,7 +52,7 @@ def surrogate_bound(
     with progress.part(0.6):
         bound = (
             walks_bound(system, law, level.order, generator, walkers)
-            if walkers and level.method == "walks"
+            if walkers and level.method == "walks" and not law.period.lasting
             else sampled(False)
         )
     with progress.part(0.1):

@@ -81,7 +81,7 @@ def sampled_paths_bound(
     mean = Estimate.of(torch.stack([each.expected for each in sample]).tolist())
     failing = torch.stack([each.failing for each in sample])
     least = level.variation * tuning.least_allowance
-    may_walk = tuning.walks_if_unresolved and mean.value > law.floor
+    may_walk = tuning.walks_if_unresolved and mean.value > law.floor and not law.period.lasting
     if may_walk and _unresolved(sample, mean.value):
         return _walked(system, law, level, generator, mean.value, wide)
     with progress.part(0.1):

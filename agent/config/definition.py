@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, fields, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -118,6 +119,11 @@ def define(
     points, spec = spec.has_points, spec.spelt(None)
     if spec.solve:
         spec = with_role(spec, is_taken(spec.solve.variable, spec.simulator, folder, function))
+    if spec.design and spec.design.withheld is None:
+        taken = partial(is_taken, simulator=spec.simulator, folder=folder, function=function)
+        spec = spec.changed(
+            "design", withheld=[k for k in spec.design.variables if taken(k) is False]
+        )
     check_count(spec)
     mistakes, question, farm = Mistakes(), None, None
     with mistakes.about():
@@ -141,6 +147,10 @@ def define(
             raise InputError(f"simulator: {ONE_SIMULATOR}")
     if not mistakes.found:
         mistakes.add(*unreached(spec, built.uses))
+        if (seed := spec.simulator.seed) and seed not in built.uses:
+            mistakes.add(
+                f"simulator.seed: does not reach the simulator. Write {{{{{seed}}}}} in a template, or in the command."
+            )
     if question and spec.simulator.kind in ("command", "dakota"):
         deck = check_deck(question, built.fields, points)
         spec = spec.spelt(deck.spelling)

@@ -9,8 +9,10 @@ from typing import Any, Self
 from adapters.numbers.arrays import in_brief
 from adapters.simulators import Crash
 from agent.bounds.level import Level, level_for
+from agent.config.design import check_design, objective_of
 from agent.config.inputs.entries import bad_name, check_count, read_inputs
 from agent.config.inputs.variables import between
+from agent.config.period import period_of
 from agent.config.solve import check_compared, check_solve, with_role
 from agent.config.spec import BudgetSpec, MethodSpec, StopSpec, StudySpec
 from agent.config.stop_rule import StopRule, limits_of
@@ -23,6 +25,8 @@ from agent.problem.failure.parts import Parts
 from agent.problem.inputs.discrete import Discrete
 from agent.problem.inputs.marginal import Marginal, reach
 from agent.problem.layout import Given, Layout
+from agent.problem.objective import Objective
+from agent.problem.period import Period
 from agent.problem.seed import Seed
 from agent.surrogate.settings import MANY_INPUTS, ModelSettings
 from storage.records import Definition
@@ -41,6 +45,15 @@ class Question:
     surrogate: ModelSettings
     level: Level
     threshold: dict[str, float]  # of `[solve]`, if its variable is one: where margins are taken
+    period: Period
+    objective: Objective | None  # of `[design]`
+
+    @property
+    def target(self) -> float:
+        """Of `[solve]` or `[design]`, as a working probability. So are the limits of the `rule`."""
+        asked = self.spec.solve or self.spec.design
+        assert asked
+        return self.period.working(asked.probability)
 
     @property
     def input_names(self) -> list[str]:
@@ -109,16 +122,17 @@ class Question:
 
 
 def withheld(spec: StudySpec, values: Given) -> Given:
-    """Without a variable that the simulator does not take."""
-    solve = spec.solve
-    hidden = solve.variable if solve and solve.role == "parameter" else None
-    return {name: value for name, value in values.items() if name != hidden}
+    """Without the variables that the simulator does not take."""
+    solve, hidden = spec.solve, (spec.design and spec.design.withheld) or []
+    hidden = [solve.variable] if solve and solve.role == "parameter" else hidden
+    return {name: value for name, value in values.items() if name not in hidden}
 
 
 def pose(spec: StudySpec) -> Question:
     mistakes, spec = Mistakes(), with_role(spec)
     check_count(spec)
     check_solve(spec, mistakes)
+    check_design(spec, mistakes)
     _check_seed(spec, mistakes)
     if spec.points:
         _check_sweep(spec, mistakes)
@@ -153,7 +167,9 @@ def pose(spec: StudySpec) -> Question:
             _check_enough_points(spec.budget, list(marginals.values()))
     mistakes.check()
     stop = spec.stop or StopSpec()
-    limits = limits_of(spec.model_dump(exclude_none=True))
+    objective = objective_of(spec, marginals, constants)
+    period = period_of(spec, marginals, correlations)
+    limits = map(period.working, limits_of(spec.model_dump(exclude_none=True)))
     rule = StopRule(tuple(limits), stop.tightness, two_stage=bool(spec.budget.audit))
     if stop.tightness:  # or sampling alone would keep the bound too far above the estimate
         level = replace(level, variation=min(level.variation, math.log(stop.tightness) / 5))
@@ -161,7 +177,17 @@ def pose(spec: StudySpec) -> Question:
     if solve and solve.role == "threshold":
         threshold[solve.variable] = between(solve.range[0], solve.range[1], 0.5)
     return Question(
-        spec, marginals, constants, correlations, condition, rule, surrogate, level, threshold
+        spec,
+        marginals,
+        constants,
+        correlations,
+        condition,
+        rule,
+        surrogate,
+        level,
+        threshold,
+        period,
+        objective,
     )
 
 

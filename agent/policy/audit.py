@@ -14,7 +14,7 @@ from agent.policy.explain import explain
 from agent.policy.setup import AUDIT
 from agent.policy.warnings.bound import about_surprises, about_surrogate
 from agent.policy.warnings.inputs import beyond_data
-from agent.result import Caution, Solution
+from agent.result import Caution
 from agent.surrogate import stored
 from agent.surrogate.normal import normal_cdf
 from storage.records import AuditRecord, BoundRecord, Data, RunRecord
@@ -58,11 +58,11 @@ def plan_audit(
     case: Case,
     runs: int,
     level: Level,
-    solution: Solution | None = None,
+    found: Details | None = None,
     about_solution: Sequence[Caution] = (),
     unseen: int = 0,
 ) -> AuditRecord:
-    """Freezes the surrogate, the region and the points, and the `solution` that they test."""
+    """Freezes the surrogate, the region and the points, and the solution or design that was `found`."""
     evidence, (region, points) = case.evidence, audit_points(case, runs, level, unseen)
     mean, std = case.system.predict(case.law.locate(points))
     about, drivers = about_fit(case.fits, case.posterior.diagnostics), explain(case)
@@ -76,7 +76,8 @@ def plan_audit(
         warnings=[*doubts, *beyond_data(case.law.marginals, drivers), *about_solution],
         chances=normal_cdf(-mean / std).tolist(),
         drivers=drivers
-        | Details(stray_crashes=evidence.strays, solution=solution, sources=about_sources(case)),
+        | (found or Details())
+        | Details(stray_crashes=evidence.strays, sources=about_sources(case)),
         answers=len(evidence.answered.points),
         known=len(evidence.points),
     )
@@ -117,7 +118,12 @@ def audit_record(question: Question, audit: AuditRecord, runs: Sequence[RunRecor
         *earlier,
     ]
     details = about_fit([stored.from_data(each) for each in plan.fit], []) | Details(q2=plan.q2)
-    return to_record(BoundKind.FINAL, done, plan.level, bound, warnings, details | plan.drivers)
+    details |= plan.drivers
+    if design := details.design:
+        details |= Details(
+            design=replace(design, safe=design.safe and bound.upper <= question.target)
+        )
+    return to_record(BoundKind.FINAL, done, plan.level, bound, warnings, details)
 
 
 def _cautions(surprises: int, level: Level) -> Iterator[Caution]:

@@ -51,6 +51,10 @@ def bound_record(case: Case, kind: BoundKind, level: Level, walkers: int | None)
         details |= Details(without_crashes=Figures(bare.estimate, bare.upper))
         # Only sampling can put it higher.
         bound = replace(bound, upper=max(bound.upper, bare.upper))
+    if case.law.period.lasting and kind != BoundKind.PROGRESS:
+        event = replace(case.posterior, law=case.law.of_one_event())
+        once = bound_of(replace(case, posterior=event), level, walkers)
+        details |= Details(one_event=Figures(once.estimate, once.upper))
     if _only_safe_signs(case):  # then all else that speaks for a lower figure is the prior
         bound = replace(bound, upper=max(bound.upper, details.unsearched or 0.0))
     settled = level.method == "credible" or (level.method == "walks" and not walkers)
@@ -91,7 +95,11 @@ def about_sources(case: Case) -> list[Source]:
 
 def with_verdict(rule: StopRule, bound: BoundRecord) -> BoundRecord:
     verdict = rule.verdict(bound.lower_bound, bound.upper_bound)
-    return replace(bound, details=bound.details | Details(verdict=verdict).to_data())
+    return with_details(bound, Details(verdict=verdict))
+
+
+def with_details(bound: BoundRecord, details: Details) -> BoundRecord:
+    return replace(bound, details=bound.details | details.to_data())
 
 
 def with_warning(bound: BoundRecord, warning: Caution) -> BoundRecord:

@@ -14,6 +14,7 @@ from agent.policy.known_inputs import KnownInputs
 from agent.policy.setup import RIVALS, Setup
 from agent.policy.sources.covariates import Covariate, of_related_models
 from agent.policy.sources.indicators import of_indicators
+from agent.policy.sources.nesting import with_their_doubt
 from agent.problem.law import InputLaw, Point
 from agent.problem.seed import seeds_of
 from agent.surrogate.fitting import fit_margin, fit_zone
@@ -63,7 +64,10 @@ class Case:
             if seeds and k < count and k not in setup.fixed:
                 given = replace(given, seeds=seeds, seed=seeds[seeds_of(setup.condition)[k]])
             fits.append((fit_margin if k < count else fit_zone)(own, given, start))
-        return replace(cls.of(setup, evidence, fits, runs), covariates=covariates)
+        posterior = with_their_doubt(
+            cls.of(setup, evidence, fits, runs).posterior, covariates, evidence
+        )
+        return cls(setup, evidence, fits, posterior, covariates)
 
     @classmethod
     def of(

@@ -4,9 +4,10 @@ Nothing here has an effect, so a decision may be abandoned. `agent.state.apply` 
 """
 
 from dataclasses import replace
+from functools import partial
 
 from agent.bounds.level import level_for
-from agent.config.question import audit_level
+from agent.config.question import Question, audit_level
 from agent.errors import InputError
 from agent.policy.audit import audit_record
 from agent.policy.bounding import with_warning
@@ -24,6 +25,7 @@ from agent.policy.decisions import (
     Wait,
 )
 from agent.policy.goals import Goal, goal_of
+from agent.policy.periods import for_period
 from agent.policy.planner import Proposal
 from agent.policy.schedule import batch_start, wants_conclusion, wants_run
 from agent.policy.snapshot import Snapshot
@@ -44,7 +46,7 @@ def decide(study: PlannedStudy, now: Snapshot, room: int = 1) -> Decision:
     """`room` is how many new runs there is a use for. All but the first are in its `others`."""
     study, spec = study.at(now.focus), study.question.spec
     if wants_conclusion(spec, now):
-        return _conclude(study, now)
+        return _shown(study.question, _conclude(study, now))
     if not wants_run(spec, now):
         return Wait()
     number = len(now.runs) + 1
@@ -71,7 +73,19 @@ def progress_bound(study: PlannedStudy, now: Snapshot) -> BoundRecord | None:
     goal = goal_of(study, now)
     if now.audit or now.ended or study.question.spec.is_shared or not goal.can_learn:
         return None
-    return goal.bound(BoundKind.PROGRESS, level_for(), study.setup.tuning.progress_walkers)
+    bound = goal.bound(BoundKind.PROGRESS, level_for(), study.setup.tuning.progress_walkers)
+    return for_period(study.question, bound)
+
+
+def _shown(question: Question, decision: Decision) -> Decision:
+    """With its bounds as they are stored."""
+    shown = partial(for_period, question)
+    match decision:
+        case Finish(bound=bound, points=points):
+            return replace(decision, bound=bound and shown(bound), points=(*map(shown, points),))
+        case EndAudit(bound):
+            return EndAudit(shown(bound))
+    return decision
 
 
 def _choose(study: PlannedStudy, now: Snapshot, count: int) -> list[AddRun]:

@@ -36,7 +36,9 @@ def explain(case: Case) -> Details:
     return Details(
         unexplained=len(unexplained(posterior, case.scores, lambda: population)),
         # Runs at other values, or with other luck, rule nothing out.
-        unsearched=None if law.pinned or law.seeds else unsearched(scores[safe]),
+        unsearched=None
+        if law.pinned or law.seeds or law.period.lasting
+        else unsearched(scores[safe]),
         seed_chance=_seed_chance(law, population),
         modes=[Mode(name, share) for name, share in modes],
         failure_points=failure_points(law, found),

@@ -1,4 +1,4 @@
-"""What a study with a variable remembers from one choice to the next. It is stored with the fit."""
+"""What a study with variables remembers from one choice to the next. It is stored with the fit."""
 
 from dataclasses import dataclass, field
 
@@ -22,5 +22,13 @@ class Ledger:
     checked: int = 0  # the number of answers when real bounds last left some open
 
 
-Focus = Root | Ledger
-FOCUSES: dict[str, type[Focus]] = {"aim": Root, "ledger": Ledger}
+@dataclass(frozen=True)
+class Optimum:
+    """Of `[design]`."""
+
+    shares: list[float]  # of the variables' ranges, at the design that last seemed best
+    correction: float = 1.0  # its probability, over that to the first order
+
+
+Focus = Root | Ledger | Optimum
+FOCUSES: dict[str, type[Focus]] = {"aim": Root, "ledger": Ledger, "optimum": Optimum}

@@ -1,6 +1,6 @@
 """Chooses the next points (Perrin's Algorithm 2), with no state of its own."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,9 +14,10 @@ from agent.acquisition.turns import SILVER, in_turn
 from agent.policy.case import Case, Fits
 from agent.policy.evidence.evidence import Evidence
 from agent.policy.setup import CHOICE, DESIGN, Setup
+from agent.policy.sources.nesting import nested
 from agent.problem.design import farthest_point, initial_design, wide_design
 from agent.problem.inputs.marginal import Array
-from agent.problem.law import InputLaw
+from agent.problem.law import InputLaw, Point
 from agent.sampling.population import Population, populate
 from agent.surrogate.posterior import Posterior
 from agent.surrogate.system import System
@@ -61,6 +62,9 @@ class Planner:
             law = case.law if case else self.setup.law
             for ranked, reason in self._rankings(law, evidence, case, searched):
                 if points := best_new(law, ranked, evidence.taken, wanted):
+                    points[0] = nested(
+                        law, points[0], self._theirs(case), [*evidence.taken, *points]
+                    )
                     proposals += [
                         Proposal(each, reason, case.fits if case else None) for each in points
                     ]
@@ -74,6 +78,13 @@ class Planner:
         """Where candidates come from."""
         size = max(CHOOSING // len(system.logic.cuts), CHOOSING // 3)
         return populate(system, law, generator, size, wide)
+
+    def _theirs(self, case: Case | None) -> Sequence[Point]:
+        """The runs of the first related model, if the simulator's are to be made there too."""
+        if case:
+            return next((each.points for each in case.covariates if each.modes), ())
+        wanted = self.setup.tuning.nested and not self.setup.law.seeds
+        return next((each.points for each in self.setup.sources if wanted and each.points), ())
 
     def _rankings(
         self, law: InputLaw, evidence: Evidence, case: Case | None, searched: dict[bool, Population]

@@ -11,7 +11,7 @@ import torch
 
 from agent.acquisition.situation import CriterionSettings
 from agent.problem.failure.condition import Condition
-from agent.problem.law import InputLaw
+from agent.problem.law import InputLaw, Point
 from agent.surrogate.posterior import MarginPosterior
 from agent.surrogate.settings import ModelSettings
 from agent.tuning import Tuning
@@ -26,6 +26,7 @@ class Related:
 
     name: str
     margins: Callable[[], Sequence[MarginPosterior]]  # of each comparison, once it has learnt them
+    points: Sequence[Point]  # at which it has answered
 
 
 @dataclass(frozen=True)

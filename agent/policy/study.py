@@ -49,9 +49,10 @@ def setup_for(
     device, sweep = find_device(method.device), question.spec.sweep
     # How safe a safe point is matters little, and following it down is most of a sweep's time.
     classifying = sweep and sweep.limits and not frame
-    floor = max(SMALLEST, question.rule.limits[0] * CLEARLY_UNDER if classifying else 0)
-    if question.spec.solve and not frame:
-        floor = max(SMALLEST, question.spec.solve.probability * CLEARLY_UNDER)
+    floor, period = question.rule.limits[0] if classifying else 0.0, question.period
+    if (question.spec.solve or question.spec.design) and not frame:
+        floor = question.target
+    floor = max(SMALLEST, floor * CLEARLY_UNDER / (period.events if period.lasting else 1))
     surrogate = replace(question.surrogate, tuning=tuning or tuning_in_force())
     more = {
         f"{question.spec.simulator.seed} {k}": Seed()
@@ -60,7 +61,7 @@ def setup_for(
     }
     marginals, frame = question.marginals | more, frame and {**frame, **more}
     law = InputLaw(
-        marginals, device, question.correlations, frame, floor, surrogate.tuning.particles
+        marginals, device, question.correlations, frame, floor, surrogate.tuning.particles, period
     )
     given = method.model_dump(
         include={"quadrature", "pruning", "window", "kappa"}, exclude_none=True

@@ -21,6 +21,7 @@ from agent.problem.dependence.copula import Correlations
 from agent.problem.dependence.scores import Dependence
 from agent.problem.inputs.discrete import Discrete
 from agent.problem.inputs.marginal import REACH, SCORES, Array, Marginal
+from agent.problem.period import Period
 from agent.problem.seed import Seed
 
 SMALLEST = 1e-15  # no probability is followed further down
@@ -41,6 +42,7 @@ class InputLaw:
         frame: Mapping[str, Marginal] | None = None,
         floor: float = SMALLEST,
         particles: float = 1.0,
+        period: Period | None = None,
     ) -> None:
         """With a `frame`, the coordinates are those of other marginals, and so is the surrogate.
 
@@ -49,6 +51,7 @@ class InputLaw:
         """
         self.marginals, self.frame = dict(marginals), frame or marginals
         self.device, self.floor, self.particles = device, floor, particles
+        self.period = period or Period()
         self.dimension = len(marginals)
         self.free = list(range(self.dimension))  # the coordinates that have a score
         self.pinned: dict[str, float] = {}  # the values of the others; see `PinnedLaw`
@@ -81,9 +84,14 @@ class InputLaw:
         law.covariates = covariates
         return law
 
+    def of_one_event(self) -> Self:
+        law = copy(self)
+        law.period = Period()
+        return law
+
     def changed(self, marginals: Mapping[str, Marginal]) -> "InputLaw":
         """With other distributions for some inputs, and the same coordinates."""
-        rest = self.correlations, self.frame, self.floor, self.particles
+        rest = self.correlations, self.frame, self.floor, self.particles, self.period
         law = InputLaw(self.marginals | dict(marginals), self.device, *rest)
         return law.with_covariates(self.covariates)
 

@@ -17,7 +17,13 @@ class PinnedLaw(InputLaw):
     def __init__(self, whole: InputLaw, values: Point) -> None:
         others = {name: each for name, each in whole.marginals.items() if name not in values}
         super().__init__(
-            others, whole.device, whole.correlations, whole.frame, whole.floor, whole.particles
+            others,
+            whole.device,
+            whole.correlations,
+            whole.frame,
+            whole.floor,
+            whole.particles,
+            whole.period,
         )
         self.pinned = {name: whole.marginals[name].written(each) for name, each in values.items()}
         self.free = [k for k, name in enumerate(whole.marginals) if name in others]

@@ -16,9 +16,10 @@ def study_file(spec: StudySpec) -> str:
     if tables.get("sweep", {}).pop("rows", None):
         tables["sweep"]["file"] = "the-operating-points-above.csv"
     tables.get("solve", {}).pop("role", None)
+    tables.get("design", {}).pop("withheld", None)
     if not spec.points:  # one of a sweep's points, as a study of its own
         tables.pop("sweep", None)
-    plain = [key for key, value in tables.items() if not isinstance(value, dict | list)]
+    plain = [key for key, value in tables.items() if not isinstance(value, dict) and key != "correlation"]
     lines = list(_lines({key: tables.pop(key) for key in plain}))
     for name, table in tables.items():
         for each in table if isinstance(table, list) else [table]:

@@ -2,7 +2,7 @@
 on the surrogate, with every level kept."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,6 +11,7 @@ from torch import Generator, Tensor
 
 from agent import progress
 from agent.problem.law import InputLaw
+from agent.sampling.lasting import CENTRES, Nested
 from agent.sampling.subset import descend
 from agent.surrogate.device import free_rows, work_size
 from agent.surrogate.normal import normal_cdf
@@ -19,6 +20,7 @@ from agent.surrogate.system import System
 SIZE = 1000  # particles in a level: a probability to about 20%
 # For a cut that a pilot found negligible: a share of the particles, and a number.
 LEAST_EFFORT, FEWEST = 0.15, 100
+PILOT = 400  # particles in a level, to find where one event of a period fails
 LEFT_OUT = 1e-5  # of the probability, at most, from each level of a population with a pilot
 
 
@@ -123,6 +125,8 @@ def populate_groups(
     If it is to be `reused` at other thresholds, a cut keeps the part that is nearest to its edge.
     Else a cut that is known well would keep no safe point, since one in doubt is weaker there.
     """
+    if law.period.lasting:
+        return list(over_period(system, law, generator, groups, size // 2, wide))
     parts, found, owners, known = system.parts(), [], [], system.x.new_zeros(())
     size = int(size * law.particles) if size > SIZE else size
     probability, size = pilot.expected if pilot else 0.0, full_size(system, groups, size)
@@ -158,6 +162,22 @@ def populate_groups(
         return [joined]
     counts = owner.new_zeros(groups + 1).index_add(0, owner, torch.ones_like(owner)).tolist()
     return [joined.rows(each) for each in owner.argsort(stable=True).split(counts)[:groups]]
+
+
+def over_period(
+    system: System, law: InputLaw, generator: Generator, groups: int, size: int, wide: bool
+) -> Iterator[Population]:
+    """Each from so many draws of the lasting inputs. Its weights are no probabilities: only their
+    sums over failing points are."""
+
+    def failing(u: Tensor) -> Tensor:
+        return Population.at(system, law, u, u[:, 0], generator).failing
+
+    event = populate(system, law.of_one_event(), generator, PILOT, wide)
+    starts = event.u[event.thin(event.failing.sqrt(), CENTRES, generator)[0]]
+    nested = Nested.aimed(system, law, starts, failing, generator)
+    for _ in range(groups):
+        yield Population.at(system, law, *nested.draw(size, failing, generator), generator)
 
 
 def full_size(system: System, groups: int, size: int) -> int:

@@ -11,6 +11,8 @@ from anyio.to_thread import run_sync
 from agent.bounds.audit import binomial_upper
 from agent.config.definition import CheckedStudy
 from agent.config.limits import MOST_RUNS
+from agent.config.period import NO_AUDIT
+from agent.config.question import NO_REGION, question_of
 from agent.config.spec import StudySpec
 from agent.config.workdir import check_workdir, own_workdir
 from agent.errors import InputError, about
@@ -65,6 +67,10 @@ def _add_audit(
     spec, sweep = StudySpec.from_data(record.definition), sweep_of(store, record)
     check_method(spec, alpha=alpha, beta=beta)
     level, made = asked_level(spec.method, method, alpha, beta), store.runs(record)
+    if spec.simulator.seed and method == "importance":
+        raise InputError(f"--method: {NO_REGION} Use monte-carlo, if failure is not rare.")
+    if question_of(record).period.lasting:
+        raise InputError(f"period.lasting: {NO_AUDIT} Audit a study of one event.")
     if spec.points:
         or_all = "" if spec.is_shared else ", or set budget.audit"
         raise InputError(f"Audit one of the sweep's points, such as {name}@1{or_all}.")

@@ -1,5 +1,7 @@
 """The curve of a stored study. It needs no simulator or lease."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 from agent.bounds.bound import Bound
@@ -45,7 +47,15 @@ def fitted_curve(fitted: FittedStudy, result: Result, coarse: bool = False) -> C
     )
     if result.solution and result.solution.value != getattr(fitted.goal, "value", None):
         own = False
-    return curve_of(fitted.goal, _bound(result) if own else None, coarse)
+    known, period = _bound(result) if own else None, fitted.question.period
+    found = curve_of(fitted.goal, known and _mapped(known, period.working), coarse)
+    rows = [replace(each, bound=_mapped(each.bound, period.shown)) for each in found.rows]
+    return replace(found, rows=rows)
+
+
+def _mapped(bound: Bound, change: Callable[[float], float]) -> Bound:
+    lower = bound.lower and change(bound.lower)
+    return replace(bound, estimate=change(bound.estimate), lower=lower, upper=change(bound.upper))
 
 
 def curve_rows(curve: Curve) -> list[dict[str, Any]]:

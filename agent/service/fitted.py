@@ -121,8 +121,10 @@ def own_question(store: Store, record: StudyRecord) -> Question:
 
 def chosen_values(store: Store, record: StudyRecord) -> dict[str, float]:
     """Of the variables that the study seeks: those that its result is for."""
-    solution = result_of(store, record).solution
-    return {solution.variable: solution.value} if solution else {}
+    result = result_of(store, record)
+    if solution := result.solution:
+        return {solution.variable: solution.value}
+    return result.design.values if result.design else {}
 
 
 def fitted_study(

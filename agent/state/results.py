@@ -18,6 +18,7 @@ from agent.problem.layout import Layout
 from agent.result import (
     OUTSIDE,
     Caution,
+    ReferencePeriod,
     Result,
     RunCounts,
 )
@@ -77,7 +78,9 @@ def _result_of(store: Store, study: StudyRecord, bound: BoundRecord | None) -> R
 
 
 def _compared(result: Result, endings: Mapping[str, Sequence[int]]) -> Result:
-    return replace(result, warnings=[*about_short_runs(endings), *about_versions(endings), *result.warnings])
+    return replace(
+        result, warnings=[*about_short_runs(endings), *about_versions(endings), *result.warnings]
+    )
 
 
 def _of_shared(store: Store, study: StudyRecord, bound: BoundRecord | None) -> Result:
@@ -153,9 +156,17 @@ def result_from(
         error=study.error,
         bound_runs=bound.runs_done if bound else None,
         reliability_index=-NormalDist().inv_cdf(estimate) if 0 < estimate < 1 else None,
+        period=_period(study, details),
         **details.for_result(),
         **figures,
     )
+
+
+def _period(study: StudyRecord, details: Details) -> ReferencePeriod | None:
+    if not (period := study.definition.get("period")):
+        return None
+    event = vars(details.one_event) if details.one_event else {}
+    return ReferencePeriod(period["years"], period["years"] * period["events_per_year"], **event)
 
 
 def _waiting(study: StudyRecord, state: StudyState) -> str | None:

@@ -2,7 +2,7 @@
 models are views of it, which share its factors."""
 
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self, cast
@@ -33,9 +33,14 @@ class Calibrated:
     fit: Fit
     runs: Observations
     doubt: float = 1.0
+    inherit: Callable[[System], System] | None = None  # adds the doubt about a covariate
 
     @cached_property
     def system(self) -> System:
+        return self.inherit(self.own) if self.inherit else self.own
+
+    @cached_property
+    def own(self) -> System:
         return self._fitted if self.doubt == 1 else self._fitted.widened(self.doubt)
 
     @cached_property
@@ -77,7 +82,7 @@ class MarginPosterior:
     @cached_property
     def model(self) -> GaussianModel:
         """For those who look at it."""
-        own = self.base.fit.model(self.base.system)
+        own = self.base.fit.model(self.base.system if self.base.entries is None else self.base.own)
         return Lowered(cast(SurrogateModel, own), self._level) if self.shift else own
 
     def entries(self, x: Tensor) -> tuple[Tensor, Tensor] | None:
@@ -166,6 +171,11 @@ class Posterior:
         zone = self.crashes.system.modes[0] if self.crashes else None
         system = System.joined([each.system for each in self.margins], self.logic, zone)
         return system if self.pending is None else system.believing(self.pending)
+
+    def inheriting(self, k: int, inherit: Callable[[System], System]) -> Self:
+        """With the doubt about a covariate of that comparison."""
+        own = [replace(each, base=replace(each.base, inherit=inherit)) for each in self.models[k]]
+        return replace(self, models=[*self.models[:k], own, *self.models[k + 1 :]])
 
     def taking(self, picks: Mapping[int, int]) -> Self:
         """With other models first: for the number of a comparison, that of its model."""

@@ -82,6 +82,7 @@ def _variables(study: StudyRecord) -> list[str]:
     """Those that it sets from run to run. They are columns of its export."""
     solve = study.definition.get("solve")
     swept = study.sweep_variables if study.is_sweep else []
+    swept += study.definition.get("design", {}).get("variables", {})
     return [*swept, solve["variable"]] if solve else swept
 
 

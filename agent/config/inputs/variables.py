@@ -1,4 +1,4 @@
-"""The variables that a study sets from run to run: that of `[solve]`, or those of a shared sweep.
+"""The variables that a study sets from run to run: of `[solve]`, `[design]` or a shared sweep.
 
 Each is stored, written and imported as an input is. So it has a law that covers its values, which
 scales it for the surrogate and spreads the initial design. No probability is taken over that law.
@@ -17,9 +17,9 @@ def inputs_of(tables: Mapping[str, Any]) -> dict[str, Any]:
     if solve and solve["role"] == "threshold":
         inputs.pop(solve["variable"], None)
     elif solve:
-        low, high = solve["range"]
-        name = "loguniform" if spans_decades(low, high) else "uniform"
-        inputs[solve["variable"]] = {"distribution": name, "low": low, "high": high}
+        inputs[solve["variable"]] = _covering(solve["range"])
+    for name, given in (tables.get("design") or {}).get("variables", {}).items():
+        inputs[name] = _covering(given)
     if sweep and sweep.get("shared"):
         for name, values in _levels(sweep).items():
             inputs[name] = (
@@ -28,6 +28,18 @@ def inputs_of(tables: Mapping[str, Any]) -> dict[str, Any]:
     if seed := (tables.get("simulator") or {}).get("seed"):
         inputs[seed] = SEED
     return inputs
+
+
+def _covering(given: Any) -> dict[str, Any]:
+    """A range, or a catalogue."""
+    if isinstance(given, dict):
+        return {"distribution": "discrete", "values": sorted(given["values"])}
+    low, high = given
+    return {
+        "distribution": "loguniform" if spans_decades(low, high) else "uniform",
+        "low": low,
+        "high": high,
+    }
 
 
 def spans_decades(low: float, high: float) -> bool:

@@ -11,6 +11,7 @@ from pydantic_core import ErrorDetails
 from agent.config.inputs.tables import Remarks, with_tables
 from agent.config.limits import MOST_RUNS
 from agent.config.loading.sweep_file import with_rows
+from agent.config.loading.targets import with_probabilities
 from agent.config.loading.validation import explain, telling
 from agent.config.spec import StudySpec
 from agent.errors import Mistakes
@@ -30,6 +31,7 @@ EFFECTS = {
     "farm": ("farm", "simulator: give", "a callable"),
     "sweep": ("simulator", "failure", "stop"),
     "solve": ("simulator", "failure", "inputs"),
+    "design": ("simulator", "failure", "inputs"),
 }
 # Nothing else depends on these keys of [simulator].
 ASIDE = ("timeout", "retries", "on_crash")
@@ -37,7 +39,8 @@ ASIDE = ("timeout", "retries", "on_crash")
 
 class Draft:
     def __init__(self, data: dict[str, Any]) -> None:
-        self.data, self.mistakes = dict(data), Mistakes()
+        self.mistakes = Mistakes()
+        self.data = with_probabilities(data, self.mistakes)
         self.remarks = Remarks()
         self.unswept: dict[str, list[str]] = {}  # the columns of words in the sweep's file
         self._doubtful: set[str] = set()  # the starts of messages that a patch may have caused
@@ -46,6 +49,9 @@ class Draft:
         if isinstance(solve := self.data.get("solve"), dict) and "role" in solve:
             self.mistakes.add("solve.role: unknown key. Remove it.")
             self.data["solve"] = {key: value for key, value in solve.items() if key != "role"}
+
+        if isinstance(design := self.data.get("design"), dict) and "withheld" in design:
+            self.mistakes.add("design.withheld: unknown key. Remove it.")
 
     def read_inputs(self, folder: Path) -> None:
         if "inputs" in self.data:

@@ -6,6 +6,7 @@ from typing import Any, get_args
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from agent.config.loading.targets import KEYS, TARGETS
 from agent.config.spec import StudySpec
 from agent.config.spec.cheap import CheapSpec
 from agent.config.spec.output import OutputSpec
@@ -33,6 +34,8 @@ EXAMPLES = {
     "correlation": '[[correlation]] with between = ["a", "b"] and spearman = 0.5',
     "failure": '[failure] with when = "y < 0"',
     "budget": "[budget] with runs = 60",
+    "period": "[period] with events_per_year = 2922",
+    "design": '[design] with minimise = "b * h", probability = 1e-4 and [design.variables]',
     "solve": '[solve] with variable = "limit", range = [1, 6] and probability = 1e-6',
 }
 
@@ -76,11 +79,14 @@ def _where_it_belongs(place: list[str]) -> str:
     del tables["spelling"]
     tables["cheap"] = []  # its keys are in a table for each model
     tables["solve"].remove("role")
+    tables["design"].remove("withheld")
     if len(place) > 2:
         inner = tables["correlation"] if place[0] == "correlation" else OutputSpec.model_fields
         return suggest(place[-1], CheapSpec.model_fields if place[0] == "cheap" else inner)
-    if place[0] == "solve" and place[-1] in ("beta", "reliability_index"):
-        return "Give the target as a probability: an index of 4.75 is probability = 1e-6."
+    if place[0] in TARGETS and place[-1] == "beta":
+        return "For a target, write reliability_index."
+    for name in TARGETS:
+        tables[name] += KEYS
     if place[-1] in tables:
         return "It belongs at the top of the file, before any [table]."
     if homes := [name for name, keys in tables.items() if place[-1] in keys]:

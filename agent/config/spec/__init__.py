@@ -13,8 +13,10 @@ from agent.bounds.order import MOST_PATHS
 from agent.config.inputs.variables import inputs_of
 from agent.config.limits import MOST_RUNS, WALKERS
 from agent.config.spec.cheap import CheapSpec
+from agent.config.spec.design import DesignSpec
 from agent.config.spec.farm import FarmSpec
 from agent.config.spec.fields import AnyCase, Probability, Table, Texts
+from agent.config.spec.period import PeriodSpec
 from agent.config.spec.simulator import SimulatorSpec
 from agent.config.spec.solve import SolveSpec
 from agent.config.spec.spelling import Spelling
@@ -127,6 +129,8 @@ class StudySpec(Table):
     farm: FarmSpec = FarmSpec()
     sweep: SweepSpec | None = None
     solve: SolveSpec | None = None
+    design: DesignSpec | None = None
+    period: PeriodSpec | None = None
     learn_from: Texts | None = None
     cheap: dict[str, CheapSpec] | None = None
     spelling: Spelling | None = None  # ours, and no key of a study file
@@ -173,7 +177,12 @@ class StudySpec(Table):
     @property
     def layout(self) -> Layout:
         """With the variables that are set from run to run."""
-        tables = {"solve": self.solve, "sweep": self.sweep, "simulator": self.simulator}
+        tables = {
+            "solve": self.solve,
+            "sweep": self.sweep,
+            "design": self.design,
+            "simulator": self.simulator,
+        }
         given = {name: vars(table) for name, table in tables.items() if table}
         return Layout(inputs_of({"inputs": self.inputs, **given}))
 

@@ -30,10 +30,11 @@ class SweepSpec(Table):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.limits is not None and not (
-            len(self.limits) == 2 and self.limits[0] < self.limits[1]
-        ):
-            raise ValueError(f"limits must be a lower and a higher probability, got {self.limits}.")
+        limits = self.limits
+        if limits is not None and not (0 < len(limits) <= 2 and limits == sorted(set(limits))):
+            raise ValueError(
+                f"limits must be a lower and a higher probability, or one, got {limits}."
+            )
         if self.size > MOST_POINTS:
             raise ValueError(f"has {self.size} points, and the limit is {MOST_POINTS}.")
         seen = set()

@@ -1,5 +1,6 @@
-"""What a study is after: one probability, the value of a variable, or the verdicts of a sweep."""
+"""What a study is after: one probability, a variable's value, a design, or a sweep's verdicts."""
 
+from agent.policy.goals.design import DesignGoal
 from agent.policy.goals.plain import Goal
 from agent.policy.goals.shared import SharedGoal
 from agent.policy.goals.solve import SolveGoal
@@ -13,4 +14,5 @@ __all__ = ["Goal", "goal_of"]
 def goal_of(study: PlannedStudy, now: Snapshot) -> Goal:
     spec = study.question.spec
     kind = SolveGoal if spec.solve else SharedGoal if spec.is_shared and spec.points else Goal
+    kind = DesignGoal if spec.design else kind
     return kind(with_sources(study.at(now.focus), now), now)

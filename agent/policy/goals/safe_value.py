@@ -10,10 +10,11 @@ from agent.bounds.quantile import quantile_bound
 from agent.config.inputs.variables import between
 from agent.config.spec.solve import SolveSpec
 from agent.details import Details
-from agent.policy.bounding import with_warning
+from agent.policy.bounding import with_details, with_warning
 from agent.policy.case import Case
 from agent.policy.goals.cases import Cases
 from agent.policy.goals.search import Ends, LocalProbability, Survey
+from agent.policy.periods import mapped
 from agent.result import Caution, Figures, Solution
 from storage.records import BoundRecord
 
@@ -60,7 +61,7 @@ def solution_of(
 
 
 def with_solution(record: BoundRecord, solution: Solution) -> BoundRecord:
-    return replace(record, details=record.details | Details(solution=solution).to_data())
+    return with_details(record, Details(solution=solution))
 
 
 def _search(
@@ -101,24 +102,12 @@ def _confirmed(local: LocalProbability, moved: float, factor: float) -> bool:
 
 
 def _scaled(record: BoundRecord, factor: float) -> BoundRecord:
-    def scaled(probability: float) -> float:
-        return min(probability * factor, 1.0)
-
-    old = Details.from_data(record.details)
-    bare = old.without_crashes
-    details = replace(
-        old,
-        path_estimates=list(map(scaled, old.path_estimates)),
-        plug_in_estimate=old.plug_in_estimate and scaled(old.plug_in_estimate),
-        without_crashes=bare and Figures(scaled(bare.estimate), scaled(bare.upper_bound)),
-    )
-    return replace(
-        record,
-        estimate=scaled(record.estimate),
-        lower_bound=record.lower_bound and scaled(record.lower_bound),
-        upper_bound=scaled(record.upper_bound),
-        details=details.to_data(),
-    )
+    """Where inputs last, the probability of one event changes faster than that of the period."""
+    record = mapped(record, lambda probability: min(probability * factor, 1.0))
+    if event := Details.from_data(record.details).one_event:
+        wider = Figures(event.estimate * factor, min(event.upper_bound * max(factor**3, 1), 1.0))
+        return with_details(record, Details(one_event=wider))
+    return record
 
 
 def _cautions(
@@ -141,13 +130,13 @@ def _cautions(
             advice = "The estimate does, so more runs may: use agent resume and --budget."
         yield Caution(
             "no_solution",
-            f"No value of {name} in the range has a bound that meets {solution.probability:g}. "
+            f"No value of {name} in the range has a bound that meets the target. "
             f"{advice} The figures are for {value:.6g}, which comes closest.",
         )
     elif value == ends[0]:
         yield Caution(
             "range_too_narrow",
-            f"The bound meets {solution.probability:g} even at {name} = {value:.6g}, the least "
+            f"The bound meets the target even at {name} = {value:.6g}, the least "
             "cautious value in the range. To find the limit, widen solve.range and run the study "
             "again.",
         )

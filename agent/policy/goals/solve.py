@@ -52,8 +52,10 @@ class Tracked:
 class SolveGoal(Goal):
     @property
     def solve(self) -> SolveSpec:
-        assert self.study.question.spec.solve
-        return self.study.question.spec.solve
+        """With the probability that the study works with."""
+        question = self.study.question
+        assert question.spec.solve
+        return question.spec.solve.model_copy(update={"probability": question.target})
 
     @property
     def cases(self) -> Cases:
@@ -104,7 +106,9 @@ class SolveGoal(Goal):
         final = final or self.bound(BoundKind.FINAL, *asked)
         solution = _solution(final)
         doubts = [Caution(**each) for each in final.warnings if each["code"] in ABOUT_RANGE]
-        return plan_audit(self.cases.case(solution.value), runs, level, solution, doubts)
+        return plan_audit(
+            self.cases.case(solution.value), runs, level, Details(solution=solution), doubts
+        )
 
     def symptoms(self, fits: Fits | None) -> list[Caution]:
         study = self.study.at(self._tracked.aim)

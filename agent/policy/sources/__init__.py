@@ -7,5 +7,6 @@ other run is ever taken for one of those.
 covariates  which predictions are used
 indicators  the simulator's other outputs, as sources
 related     cheap models and earlier runs, as studies of their own
+nesting     running the simulator where those have been run
 cheap_runs  when a cheap run is worth its cost
 """

@@ -1,7 +1,7 @@
 """A source's prediction as a coordinate: about the distance to its limit state."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -12,8 +12,10 @@ from torch import Tensor
 from agent.policy.evidence.evidence import Evidence
 from agent.policy.setup import Setup
 from agent.problem.inputs.marginal import Array
+from agent.problem.law import Point
 from agent.surrogate.latent.prior import DISTANCE
 from agent.surrogate.protocol import GaussianModel
+from agent.surrogate.system import System
 
 FAR = 10.0  # beyond, it grows with the logarithm, as an output may run away
 NEAREST, STEP = 12, 0.1  # runs to the limit state, and coordinates: for the slope there
@@ -33,6 +35,8 @@ class Covariate:
     # An indicator has the simulator's own runs. At each it takes the value that the others
     # predict, or it would seem to be as exact everywhere else.
     left_out: Tensor | None = None
+    modes: System | None = None  # of a related model whose errors the simulator's model inherits
+    points: Sequence[Point] = ()  # its runs
 
     @classmethod
     def of(cls, source: str, k: int, model: GaussianModel, x: Tensor, by_signs: bool) -> Self:
@@ -84,4 +88,6 @@ def _offered(setup: Setup) -> Iterator[Covariate]:
         for k, each in enumerate(source.margins()):
             if k not in setup.fixed and "constant_margin" not in each.base.fit.fallbacks:
                 by_signs = each.system.only_signs
-                yield Covariate.of(source.name, k, each.model, each.base.runs.x, by_signs)
+                found = Covariate.of(source.name, k, each.model, each.base.runs.x, by_signs)
+                nested = setup.tuning.nested and not (by_signs or setup.law.seeds)
+                yield replace(found, modes=each.system, points=source.points) if nested else found

@@ -21,7 +21,10 @@ from agent.surrogate.posterior import MarginPosterior
 def with_sources(study: PlannedStudy, now: Snapshot) -> PlannedStudy:
     if not now.sources:
         return study
-    found = [Related(name, cache(partial(_margins, study, now, name))) for name in now.sources]
+    inputs, found = study.question.marginals.keys(), []
+    for name, own in now.sources.items():
+        points = [run.inputs for run in own.runs if run.outputs and run.inputs.keys() == inputs]
+        found.append(Related(name, cache(partial(_margins, study, now, name)), points))
     return replace(study, planner=Planner(replace(study.setup, sources=found)))
 
 

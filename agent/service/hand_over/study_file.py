@@ -11,7 +11,7 @@ from agent.config.spec import StudySpec
 from storage.records import Data
 
 # What is stored with a study, and is no key of a study file.
-OURS: Any = {"spelling": True, "solve": {"role"}}
+OURS: Any = {"spelling": True, "solve": {"role"}, "design": {"withheld"}}
 TABLES = ("simulator.outputs", "sweep.values", "design.variables")  # with a heading of their own
 LISTED = ("templates", "files", "outputs")  # these are stored even when they are empty
 HEAD = """\

@@ -1,0 +1,237 @@
+"""The goal of `[design]`: runs go to the design that now seems best, or to one that may be better.
+
+A search favours designs at which the surrogate errs on the safe side. So the last runs all go to
+the best design, and the final search shuns designs that the runs have not tested.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from itertools import groupby
+
+import numpy as np
+from scipy.special import ndtr
+
+from agent import progress
+from agent.analysis.optimum import DesignSearch
+from agent.bounds.level import Level
+from agent.details import Details, Trade
+from agent.policy.audit import plan_audit
+from agent.policy.bounding import bound_record, with_details, with_warning
+from agent.policy.case import Case
+from agent.policy.decisions import Finish
+from agent.policy.evidence.evidence import Evidence
+from agent.policy.focus import Focus, Optimum
+from agent.policy.goals.plain import Goal
+from agent.policy.goals.solve import DOUBT
+from agent.policy.planner import CHOOSING, Proposal
+from agent.policy.setup import SOLVING, TRACKING
+from agent.problem.inputs.marginal import Array
+from agent.problem.law import Point
+from agent.problem.objective import Objective
+from agent.problem.pinned import PinnedLaw
+from agent.result import Caution, Design
+from agent.sampling.population import populate
+from storage.records import AuditRecord, BoundRecord
+from storage.states import BoundKind
+
+GENERATIONS = (12, 80)  # of each search: while runs are chosen, and at the end
+HOPEFUL, WARY = 1.5, -1.0  # standard deviations: for a design that may be better, and for the last
+EXPLORING = 3  # of so many runs, one goes to a design that may be better
+CONFIRMING = 0.2  # of the budget
+NEAR, FEWEST = 0.1, 3  # of each range; and the runs that must be so near to the design
+AIM, CLOSE = 0.95, 0.8  # times the target: for a bound, and the least that ends the search
+ROUNDS = 6  # of real bounds; two are usual
+TRADED = (0.01, 0.1, 10, 100)  # times the target
+BINDS = 2e-3  # of a constraint's sides, or of a range
+
+
+class DesignGoal(Goal):
+    @property
+    def objective(self) -> Objective:
+        assert self.study.question.objective
+        return self.study.question.objective
+
+    @cached_property
+    def case(self) -> Case:
+        return self.base.pinned(self.point or self._design_at(self._tracked.shares))
+
+    def propose(self, count: int) -> tuple[list[Proposal], Focus | None]:
+        if not self.can_learn:
+            return self._initial(count), None
+        made, first, budget = (
+            list[Proposal](),
+            len(self.evidence.taken),
+            self.study.question.spec.budget,
+        )
+        last = (1 - CONFIRMING) * (budget.runs - budget.audit)
+        for explores, steps in groupby(
+            range(first, first + count), lambda k: k < last and k % EXPLORING == 0
+        ):
+            case = self.base.pinned(self._hopeful) if explores else self.case
+            made += self.propose_for(case, made, len(list(steps)))
+        return made, self._tracked
+
+    def bound(self, kind: BoundKind, level: Level, walkers: int | None) -> BoundRecord:
+        if self.point or kind == BoundKind.PROGRESS:
+            record = bound_record(self.case, kind, level, walkers)
+            return self._with_design(record, self.case.law.pinned, kind != BoundKind.PROGRESS)
+        search, target = self._search(SOLVING, WARY), self.study.question.target
+        shares, aim = np.array(self._tracked.shares), 0.85 * target / self._tracked.correction
+        tried: list[tuple[BoundRecord, dict[str, float], Array]] = []
+        for _ in range(ROUNDS):
+            shares, first_order = search.best(shares, aim, GENERATIONS[1])
+            values = search.design(shares)
+            if not (record := next((each[0] for each in tried if each[1] == values), None)):
+                with progress.part(0.5):
+                    record = bound_record(self.base.pinned(values), kind, level, walkers)
+                tried.append((record, values, shares))
+            elif record.upper_bound <= target or first_order > aim:
+                break  # a step of a catalogue, or the end of a range
+            if CLOSE * target <= record.upper_bound <= target:
+                break
+            aim = min(first_order * AIM * target / record.upper_bound, 0.4)
+        record, values, shares = min(tried, key=lambda each: self._rank(*each[:2]))
+        record = with_details(self._with_design(record, values, True), self._around(shares, aim))
+        for each in self._cautions(record, values):
+            record = with_warning(record, each)
+        return record
+
+    def finish(self) -> Finish:
+        return replace(super().finish(), focus=self._tracked)
+
+    def audit(self, runs: int, level: Level, final: BoundRecord | None = None) -> AuditRecord:
+        """Of the study's design, which is found first if it has none yet."""
+        asked = self.study.question.level, self.study.question.spec.method.walkers
+        found = Details.from_data((final or self.bound(BoundKind.FINAL, *asked)).details)
+        assert found.design
+        kept = Details(design=found.design, trade=found.trade, binding=found.binding)
+        return plan_audit(self.base.pinned(found.design.values), runs, level, kept)
+
+    @cached_property
+    def _tracked(self) -> Optimum:
+        search, target, last = self._search(TRACKING), self.study.question.target, self.now.focus
+        if not isinstance(last, Optimum):
+            last = Optimum([0.5] * len(search.variables))
+        shares, first_order = search.best(
+            np.array(last.shares), target / last.correction, GENERATIONS[0]
+        )
+        if not 0.01 < first_order * last.correction / target < 100:  # the first order is no guide
+            return replace(last, shares=shares.tolist())
+        ratio = self._estimate(search.design(shares), DOUBT) / first_order
+        most = 100 * (self.base.law.period.events if self.base.law.period.lasting else 1)
+        # Halfway, since a small sample is noisy.
+        return Optimum(
+            shares.tolist(), float(np.clip(np.sqrt(ratio * last.correction), 0.01, most))
+        )
+
+    @cached_property
+    def _hopeful(self) -> dict[str, float]:
+        aim, search = (
+            self.study.question.target / self._tracked.correction,
+            self._search(TRACKING, HOPEFUL),
+        )
+        return search.design(search.best(np.array(self._tracked.shares), aim, GENERATIONS[0])[0])
+
+    def _search(self, stream: int, optimism: float = 0.0) -> DesignSearch:
+        rng = np.random.default_rng([self.study.setup.seed, stream, len(self.evidence.taken)])
+        variables = self.study.question.variables
+        return DesignSearch(
+            self.base.system, self.base.law, variables, self.objective, rng, optimism
+        )
+
+    def _design_at(self, shares: list[float]) -> dict[str, float]:
+        return self._search(TRACKING).design(np.array(shares))
+
+    def _estimate(self, values: Point, doubt: float = 1.0) -> float:
+        case, generator = (
+            self.base.pinned(values),
+            self.study.setup.generator(TRACKING, len(self.evidence.taken)),
+        )
+        return min(
+            populate(case.system.widened(doubt), case.law, generator, 2 * CHOOSING).expected, 1.0
+        )
+
+    def _initial(self, count: int) -> list[Proposal]:
+        """A design that may not be chosen may not even be built, and is moved to one that may."""
+        law, names, made = self.study.setup.law, self.study.question.variables, []
+        for each in self.study.planner.propose_many(
+            Evidence(pending=self.evidence.taken), None, count
+        ):
+            rng, point = (
+                np.random.default_rng([self.study.setup.seed, len(self.evidence.taken), len(made)]),
+                each.point,
+            )
+            while self.objective.violation(_as_designs(point, names))[0]:
+                drawn = {
+                    name: law.marginals[name].draw(rng.standard_normal(1000)) for name in names
+                }
+                best = self.objective.violation(drawn).argmin()
+                pinned = PinnedLaw(law, {name: float(drawn[name][best]) for name in names})
+                point = pinned.point(pinned.scores(law.locate([each.point]))[0].tolist())
+            made.append(replace(each, point=point))
+        return made
+
+    def _value(self, values: Point) -> float:
+        return float(self.objective(_as_designs(values, self.study.question.variables))[0])
+
+    def _allowed(self, values: Point) -> bool:
+        """Rounding for the simulator may move a design over a constraint by a hair."""
+        return bool(
+            self.objective.violation(_as_designs(values, self.study.question.variables))[0] < 1e-3
+        )
+
+    def _rank(self, record: BoundRecord, values: Point) -> tuple[bool, float, float]:
+        excess = max(record.upper_bound - self.study.question.target, 0)
+        return not self._allowed(values), excess, self._value(values)
+
+    def _with_design(self, record: BoundRecord, values: Point, final: bool) -> BoundRecord:
+        question = self.study.question
+        assert question.spec.design
+        own = {name: values[name] for name in question.variables}
+        safe = final and record.upper_bound <= question.target and self._allowed(own)
+        design = Design(own, self._value(own), safe, question.spec.design.probability)
+        return with_details(record, Details(design=design))
+
+    def _around(self, shares: Array, aim: float) -> Details:
+        """The best designs for other targets, and what holds this one in place."""
+        search, trade = self._search(SOLVING, WARY), []
+        for times in TRADED:
+            values = search.design(search.best(shares, aim * times, 2 * GENERATIONS[0])[0])
+            trade.append(Trade(values, self._value(values), self._estimate(values)))
+        excesses = self.objective.excesses(search.values(shares[None]))
+        binding = [text for text, each in excesses.items() if each[0] > -BINDS]
+        for k, (name, own) in enumerate(
+            search.values(np.stack([shares, 0 * shares, 0 * shares + 1])).items()
+        ):
+            ends = zip(("lower", "upper"), own[1:], (shares[k], 1 - shares[k]), strict=True)
+            binding += [
+                f"the {word} end of {name}"
+                for word, end, gap in ends
+                if end == own[0] or gap < BINDS
+            ]
+        return Details(trade=trade, binding=binding)
+
+    def _cautions(self, record: BoundRecord, values: Point) -> Iterator[Caution]:
+        law, target = self.study.setup.law, self.study.question.target
+        if record.upper_bound > target or not self._allowed(values):
+            advice = "Widen the variables' ranges, or ease design.require, in a new study."
+            if record.estimate <= target:
+                advice = "Its estimate does, so more runs may: use agent resume and --budget."
+            yield Caution(
+                "no_solution",
+                f"No design has a bound that meets the target. The figures are for the one that "
+                f"comes nearest. {advice}",
+            )
+        points = [values, *self.evidence.answered.points]
+        shares = ndtr([law.marginals[k].score(np.array([p[k] for p in points])) for k in values])
+        if (near := int((np.abs(shares[:, 1:] - shares[:, :1]).max(0) < NEAR).sum())) < FEWEST:
+            yield Caution(
+                "unconfirmed_design",
+                f"Only {near} of the runs were made near this design, which was picked where the "
+                "surrogate looks best. Confirm it with a few more: use agent resume and --budget.",
+            )
+
+
+def _as_designs(values: Point, names: list[str]) -> dict[str, Array]:
+    return {name: np.array([values[name]]) for name in names}

@@ -1,0 +1,57 @@
+"""From the probabilities that a study works with to those of its period, as they are stored."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from agent.config.question import Question
+from agent.details import Details
+from agent.result import Figures
+from storage.records import BoundRecord
+
+
+def for_period(question: Question, record: BoundRecord) -> BoundRecord:
+    if not question.spec.period:
+        return record
+    shown, asked = question.period.shown, question.spec.solve or question.spec.design
+    event = Figures(record.estimate, record.upper_bound)
+    details = Details.from_data((record := mapped(record, shown)).details)
+    if not question.period.lasting:
+        details = replace(details, one_event=event)
+    if details.solution and asked:
+        details = replace(
+            details, solution=replace(details.solution, probability=asked.probability)
+        )
+    if audit := details.audit:  # the parts of its bound keep their shares
+        share = record.upper_bound / event.upper_bound
+        parts = {
+            "from_runs": share * audit.from_runs,
+            "from_surrogate": share * audit.from_surrogate,
+        }
+        details = replace(details, audit=replace(audit, **parts))  # type: ignore[arg-type]
+    trade = [replace(each, estimate=shown(each.estimate)) for each in details.trade]
+    details = replace(
+        details, trade=trade, unsearched=details.unsearched and shown(details.unsearched)
+    )
+    return replace(record, details=details.to_data())
+
+
+def mapped(record: BoundRecord, change: Callable[[float], float]) -> BoundRecord:
+    """With every probability of failure changed alike."""
+
+    def both(figures: Figures | None) -> Figures | None:
+        return figures and Figures(change(figures.estimate), change(figures.upper_bound))
+
+    old = Details.from_data(record.details)
+    details = replace(
+        old,
+        path_estimates=list(map(change, old.path_estimates)),
+        plug_in_estimate=old.plug_in_estimate and change(old.plug_in_estimate),
+        without_crashes=both(old.without_crashes),
+    )
+    return replace(
+        record,
+        estimate=change(record.estimate),
+        lower_bound=record.lower_bound and change(record.lower_bound),
+        upper_bound=change(record.upper_bound),
+        details=details.to_data(),
+    )

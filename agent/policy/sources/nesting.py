@@ -1,0 +1,48 @@
+"""Running the simulator where a related model has been run.
+
+Their difference is then seen exactly, and not through the errors of that model's surrogate.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+import torch
+
+from agent.policy.evidence.evidence import Evidence
+from agent.policy.sources.covariates import Covariate
+from agent.problem.law import InputLaw, Point
+from agent.surrogate.inherited import inheriting
+from agent.surrogate.posterior import Posterior
+
+ALIKE = 1.0  # in the covariates, and in the distance from the medians: a run within it will do
+
+
+def nested(
+    law: InputLaw, point: Point, theirs: Sequence[Point], taken: Sequence[Point]
+) -> dict[str, float]:
+    """The nearest of `theirs` that is free, if it serves the same purpose; or else the point."""
+    free = [each for each in theirs if each not in taken and law.pinned.items() <= each.items()]
+    if not free:
+        return dict(point)
+    x = law.locate([point, *free])
+    u = law.scores(x)
+    levels = torch.cat([x[:, len(point) :], u.norm(dim=1, keepdim=True) / 2], 1)
+    unlike = (levels[1:] - levels[0]).abs().amax(1) > ALIKE
+    distances = (u[1:] - u[0]).norm(dim=1).masked_fill(unlike, math.inf)
+    return dict(point if unlike.all() else free[int(distances.argmin())])
+
+
+def with_their_doubt(
+    posterior: Posterior, covariates: Sequence[Covariate], evidence: Evidence
+) -> Posterior:
+    """The simulator's other runs show a part of it, in proportion to their number."""
+    points, first = evidence.answered.points, posterior.x.shape[1] - len(covariates)
+    for column, each in reversed(list(enumerate(covariates, first))):
+        if each.modes and (shared := sum(point in each.points for point in points)):
+            scale = math.sqrt(shared / len(points)) / each.slope
+            inherit = partial(
+                inheriting, source=each.model, modes=each.modes, column=column, scale=scale
+            )
+            posterior = posterior.inheriting(each.comparison, inherit)
+    return posterior
