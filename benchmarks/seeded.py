@@ -71,7 +71,7 @@ def crest(u: np.ndarray) -> Any:
 
 
 def mooring(u: np.ndarray) -> Any:
-    """Slow drift: nearly exponential peaks, and a resonance. The seed matters as much as the sea."""
+    """Slow drift: nearly exponential peaks, and a resonance. Seed and sea matter alike."""
     height, period = sea(u)
     resonance = 0.3 + 0.5 * np.exp(-(((period - 9) / 2) ** 2))
     return largest(height * resonance * np.exp(0.08 * u[2]), 1.15, 90)

@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 import torch
-from scipy.optimize import differential_evolution
+from scipy.optimize import Bounds, differential_evolution
 from scipy.special import log_ndtr, logsumexp, ndtri
 from torch import Tensor
 
@@ -85,9 +85,9 @@ class DesignSearch:
         first = self.rng.random((count, len(start)))
         near = self.rng.standard_normal(first.shape) * np.geomspace(1e-3, 0.3, count)[:, None]
         first[::2] = (start + near[::2]).clip(0, 1)
-        found = differential_evolution(  # type: ignore[call-overload]
-            merit,
-            [(0, 1)] * len(start),
+        found = differential_evolution(
+            merit,  # type: ignore[arg-type]
+            Bounds(0 * start, 0 * start + 1),
             strategy="randtobest1bin",
             maxiter=generations,
             tol=0,

@@ -149,7 +149,8 @@ def define(
         mistakes.add(*unreached(spec, built.uses))
         if (seed := spec.simulator.seed) and seed not in built.uses:
             mistakes.add(
-                f"simulator.seed: does not reach the simulator. Write {{{{{seed}}}}} in a template, or in the command."
+                f"simulator.seed: does not reach the simulator. Write {{{{{seed}}}}} in a "
+                "template, or in the command."
             )
     if question and spec.simulator.kind in ("command", "dakota"):
         deck = check_deck(question, built.fields, points)

@@ -62,7 +62,7 @@ def plan_audit(
     about_solution: Sequence[Caution] = (),
     unseen: int = 0,
 ) -> AuditRecord:
-    """Freezes the surrogate, the region and the points, and the solution or design that was `found`."""
+    """Freezes the surrogate, the region, the points, and any solution or design `found`."""
     evidence, (region, points) = case.evidence, audit_points(case, runs, level, unseen)
     mean, std = case.system.predict(case.law.locate(points))
     about, drivers = about_fit(case.fits, case.posterior.diagnostics), explain(case)

@@ -48,7 +48,7 @@ class Objective:
         columns: Sequence[Array] = list(designs.values())
         known = {spelling(name): value for name, value in {**self.constants, **designs}.items()}
         try:
-            return np.zeros(len(columns[0])) + expression(known)  # type: ignore[arg-type]
+            return np.full(len(columns[0]), expression(known), float)  # type: ignore[arg-type]
         except (ArithmeticError, ValueError):
             if (count := len(columns[0])) == 1:
                 return np.array([math.inf])

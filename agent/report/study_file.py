@@ -19,7 +19,7 @@ def study_file(spec: StudySpec) -> str:
     tables.get("design", {}).pop("withheld", None)
     if not spec.points:  # one of a sweep's points, as a study of its own
         tables.pop("sweep", None)
-    plain = [key for key, value in tables.items() if not isinstance(value, dict) and key != "correlation"]
+    plain = [k for k, each in tables.items() if not isinstance(each, dict) and k != "correlation"]
     lines = list(_lines({key: tables.pop(key) for key in plain}))
     for name, table in tables.items():
         for each in table if isinstance(table, list) else [table]:

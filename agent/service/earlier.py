@@ -47,7 +47,7 @@ def copy_earlier(
 ) -> None:
     """Each point of a sweep gets the runs at its own values, if there are enough, and else all."""
     record = find_study(store, study.spec.name)
-    members = [(record, {})]
+    members = [(record, dict[str, float]())]
     if found and record.runs_in_points:
         members = list(zip(store.points(record), study.spec.points, strict=True))
     for holder, values in reversed(members):  # the first says that all have theirs

@@ -82,12 +82,13 @@ class DesignGoal(Goal):
         for _ in range(ROUNDS):
             shares, first_order = search.best(shares, aim, GENERATIONS[1])
             values = search.design(shares)
-            if not (record := next((each[0] for each in tried if each[1] == values), None)):
+            if again := [each[0] for each in tried if each[1] == values]:
+                if (record := again[0]).upper_bound <= target or first_order > aim:
+                    break  # a step of a catalogue, or the end of a range
+            else:
                 with progress.part(0.5):
                     record = bound_record(self.base.pinned(values), kind, level, walkers)
                 tried.append((record, values, shares))
-            elif record.upper_bound <= target or first_order > aim:
-                break  # a step of a catalogue, or the end of a range
             if CLOSE * target <= record.upper_bound <= target:
                 break
             aim = min(first_order * AIM * target / record.upper_bound, 0.4)
@@ -154,7 +155,8 @@ class DesignGoal(Goal):
 
     def _initial(self, count: int) -> list[Proposal]:
         """A design that may not be chosen may not even be built, and is moved to one that may."""
-        law, names, made = self.study.setup.law, self.study.question.variables, []
+        law, names = self.study.setup.law, self.study.question.variables
+        made: list[Proposal] = []
         for each in self.study.planner.propose_many(
             Evidence(pending=self.evidence.taken), None, count
         ):

@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.special import comb
 
 from agent.policy.evidence.evidence import Evidence
@@ -17,6 +18,8 @@ from agent.problem.failure.condition import spelling
 from agent.problem.inputs.marginal import Array
 from agent.surrogate.gp.fit import fit_kriging
 from agent.surrogate.observations import Observations
+
+Mask = NDArray[np.bool_]
 
 MOST = 3  # for one comparison
 BY_CHANCE = 0.05  # that any of many useless outputs is taken
@@ -56,7 +59,7 @@ def of_indicators(
 
 
 def _telling(
-    table: dict[str, Array], failed: Array, kept: Sequence[str]
+    table: dict[str, Array], failed: Mask, kept: Sequence[str]
 ) -> Iterator[tuple[str, Array]]:
     """Each with its margins. In turn, that which accounts for most of the failures left."""
     if failed.all():
@@ -76,7 +79,7 @@ def _telling(
         yield name, own
 
 
-def _margins(values: Array, failed: Array) -> Array:
+def _margins(values: Array, failed: Mask) -> Array:
     """From just beyond the safe run that reaches farthest, on the side where more runs fail."""
     sides = values[~failed].max() - values, values - values[~failed].min()
     margins: Array = max(sides, key=lambda each: int((each < 0).sum()))

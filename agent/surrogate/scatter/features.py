@@ -21,7 +21,7 @@ Scales = Sequence[float]  # the logarithms of the process's size, the slopes', a
 
 
 class Features:
-    """Nyström's, on at most so many of the runs `x`: in turn, that which the others explain least."""
+    """Nyström's, on at most so many of the runs `x`: in turn, the one that is least explained."""
 
     def __init__(self, x: Tensor, scales: Scales, most: int) -> None:
         self.size, self.slopes = math.exp(scales[0]), math.exp(scales[1])

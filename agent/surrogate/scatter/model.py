@@ -137,5 +137,5 @@ class ScatterModel(SurrogateModel):
 
     def _copy(self, **changed: Any) -> Self:
         model = copy(self)
-        vars(model).update(changed)
+        model.__dict__.update(changed)
         return model

@@ -88,7 +88,7 @@ def _log_slopes(parameters: Tensor) -> Tensor:
     beyond = softplus((skew := SKEW[0] + SKEW[1] * skew) - 1, beta=6)
     found = (skew - beyond) * gumbel_slope + (INDEX * beyond + TAILS[0] * tail) * gumbel
     found = found + TAILS[1] * both * (1 + scores.square()).sqrt()
-    return (found - found[..., len(scores) // 2, None]).clamp(max=-math.log(1e-8))
+    return torch.clamp(found - found[..., len(scores) // 2, None], max=-math.log(1e-8))
 
 
 def _integral(slopes: Tensor) -> Tensor:
