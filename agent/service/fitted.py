@@ -51,9 +51,10 @@ class FittedStudy:
         """The coordinates (n, d) of each input's values, which may be arrays or single numbers.
 
         A vector's entries lie along the last axis. A variable of the study that is left out has the
-        value that its result is for.
+        value that its result is for. A seed tells nothing before it is run, and needs no value.
         """
-        values = {**self.case.law.pinned, **values}
+        law = self.case.law
+        values = {**law.pinned, **values, **dict.fromkeys(law.seeds, 0.0)}
         for name, length in self.question.layout.lengths.items():
             if name in values:
                 if (array := np.asarray(values[name])).shape[-1:] != (length,):
@@ -67,8 +68,8 @@ class FittedStudy:
             values[name] = np.vectorize(stored, [float])(np.asarray(values[name], dtype=object))
         if missing := [name for name in self.question.marginals if name not in values]:
             raise InputError(f'The input "{missing[0]}" needs values too.')
-        columns = np.broadcast_arrays(*(values[name] for name in self.question.marginals))
-        return self.case.law.locate_columns([each.ravel() for each in columns])
+        columns = np.broadcast_arrays(*(values[name] for name in self.case.setup.law.marginals))
+        return law.locate_columns([each.ravel() for each in columns])
 
     def predict(self, values: Mapping[str, Any]) -> dict[str, Any]:
         """The chance of failure at each point, and each margin's median and band."""

@@ -131,9 +131,8 @@ class Prior:
         return torch.addmm(self.log_sizes[0], scales, self.log_sizes[1]).exp()
 
     def spreads(self, scales: Tensor) -> Tensor:
-        return (
-            self.log_spreads[0] + (scales @ self.log_spreads[1]).unflatten(1, (PLANES, -1))
-        ).exp()
+        changes = torch.unflatten(scales @ self.log_spreads[1], 1, (PLANES, -1))
+        return torch.exp(self.log_spreads[0] + changes)
 
     def draw(self, count: int, generator: Generator) -> Draws:
         shapes = self.centres.shape, self.log_sizes[0].shape, self.log_sizes[1].shape[:1], [PLANES]
