@@ -5,7 +5,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import agent
-from agent.report.gallery import gallery_of
+from agent.report.page.gallery import gallery_of
 from benchmarks.problems import STANDARD, four_branch
 from storage.store import Store
 

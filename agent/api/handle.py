@@ -16,7 +16,7 @@ from agent.api.threads import one_thread
 from agent.blocking import blocking
 from agent.errors import InputError
 from agent.progress import watched
-from agent.report.notebook import observer
+from agent.report.progress.notebook import observer
 from agent.result import Result
 from agent.state.lookup import find_study
 from agent.state.results import current_result
@@ -267,7 +267,7 @@ class Study:
     def figures(self) -> "dict[str, Picture]":
         """The report's figures, by name. Each shows itself in a notebook, and has its `svg` and
         its `caption` as text."""
-        from agent.report.gallery import gallery_of
+        from agent.report.page.gallery import gallery_of
 
         with opened(self._db) as store, one_thread():
             gallery = gallery_of(store, find_study(store, self.name), self.result())
@@ -275,7 +275,7 @@ class Study:
 
     def report(self) -> str:
         """The HTML that `agent report` writes."""
-        from agent.report.pages import report_page
+        from agent.report.page.pages import report_page
 
         with opened(self._db) as store, one_thread():
             return report_page(store, self.name)

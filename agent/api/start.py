@@ -12,7 +12,7 @@ from agent.api.handle import Study, load
 from agent.api.threads import one_thread
 from agent.blocking import blocking
 from agent.errors import InputError
-from agent.report.notebook import observer
+from agent.report.progress.notebook import observer
 from agent.result import Result
 
 if TYPE_CHECKING:

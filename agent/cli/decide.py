@@ -46,7 +46,7 @@ def bound(options: Options, name: str, settings: tuple[str, ...], **asked: Any) 
     """
     values = _settings(settings)
     from agent.progress import watched
-    from agent.report.progress import display
+    from agent.report.progress.terminal import display
     from agent.service.what_if import what_if
 
     use_one_thread()
@@ -91,7 +91,7 @@ def advise(options: Options, name: str, target: float | None) -> None:
       agent advise bracket --target 1e-5
     """
     from agent.progress import watched
-    from agent.report.progress import display
+    from agent.report.progress.terminal import display
     from agent.service.questions.advice import advise as advice_for
 
     use_one_thread()

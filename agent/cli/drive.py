@@ -111,7 +111,7 @@ def _drive(
     options: Options, name: str, work: Callable[[Store, Observer], Awaitable[Result]]
 ) -> None:
     from agent.blocking import blocking
-    from agent.report.progress import display
+    from agent.report.progress.terminal import display
 
     with options.store() as store:
         again = options.command(store, "resume", name)

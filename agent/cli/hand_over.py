@@ -91,7 +91,7 @@ def verify(options: Options, name: str, rerun: int) -> None:
       agent verify bracket --rerun 2
     """
     from agent.progress import watched
-    from agent.report.progress import display
+    from agent.report.progress.terminal import display
     from agent.service.hand_over import verify as verifying
 
     use_one_thread()

@@ -49,7 +49,7 @@ def daemon(options: Options, slots: int | None) -> None:
     Example:
       agent daemon --slots 32 --db postgresql://me@server/studies
     """
-    from agent.report.log import Log
+    from agent.report.progress.log import Log
 
     log = Log(options.json)
     logging.getLogger().addHandler(log)

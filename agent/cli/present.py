@@ -35,7 +35,7 @@ def report(options: Options, name: str, output: Path | None) -> None:
     with options.store() as store:
         find_study(store, name)
         say("Drawing the figures. A large study takes a while.")
-        from agent.report.pages import report_page
+        from agent.report.page.pages import report_page
 
         use_one_thread()
         commands = Commands(store.database.label if options.db else None)
@@ -81,9 +81,9 @@ def dashboard(options: Options, port: int, host: str) -> None:
     Example:
       agent dashboard --port 8080
     """
-    from agent.report.dashboard import Dashboard
-    from agent.report.live_galleries import LiveGalleries
-    from agent.report.painter import Painter
+    from agent.report.live.dashboard import Dashboard
+    from agent.report.live.galleries import LiveGalleries
+    from agent.report.live.painter import Painter
 
     location = database(options.db)
     painter = Painter(location, one_thread)

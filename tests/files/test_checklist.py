@@ -7,9 +7,9 @@ from dataclasses import replace
 import pytest
 
 from agent.config.spec import StudySpec
-from agent.report.checklist import Mark, caution, checklist
 from agent.report.findings import all_warnings, next_steps, poor_predictions
-from agent.report.study_file import study_file
+from agent.report.page.checklist import Mark, caution, checklist
+from agent.report.page.study_file import study_file
 from agent.report.summary import describe_result
 from agent.report.text import share
 from agent.result import Audit, Caution, Mode, Result, RunCounts, Solution

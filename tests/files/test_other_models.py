@@ -10,7 +10,7 @@ import pytest
 import agent
 from agent.config.fingerprint.model_mark import ModelMark, mark_of
 from agent.config.loading.file import load
-from agent.report.pages import about_imports
+from agent.report.page.pages import about_imports
 from agent.state.create import create
 from storage.records import Settlement
 from storage.states import AttemptState, Origin, RunState

@@ -4,7 +4,7 @@ import pytest
 
 from agent.config.loading.file import from_tables
 from agent.errors import InputError
-from agent.report.study_file import study_file
+from agent.report.page.study_file import study_file
 
 NORMAL = {"distribution": "normal", "mean": 0, "std": 1}
 SOLVE = {"variable": "t", "range": [1, 6], "probability": 1e-6}

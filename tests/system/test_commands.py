@@ -15,7 +15,7 @@ import agent
 from agent import load
 from agent.cli import agent as cli
 from agent.report import text
-from agent.report.progress_lines import Pace, progress_lines
+from agent.report.progress.lines import Pace, progress_lines
 
 pytestmark = pytest.mark.usefixtures("light")
 

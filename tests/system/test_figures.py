@@ -10,10 +10,10 @@ from matplotlib.figure import Figure
 import agent
 from agent.details import Details
 from agent.policy.explain import explain
-from agent.report import structure
 from agent.report.figures.curve import curve
 from agent.report.figures.envelope import envelope
 from agent.report.figures.probability import spread
+from agent.report.page import structure
 from agent.result import Solution
 from agent.service.curve import fitted_curve
 from agent.service.fitted import fitted_study

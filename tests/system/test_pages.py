@@ -14,8 +14,8 @@ from playwright.sync_api import expect
 
 import agent
 from agent.report import text
-from agent.report.gallery import Gallery
-from agent.report.pages import report_page
+from agent.report.page.gallery import Gallery
+from agent.report.page.pages import report_page
 from storage.store import Store
 from tests.support import running, slow, wait_for
 from tests.system.browser import browser_page, marks

@@ -18,8 +18,8 @@ from agent.bounds.level import level_for
 from agent.bounds.methods import surrogate_bound
 from agent.execution.events import Observer
 from agent.policy.goals import Goal
-from agent.report import progress as terminal
-from agent.report.notebook import CellProgress
+from agent.report.progress import terminal
+from agent.report.progress.notebook import CellProgress
 from tests.numerics.test_walks import plane
 from tests.support import PATIENCE, seeded
 

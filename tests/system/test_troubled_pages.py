@@ -19,10 +19,10 @@ from playwright.sync_api import expect
 
 import agent
 from agent import cli
-from agent.report.dashboard import Dashboard
 from agent.report.findings import safe_value
-from agent.report.gallery import gallery_of
-from agent.report.live_galleries import LiveGalleries
+from agent.report.live.dashboard import Dashboard
+from agent.report.live.galleries import LiveGalleries
+from agent.report.page.gallery import gallery_of
 from agent.state.lease import holding
 from benchmarks.problems import STANDARD
 from storage.store import Store

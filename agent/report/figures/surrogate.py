@@ -25,7 +25,7 @@ from agent.report.figures import (
     picture,
     room,
 )
-from agent.report.labels import titled
+from agent.report.figures.labels import titled
 from agent.result import FailurePoint
 from agent.service.fitted import FittedStudy
 

@@ -20,7 +20,7 @@ from agent.report.figures import (
     panels,
     picture,
 )
-from agent.report.labels import titled
+from agent.report.figures.labels import titled
 from agent.result import FailurePoint
 
 STYLES = ((RED, "-", "o"), (PURPLE, "--", "s"), (AMBER, ":", "^"))  # of each region

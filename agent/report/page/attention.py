@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from agent.report import findings, text
-from agent.report.checklist import FINISHED
 from agent.report.commands import Commands
-from agent.report.review import Review
+from agent.report.page.checklist import FINISHED
+from agent.report.page.review import Review
 from agent.result import OUTSIDE, Result
 from storage.states import StudyState
 

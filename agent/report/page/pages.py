@@ -12,16 +12,16 @@ from agent.policy.bounding import versions
 from agent.problem.failure.condition import parse_condition
 from agent.problem.layout import by_input
 from agent.report import findings, text
-from agent.report.attention import MARKS, concerns
 from agent.report.commands import Commands
-from agent.report.gallery import Gallery, gallery_of
-from agent.report.labels import in_field, unit_of, units_in
-from agent.report.origins import about_imports, about_origins, about_progress
-from agent.report.question import about_aim, about_solutions
-from agent.report.repeating import about_repeating
-from agent.report.review import Review
-from agent.report.run_table import run_table
-from agent.report.study_file import study_file
+from agent.report.figures.labels import in_field, unit_of, units_in
+from agent.report.page.attention import MARKS, concerns
+from agent.report.page.gallery import Gallery, gallery_of
+from agent.report.page.origins import about_imports, about_origins, about_progress
+from agent.report.page.question import about_aim, about_solutions
+from agent.report.page.repeating import about_repeating
+from agent.report.page.review import Review
+from agent.report.page.run_table import run_table
+from agent.report.page.study_file import study_file
 from agent.report.summary import describe_fits
 from agent.result import Result
 from agent.state.lookup import find_study

@@ -10,7 +10,7 @@ from urllib.parse import unquote, urlsplit
 
 from agent.errors import InputError
 from agent.report.commands import Commands
-from agent.report.pages import TEMPLATES, Galleries, index_page, report_page
+from agent.report.page.pages import TEMPLATES, Galleries, index_page, report_page
 from storage.records import StorageError
 from storage.store import Store
 

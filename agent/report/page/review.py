@@ -5,7 +5,7 @@ from typing import Self
 
 from agent.config.spec import StudySpec
 from agent.details import Details
-from agent.report.checklist import Check, caution, checklist
+from agent.report.page.checklist import Check, caution, checklist
 from agent.result import Result
 from agent.state.results import result_of
 from agent.state.shared_points import sweep_of

@@ -12,7 +12,7 @@ from rich.text import Text
 
 from agent.execution.events import Event, Observer
 from agent.report import text
-from agent.report.progress_lines import Pace, bound_line, progress, progress_lines
+from agent.report.progress.lines import Pace, bound_line, progress, progress_lines
 from agent.result import Result
 
 LINE_SECONDS = 30  # between the plain lines about one bound

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from agent.report.figures import MOST_REGIONS, Picture
 from agent.report.figures.entries import entries
+from agent.report.figures.labels import LONGEST, titled
 from agent.report.figures.pieces import pieces
 from agent.report.figures.vectors import vector
-from agent.report.labels import LONGEST, titled
 from agent.result import Entry, FailurePoint
 from agent.service.fitted import FittedStudy
 from agent.service.profiles import Profile, profiles_at

@@ -6,7 +6,7 @@ from collections import OrderedDict
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from agent.report.gallery import Gallery
+from agent.report.page.gallery import Gallery
 from agent.result import Result
 from storage.records import Data, StudyRecord
 from storage.states import StudyState

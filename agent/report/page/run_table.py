@@ -8,8 +8,8 @@ from agent.problem.failure.condition import spelling
 from agent.problem.layout import by_input
 from agent.report import text
 from agent.report.export import run_rows
-from agent.report.gallery import Gallery
-from agent.report.review import Review
+from agent.report.page.gallery import Gallery
+from agent.report.page.review import Review
 from storage.store import Store
 
 WIDTH = 84  # characters that fit on A4, beside the column of reasons

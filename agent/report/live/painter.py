@@ -22,7 +22,7 @@ from storage.records import StorageError, StudyRecord
 from storage.store import Store
 
 if TYPE_CHECKING:
-    from agent.report.gallery import Gallery
+    from agent.report.page.gallery import Gallery
 
 NICENESS = 10
 
@@ -74,7 +74,9 @@ def _serve(pipe: Connection, location: str | Path, limited: Limit) -> None:
 
 
 def _paint(location: str | Path, record: StudyRecord, result: Result) -> "Gallery | str":
-    from agent.report.gallery import gallery_of  # loading it takes seconds, and so comes after nice
+    from agent.report.page.gallery import (
+        gallery_of,  # loading it takes seconds, and so comes after nice
+    )
 
     try:
         with Store(location, read_only=True) as store:

@@ -5,7 +5,7 @@ from html import escape
 
 from agent.execution.events import Observer
 from agent.report import text
-from agent.report.progress_lines import Pace, bound_line, progress_lines
+from agent.report.progress.lines import Pace, bound_line, progress_lines
 from agent.report.summary import describe_result
 from agent.result import Result
 from storage.states import StudyState

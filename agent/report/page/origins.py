@@ -2,8 +2,8 @@
 
 from agent.config.fingerprint.callable_keys import CALLABLE
 from agent.report import text
-from agent.report.checklist import UNDER_WAY
-from agent.report.review import Review
+from agent.report.page.checklist import UNDER_WAY
+from agent.report.page.review import Review
 from agent.state.shared_points import sweep_of
 from storage.origins import count_imported
 from storage.records import StudyRecord

@@ -9,12 +9,12 @@ from agent.details import Details
 from agent.errors import InputError
 from agent.policy.explain import SIZE, explain
 from agent.policy.setup import DRIVERS
-from agent.report import structure
 from agent.report.figures import Picture, probability, surrogate
 from agent.report.figures.curve import curve
 from agent.report.figures.envelope import envelope
-from agent.report.labels import in_field
-from agent.report.replay import replay
+from agent.report.figures.labels import in_field
+from agent.report.page import structure
+from agent.report.page.replay import replay
 from agent.result import Entry, FailurePoint, Mode, Result
 from agent.sampling.population import populate
 from agent.service.curve import fitted_curve

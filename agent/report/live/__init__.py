@@ -1,0 +1,1 @@
+"""The dashboard: it serves the pages, and draws their figures meanwhile."""

@@ -1,0 +1,1 @@
+"""What goes on the page of a study, and on the list of studies."""

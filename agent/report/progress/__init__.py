@@ -1,0 +1,1 @@
+"""A study under way, as shown in a terminal, a notebook and the daemon's log."""
