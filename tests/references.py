@@ -65,6 +65,18 @@ def sizing(folder, thickness):
     return across @ gumbel_exceeds(0.0125 * moduli / (2e9 * sags[:, None]), 250, 50) @ along
 
 
+def sea_state(level):
+    """That the highest crest of one sea state exceeds the level."""
+    heights, across = uniform_nodes(0.5, 30, 200)
+    across = across * 29.5 * stats.weibull_min.pdf(heights, 1.5, scale=3)
+    steepnesses, along = lognormal_nodes(0.04, 0.15)
+    height = heights[:, None]
+    k = 2 * np.pi * steepnesses / height
+    waves = np.round(10800 / np.sqrt(2 * np.pi * height / (9.81 * steepnesses)))
+    linear = (np.sqrt(1 + 2 * k * level) - 1) / k
+    return across @ -np.expm1(waves * np.log1p(-np.exp(-8 * (linear / height) ** 2))) @ along
+
+
 def _sag(folder, thickness, load, young, example="calculix", **more):
     deck = (EXAMPLES / example / "beam.inp").read_text()
     for name, value in {"thickness": thickness, "load": load, "young": young, **more}.items():
