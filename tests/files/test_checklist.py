@@ -1,6 +1,5 @@
 """What the report's first page makes of a result."""
 
-import re
 import tomllib
 from dataclasses import replace
 
@@ -13,12 +12,17 @@ from agent.report.page.study_file import study_file
 from agent.report.summary import describe_result
 from agent.report.text import share
 from agent.result import Audit, Caution, Mode, Result, RunCounts, Solution
-from tests.support import ROOT
+from tests.manual import documented_warnings
 
-TABLE = (ROOT / "docs/commands.md").read_text().partition("| Warning | Meaning |")[2]
-CODES = [
-    code for row in TABLE.splitlines()[2:] for code in re.findall(r"`(\w+)`", row.split("|")[1])
-]
+# These need a study of another kind than the one below, or come only with a what-if.
+OF_OTHER_STUDIES = {
+    "cheap_crashes",
+    "seed_extrapolation",
+    "solver_version",
+    "unconfirmed_design",
+    "unlikely_evidence",
+}
+CODES = [code for code in documented_warnings() if code not in OF_OTHER_STUDIES]
 # These can only raise the bound, or were the user's own choice.
 HARMLESS = {
     "crashes",

@@ -5,11 +5,16 @@ import re
 import shutil
 import subprocess
 import sys
+from dataclasses import fields
 from pathlib import Path
 
 import pytest
 
+from agent import Result, Study
+from agent.cli import agent as program
+from agent.config.spec import MethodSpec, StudySpec
 from tests import references
+from tests.manual import documented_warnings, read
 from tests.support import ROOT
 
 BIN = Path(sys.executable).parent
@@ -58,6 +63,31 @@ def test_the_tutorial_and_the_queries_on_its_study(project):
 def test_the_python_page(project):
     lines = call("python", "-c", "".join(blocks("docs/python.md", "python"))).splitlines()
     assert 0 < float(lines[0].split()[0]) < float(lines[-1]) < 1e-3
+
+
+def test_the_manual_has_every_warning_and_no_other():
+    source = "".join(path.read_text() for path in (ROOT / "agent").rglob("*.py"))
+    assert sorted(documented_warnings()) == sorted({*re.findall(r'Caution\(\s*"(\w+)"', source)})
+
+
+@pytest.mark.parametrize(
+    ("page", "form", "names"),
+    [
+        ("commands.md", r"`agent {}\b", program.commands),
+        ("results.md", "`{}`", [each.name for each in fields(Result)]),
+        ("python.md", r"`{}[(`]", [name for name in vars(Study) if name[0] != "_"]),
+        ("study-file.md", r"`\[*{}\b", StudySpec.model_fields.keys() - {"spelling"}),
+        ("study-file.md", "`{}`", MethodSpec.model_fields),
+    ],
+    ids=["commands", "fields", "methods", "tables", "settings"],
+)
+def test_the_manual_has_every_public_name(page, form, names):
+    assert [name for name in names if not re.search(form.format(name), read(page))] == []
+
+
+def test_the_readme_lists_every_page():
+    readme = (ROOT / "README.md").read_text()
+    assert [page.name for page in ROOT.glob("docs/*.md") if f"docs/{page.name}" not in readme] == []
 
 
 @pytest.mark.parametrize(
