@@ -4,6 +4,7 @@ from enum import Enum, auto
 
 from agent.acquisition.criteria.spread import relative_spread
 from agent.acquisition.situation import Situation
+from agent.problem.law import SMALLEST
 from agent.surrogate.normal import normal_cdf
 from agent.surrogate.settings import MANY_INPUTS, SEVERAL_INPUTS
 
@@ -30,7 +31,8 @@ def phase_of(situation: Situation) -> Phase:
     if situation.only_signs:
         return _by_spread(situation, BY_SIGNS) if situation.system.has_failed else Phase.BRACKETING
     if not situation.system.has_failed:
-        return Phase.NO_FAILURE
+        # With no edge in sight, as on an output that is almost a flag, only a search can find one.
+        return Phase.NO_FAILURE if situation.population.expected > SMALLEST else Phase.SHARP
     if _misclassified(situation) < situation.tuning.sharp * situation.population.expected:
         return Phase.SHARP
     if not SEVERAL_INPUTS <= situation.system.x.shape[1] <= MANY_INPUTS:

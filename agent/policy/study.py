@@ -53,7 +53,10 @@ def setup_for(
     if (question.spec.solve or question.spec.design) and not frame:
         floor = question.target
     floor = max(SMALLEST, floor * CLEARLY_UNDER / (period.events if period.lasting else 1))
-    surrogate = replace(question.surrogate, tuning=tuning or tuning_in_force())
+    tuning = tuning or tuning_in_force()
+    if question.spec.design:  # the far corners of the variables' ranges are nobody's design
+        tuning = replace(tuning, wide_design=False)
+    surrogate = replace(question.surrogate, tuning=tuning)
     more = {
         f"{question.spec.simulator.seed} {k}": Seed()
         for k in seeds_of(question.condition)

@@ -108,3 +108,15 @@ def test_equal_outputs_send_the_runs_outwards_and_bound_what_they_leave_open():
     assert bound.details["unsearched"] <= bound.upper_bound < 1e-3
     assert "no_failure_seen" in codes(bound)
     assert min(sum(v**2 for v in run.inputs.values()) for run in now.runs[-5:]) > 4**2
+
+
+def test_an_output_that_is_almost_a_flag_sends_the_search_outward():
+    """Its safe values are smooth, and point to no failure anywhere."""
+
+    def margin(*x):
+        return (30 + x[0]) * (1 if x[1] + x[2] < 5.5 else -1)
+
+    problem = Problem("", [STANDARD] * 8, margin, ndtr(-5.5 / 2**0.5), 55, initial=10)
+    bound, now = played(study_for(problem, seed=0), problem)
+    assert min(run.outputs["y"] for run in now.runs[:10]) > 0, "the design alone misses it"
+    assert bound.upper_bound >= problem.truth
