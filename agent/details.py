@@ -33,7 +33,9 @@ class Details:
     design: Design | None = None
     trade: list[Trade] = field(default_factory=list)  # designs beside that one
     binding: list[str] = field(default_factory=list)  # its constraints, and ends of its ranges
-    one_event: Figures | None = None  # of a period
+    years: float | None = None  # of its period, which the study file may have changed since
+    events: float | None = None
+    one_event: Figures | None = None
     versions: str | None = None  # of all that the digits depend on
 
     # How the bound was made.

@@ -10,11 +10,12 @@ from storage.records import BoundRecord
 
 
 def for_period(question: Question, record: BoundRecord) -> BoundRecord:
-    if not question.spec.period:
+    if not (period := question.spec.period):
         return record
     shown, asked = question.period.shown, question.spec.solve or question.spec.design
     event = Figures(record.estimate, record.upper_bound)
     details = Details.from_data((record := mapped(record, shown)).details)
+    details = replace(details, years=period.years, events=period.events)
     if not question.period.lasting:
         details = replace(details, one_event=event)
     if details.solution and asked:
@@ -26,6 +27,7 @@ def for_period(question: Question, record: BoundRecord) -> BoundRecord:
         parts = {
             "from_runs": share * audit.from_runs,
             "from_surrogate": share * audit.from_surrogate,
+            "self_consistent_bound": shown(audit.self_consistent_bound),
         }
         details = replace(details, audit=replace(audit, **parts))  # type: ignore[arg-type]
     trade = [replace(each, estimate=shown(each.estimate)) for each in details.trade]

@@ -95,7 +95,7 @@ def _add_audit(
         check_workdir(study.workdir, record, store.database.label)
         observer.tell(Event(name, "note", f"Drawing {runs} points for the audit."))
         if method == "monte-carlo":
-            best = binomial_upper(0, runs, level.alpha)
+            best = study.period.shown(binomial_upper(0, runs, level.alpha))
             floor = f"Even if none of them fails, its bound will be about {best:.2g}."
             observer.tell(Event(name, "note", floor))
         final = store.latest_bounds(record).get(record.id)

@@ -12,6 +12,8 @@ from agent.config.spec import MethodSpec, StudySpec
 from agent.errors import InputError
 from agent.policy.bounding import with_verdict, with_warning
 from agent.policy.evidence.from_runs import evidence_from
+from agent.policy.goals.design import DesignGoal
+from agent.policy.periods import for_period
 from agent.result import Result
 from agent.service.fitted import chosen_values, fitted_study, own_question
 from agent.service.questions.asked import asked_of, read_tables
@@ -66,6 +68,9 @@ def what_if(
             bound = with_warning(bound, beyond)
         bound = for_new_question(bound)
     bound, words = with_verdict(question.rule, bound), in_words(tables, settings, when, given)
+    if question.objective and asked.fixed.keys() >= set(question.variables):
+        bound = DesignGoal(fitted.goal.study, fitted.goal.now).with_design(bound, asked.fixed, True)
+    bound = for_period(question, bound)
     bound = replace(bound, details=bound.details | {"question": words})
     store.add_what_if(record, bound)
     return result_of(store, record, bound)

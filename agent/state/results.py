@@ -156,17 +156,24 @@ def result_from(
         error=study.error,
         bound_runs=bound.runs_done if bound else None,
         reliability_index=-NormalDist().inv_cdf(estimate) if 0 < estimate < 1 else None,
-        period=_period(study, details),
+        period=_period(details) if bound else _asked_period(study),
         **details.for_result(),
         **figures,
     )
 
 
-def _period(study: StudyRecord, details: Details) -> ReferencePeriod | None:
-    if not (period := study.definition.get("period")):
+def _period(details: Details) -> ReferencePeriod | None:
+    """A bound's own, whatever the study asks by now."""
+    if not (details.years and details.events):
         return None
     event = vars(details.one_event) if details.one_event else {}
-    return ReferencePeriod(period["years"], period["years"] * period["events_per_year"], **event)
+    return ReferencePeriod(details.years, details.events, **event)
+
+
+def _asked_period(study: StudyRecord) -> ReferencePeriod | None:
+    if not (period := study.definition.get("period")):
+        return None
+    return ReferencePeriod(period["years"], period["years"] * period["events_per_year"])
 
 
 def _waiting(study: StudyRecord, state: StudyState) -> str | None:

@@ -75,7 +75,7 @@ class DesignGoal(Goal):
     def bound(self, kind: BoundKind, level: Level, walkers: int | None) -> BoundRecord:
         if self.point or kind == BoundKind.PROGRESS:
             record = bound_record(self.case, kind, level, walkers)
-            return self._with_design(record, self.case.law.pinned, kind != BoundKind.PROGRESS)
+            return self.with_design(record, self.case.law.pinned, kind != BoundKind.PROGRESS)
         search, target = self._search(SOLVING, WARY), self.study.question.target
         shares, aim = np.array(self._tracked.shares), 0.85 * target / self._tracked.correction
         tried: list[tuple[BoundRecord, dict[str, float], Array]] = []
@@ -93,7 +93,7 @@ class DesignGoal(Goal):
                 break
             aim = min(first_order * AIM * target / record.upper_bound, 0.4)
         record, values, shares = min(tried, key=lambda each: self._rank(*each[:2]))
-        record = with_details(self._with_design(record, values, True), self._around(shares, aim))
+        record = with_details(self.with_design(record, values, True), self._around(shares, aim))
         for each in self._cautions(record, values):
             record = with_warning(record, each)
         return record
@@ -187,7 +187,7 @@ class DesignGoal(Goal):
         excess = max(record.upper_bound - self.study.question.target, 0)
         return not self._allowed(values), excess, self._value(values)
 
-    def _with_design(self, record: BoundRecord, values: Point, final: bool) -> BoundRecord:
+    def with_design(self, record: BoundRecord, values: Point, final: bool) -> BoundRecord:
         question = self.study.question
         assert question.spec.design
         own = {name: values[name] for name in question.variables}

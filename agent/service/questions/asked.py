@@ -1,5 +1,6 @@
 """A new question for the stored runs, checked."""
 
+import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -35,7 +36,7 @@ def read_tables(inputs: Path | Mapping[str, Any]) -> Tables:
     """`inputs` is a file, or the tables in one."""
     with about(str(inputs) if isinstance(inputs, Path) else "inputs"):
         data = read_toml(inputs) if isinstance(inputs, Path) else inputs
-        given = {key: data[key] for key in ("inputs", "correlation") if key in data}
+        given = {key: data[key] for key in ("inputs", "correlation", "period") if key in data}
         if not given or not isinstance(entries := given.get("inputs", {}), dict):
             raise InputError("has neither [inputs] nor [[correlation]]. Write them as in a study.")
         unread = Mistakes()
@@ -72,6 +73,8 @@ def asked_of(
         name, _, parameter = key.partition(".")
         with about(f"{key} = {value}"):
             entry = (own.spec.inputs | entries).get(name)
+            if name == own.spec.simulator.seed:
+                raise InputError("that is the simulator's seed, and every bound is over all seeds.")
             if name in [*own.variables, *own.threshold]:
                 value = _variable(own, name, parameter, value)
                 if name in own.threshold:
@@ -95,8 +98,10 @@ def asked_of(
                 entries[name] = value
                 if name in own.spec.inputs and name not in own.marginals:
                     _check_entry(own, name, value, is_unseen)
-    spec = validated(whole | {"inputs": own.spec.inputs | entries})
     new = [name for name in entries if name not in own.input_names]
+    inputs = own.spec.inputs | entries
+    period = _period(own, tables.get("period"), inputs, new)
+    spec = validated(whole | {"inputs": inputs, "period": period})
     for name in (
         n for n in new if spelling(n) not in compared and n not in named_in_formulas(spec)
     ):
@@ -114,6 +119,24 @@ def asked_of(
             "No input would stay uncertain. Leave one free, or ask Study.predict about that point."
         )
     return Asked(question, fixed, fresh)
+
+
+def _period(own: Question, given: Any, inputs: Tables, new: list[str]) -> Tables | None:
+    """The study's, with the `given` keys. An input that is fixed no longer counts as lasting."""
+    if given is not None:
+        if not isinstance(given, dict):
+            raise InputError('period: expected a table, with keys such as lasting = ["fy"].')
+        return (own.spec.period.model_dump() if own.spec.period else {}) | given
+    if not (period := own.spec.period):
+        return None
+    for name in (name for name in new if isinstance(inputs[name], dict)):
+        raise InputError(
+            f"inputs.{name}: does it keep its value through the period, as a model factor does? "
+            f"Then add [period] with lasting = {json.dumps([*period.lasting, name])}. If it is "
+            f"drawn anew for each event, leave {name} out of that list."
+        )
+    lasting = [name for name in period.lasting if isinstance(inputs[name], dict)]
+    return period.model_dump() | {"lasting": lasting}
 
 
 def _searched(own: Question) -> list[str]:

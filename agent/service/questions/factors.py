@@ -1,6 +1,6 @@
 """Sensitivity factors, design values and partial factors, as in EN 1990, annex C."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import ndtri
@@ -12,9 +12,10 @@ from agent.policy.case import Case
 from agent.policy.explain import LOST, SIZE
 from agent.policy.setup import DRIVERS
 from agent.problem.layout import Value, input_of
-from agent.result import Caution
+from agent.result import Caution, ReferencePeriod
 from agent.sampling.population import populate
 from agent.service.fitted import FittedStudy, fitted_point
+from agent.service.questions.period_points import PeriodScores, index_over
 from agent.surrogate.device import within_memory
 from storage.store import Store
 
@@ -41,6 +42,7 @@ class Factors:
     study: str
     design_points: list[DesignPoint]
     warnings: list[Caution]
+    period: ReferencePeriod | None = None  # which the indices and the factors are for
 
 
 @within_memory
@@ -51,12 +53,12 @@ def factors(store: Store, name: str) -> Factors:
             f'The surrogate of "{name}" fails nowhere, so it has no design point. Check '
             "failure.when, or add runs with agent resume and --budget."
         )
-    if not (found := [each for each in found if each.u @ each.u > NO_DIRECTION]):
+    if not (points := [point for each in found if (point := _design_point(fitted, each))]):
         raise InputError(
             f'"{name}" fails at the medians of its inputs, so it has no design point. Check '
             "failure.when, or strengthen the design."
         )
-    return Factors(result.study, [_design_point(fitted, each) for each in found], result.warnings)
+    return Factors(result.study, points, result.warnings, result.period)
 
 
 def _regions(case: Case) -> list[FailureRegion]:
@@ -70,15 +72,22 @@ def _regions(case: Case) -> list[FailureRegion]:
     return regions(system, law, population, generator)
 
 
-def _design_point(fitted: FittedStudy, region: FailureRegion) -> DesignPoint:
-    question, law, index = fitted.question, fitted.case.law, float(np.linalg.norm(region.u))
+def _design_point(fitted: FittedStudy, region: FailureRegion) -> DesignPoint | None:
+    """None if the medians fail."""
+    question, law, scores = fitted.question, fitted.case.law, region.u
+    if law.period.lasting:
+        scores = PeriodScores(law).design_point(fitted.case.system, region.u)
+        region = replace(region, u=PeriodScores(law).of_event(scores))
+    if (length := float(np.linalg.norm(scores))) ** 2 <= NO_DIRECTION:
+        return None
+    index = length if law.period.lasting else float(index_over(law.period.events, length))
     point, inputs = law.point(region.u.tolist()), []
     shown = question.layout.shown(point)
-    for name, score in zip(law.marginals, law.dependence.own(region.u).tolist(), strict=True):
+    for name, score in zip(law.marginals, law.dependence.own(scores).tolist(), strict=True):
         if name in law.seeds:
             continue
         share = question.layout.inputs[input_of(name)].get(FRACTILE)
-        usual, factor, alpha = None, None, 0.0 - score / index
+        usual, factor, alpha = None, None, 0.0 - score / length
         if share and name not in question.layout.words:
             usual = float(question.marginals[name].value(ndtri(share)))
             factor = _partial_factor(alpha, point[name], usual)

@@ -21,6 +21,7 @@ from agent.policy.setup import BOUNDING
 from agent.policy.warnings.bound import about_surrogate
 from agent.problem.failure.condition import parse_condition, spelling
 from agent.problem.layout import input_of
+from agent.problem.period import Period
 from agent.result import Caution, Figures
 from agent.sampling.population import Population
 from agent.service.fitted import FittedStudy
@@ -32,6 +33,7 @@ from storage.states import BoundKind
 SHARE = 0.25  # of the risk, for what was seen: it is the likelier event, and so the better known
 SIZE, POINTS = 2000, 50  # particles in a level, and doubtful points, of each population
 RARE = 0.01  # a sight that is less likely than this speaks against the inputs' laws
+STEADY = 0.03  # of a margin's spread: how far it may seem to move from event to event, and yet last
 
 
 def bound_given(
@@ -51,9 +53,13 @@ def bound_given(
         outputs = question.spec.simulator.output_names or sight.needed_outputs()
         for name in sight.condition.unknown(known := [*outputs, *question.input_names]):
             raise InputError(f'"{name}" is no output or input. {suggest(name, known)}')
+        _check_lasting(sight)
         both = _for(question, f"({question.spec.failure.when}) and ({given})")
         # What a crashed run would have shown is unknown. Counting it in both only raises the ratio.
         case = fit(sight).case.without_crashes()
+        if case.law.period.lasting:
+            _check_steady(case)
+            case = replace(case, posterior=replace(case.posterior, law=case.law.of_one_event()))
         with progress.part(0.2):
             seen = _probability(case, 1 - SHARE * risk)
         if not seen.lower:
@@ -86,6 +92,43 @@ def _for(question: Question, when: str) -> Question:
     return replace(question, spec=spec, condition=parse_condition(when))
 
 
+def _check_lasting(sight: Question) -> None:
+    """What one event showed of its own inputs says nothing of the next."""
+    if (period := sight.period).events == 1:
+        return
+    if not period.lasting:
+        raise InputError(
+            "every input is drawn anew for each event, so what was seen says nothing of the "
+            "period. If some keep their values, name them in period.lasting, and run the study "
+            "file again: its runs are kept."
+        )
+    for name in sight.marginals.keys() - period.lasting - set(sight.variables):
+        if spelling(input_of(name)) in sight.condition.names:
+            raise InputError(f'"{input_of(name)}" is drawn anew for each event. {_only(period)}')
+
+
+def _check_steady(case: Case) -> None:
+    """Failure comes with rare events, so those that are tried are twice as far out as usual."""
+    law = case.law
+    u, other = law.sample((2, SIZE), case.setup.generator(BOUNDING, 0))
+    lasts = torch.tensor([name in law.period.lasting for name in law.marginals], device=u.device)
+    for mode, margin in zip(case.setup.condition.modes, case.posterior.margins, strict=True):
+        usual, rare = (
+            margin.system.predict(law.coordinates(each))[0]
+            for each in (u, u.where(lasts, 2 * other))
+        )
+        if (rare - usual).std() > STEADY * usual.std():
+            raise InputError(
+                f'"{mode.text}" changes from event to event, as far as the runs show. '
+                f"{_only(law.period)}"
+            )
+
+
+def _only(period: Period) -> str:
+    names = ", ".join(sorted({*map(input_of, period.lasting)}))
+    return f"Compare only what lasts through the period: {names}, or an output of those alone."
+
+
 def _probability(case: Case, confidence: float) -> Bound:
     generator, found = case.setup.generator(BOUNDING, len(case.evidence.points)), []
     for system in (each.system for each in case.contenders):
@@ -114,15 +157,18 @@ def _over(both: BoundRecord, seen: Bound, question: Question) -> BoundRecord:
     def highest(probability: float) -> float:
         return min(probability / (seen.lower or 1e-300), 1.0)
 
+    def over(figures: Figures | None) -> Figures | None:
+        return figures and Figures(usual(figures.estimate), highest(figures.upper_bound))
+
     old, own = Details.from_data(both.details), {each.text for each in question.condition.modes}
-    bare = old.without_crashes
     details = replace(
         old,
         path_estimates=list(map(usual, old.path_estimates)),
         plug_in_estimate=old.plug_in_estimate and usual(old.plug_in_estimate),
         unsearched=old.unsearched and usual(old.unsearched),
         std=None,
-        without_crashes=bare and Figures(usual(bare.estimate), highest(bare.upper_bound)),
+        without_crashes=over(old.without_crashes),
+        one_event=over(old.one_event),
         modes=[each for each in old.modes if each.when in {*own, "crash"}],
     )
     return replace(

@@ -2,7 +2,7 @@
 rests on them."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from statistics import fmean
@@ -14,6 +14,7 @@ from torch import Generator, Tensor
 from agent.bounds.rough import range_on
 from agent.problem.law import SMALLEST, InputLaw
 from agent.sampling.importance import mixture_at
+from agent.sampling.lasting import EVENTS, Nested
 from agent.sampling.population import Population, populate
 from agent.surrogate.normal import normal_cdf
 from agent.surrogate.system import System
@@ -22,6 +23,9 @@ PILOT, CENTRES, DRAWS = 200, 24, 3000  # particles in a level; of each kind in a
 WARY = 1.5  # times the surrogate's errors: its runs were placed for another question
 ALLOWANCE = 1.2  # at least, for sampling: a real bound takes 1.1, and this estimate errs too
 MISSED = 3.0  # times the draws' estimate, beyond which the pilots' is no chance
+PERIODS = 500  # draws of any lasting inputs, in the place of `DRAWS`
+
+Weigh = Callable[[Tensor], Tensor]  # the points' weights, from their chances of failing
 
 
 @dataclass(frozen=True)
@@ -34,22 +38,23 @@ class Glance:
     generator: Generator
     points: Population  # as a wary surrogate sees them
     piloted: float  # what subset simulation found for that one
+    weigh: Weigh
 
     @classmethod
     def at(cls, systems: Sequence[System], law: InputLaw, generator: Generator) -> Self:
         """The likeliest surrogate comes first."""
         system, *rivals = systems
-        wary = system.widened(WARY)
-        pilots = [populate(wary, law, generator, PILOT, wide) for wide in (False, True)]
+        wary, once = system.widened(WARY), law.of_one_event()
+        pilots = [populate(wary, once, generator, PILOT, wide) for wide in (False, True)]
         centres = [
             each.u[each.thin(odds, CENTRES, generator)[0]]
             for each in pilots
             for odds in (each.failing.sqrt(), (each.mean < 0).double())
         ]
-        mixture = mixture_at(system, law, torch.cat(centres))
-        u = mixture.draw(DRAWS, generator)
-        points = Population.at(wary, law, u, 1 / (DRAWS * mixture.density(u)), generator)
-        return cls(system, rivals, law, generator, points, fmean(each.expected for each in pilots))
+        draw = _periods if law.period.lasting else _events
+        points, weigh = draw(system, law, torch.cat(centres), generator)
+        piloted = fmean(each.expected for each in pilots)
+        return cls(system, rivals, law, generator, points, piloted, weigh)
 
     def moved(self, law: InputLaw) -> Self:
         """A new one, there."""
@@ -61,7 +66,8 @@ class Glance:
 
     def under(self, law: InputLaw) -> float:
         """That the surrogate's mean fails. Far from the runs, its doubt would swamp that."""
-        return max(float(self.points.weights @ self._failing(law)), SMALLEST / 10)
+        failing = self._failing(law)
+        return max(float(self.weigh(failing) @ failing), SMALLEST / 10)
 
     @cached_property
     def upper(self) -> float:
@@ -72,7 +78,8 @@ class Glance:
     def _own_upper(self) -> float:
         points = self.points
         expected = max(points.expected, SMALLEST)
-        error = float((points.weights * points.failing).std()) * math.sqrt(DRAWS) / expected
+        parts = (points.weights * points.failing).view(-1, EVENTS if self.law.period.lasting else 1)
+        error = float(parts.sum(1).std()) * math.sqrt(len(parts)) / expected
         upper = range_on(points, self.system.widened(WARY), self.generator).upper
         missed = self.piloted / expected if self.piloted > MISSED * expected else 1.0
         return max(upper, SMALLEST) * missed * max(ALLOWANCE, math.exp(3 * min(error, 9)))
@@ -85,3 +92,27 @@ class Glance:
     def _failing(self, law: InputLaw) -> Tensor:
         mean, std = self.system.predict(law.coordinates(self.points.u))
         return normal_cdf(-mean / (self.system.scatter + (std / 10) ** 2).sqrt())
+
+
+def _events(
+    system: System, law: InputLaw, centres: Tensor, generator: Generator
+) -> tuple[Population, Weigh]:
+    mixture = mixture_at(system, law, centres)
+    u = mixture.draw(DRAWS, generator)
+    weights = 1 / (DRAWS * mixture.density(u))
+    return Population.at(system.widened(WARY), law, u, weights, generator), lambda _: weights
+
+
+def _periods(
+    system: System, law: InputLaw, centres: Tensor, generator: Generator
+) -> tuple[Population, Weigh]:
+    """Their weights depend on what fails, so the same draws are weighed anew under each law."""
+    wary = system.widened(WARY)
+
+    def failing(u: Tensor) -> Tensor:
+        return Population.at(wary, law, u, u[:, 0], generator).failing
+
+    nested = Nested.aimed(system, law, centres, failing, generator)
+    start = generator.clone_state()
+    points = Population.at(wary, law, *nested.draw(PERIODS, failing, generator), generator)
+    return points, lambda chances: nested.draw(PERIODS, lambda _: chances, start.clone_state())[1]

@@ -27,6 +27,8 @@ def in_words(
     changes = [f"{name} is {_shown(entry)}" for name, entry in tables.get("inputs", {}).items()]
     if "correlation" in tables:
         changes.append(f"the correlations are {_shown(tables['correlation'] or 'left out')}")
+    if "period" in tables:
+        changes.append(f"the period has {_shown(tables['period'])[1:-1]}")
     for key, value in settings.items():
         name, _, parameter = key.partition(".")
         what = f"the {parameter} of {name} is" if parameter else f"{name} is fixed at"
