@@ -10,6 +10,7 @@ import click
 from agent.cli.shared import Options, say, shared_options
 from agent.config.examples import copy_example, examples
 from agent.errors import about
+from agent.report.sought import describe_sought
 from agent.report.summary import (
     describe_fits,
     describe_inputs,
@@ -48,7 +49,7 @@ def check(options: Options, file: Path) -> None:
       agent check bracket/study.toml
     """
     from agent.config.loading.file import load
-    from agent.service.check import filled_lines, summarise, try_medians
+    from agent.service.check import filled_lines, sought, summarise, try_medians
     from agent.service.data_fits import data_fits
 
     study = load(file)
@@ -59,11 +60,15 @@ def check(options: Options, file: Path) -> None:
 
         with about(study.source):
             find_device(study.spec.method.device)
-    inputs, fits = summarise(study), data_fits(study)
+    inputs, fits, asked = summarise(study), data_fits(study), sought(study)
     files, templates = sorted(study.sources.fingerprint()), filled_lines(study)
     if not options.json:
         options.print(None, describe_inputs(inputs, study.constants, study.layout))
-        for line in [*describe_solve(study.spec.solve), *describe_fits(fits)]:
+        for line in [
+            *describe_solve(study.spec.solve),
+            *describe_sought(asked),
+            *describe_fits(fits),
+        ]:
             options.print(None, line)
         options.print(None, f"Watched for changes: {', '.join(files) or 'no file'}")
         if templates:
@@ -81,6 +86,7 @@ def check(options: Options, file: Path) -> None:
         },
         "constants": study.constants | study.layout.fixed_words,
         "fits": {name: asdict(each) for name, each in fits.items()},
+        **asdict(asked),
         "files": files,
         "templates": templates,
         "trial": asdict(trial) if trial else None,

@@ -1,6 +1,6 @@
 """`[design]`, checked."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 from scipy.special import ndtri
@@ -11,7 +11,7 @@ from agent.config.spec import StudySpec
 from agent.errors import InputError, Mistakes, about, suggest
 from agent.problem.failure.condition import parse_condition, spelling, syntax_of
 from agent.problem.failure.expression import compile_expression
-from agent.problem.inputs.marginal import Marginal
+from agent.problem.inputs.marginal import Array, Marginal
 from agent.problem.layout import is_number
 from agent.problem.objective import Objective
 
@@ -60,14 +60,21 @@ def objective_of(
             if any(mode.equality for mode in each.modes):
                 raise InputError(f'"{text}" needs <, <=, > or >=. Two equal variables are one.')
         objective = Objective(formula, required, constants)
-        scores = ndtri(qmc.Sobol(len(design.variables), rng=0).random_base2(TRIED)).T
-        tried = {k: marginals[k].draw(u) for k, u in zip(design.variables, scores, strict=True)}
-        if np.all(objective.violation(tried) > 0):
+        if np.all(objective.violation(tried_designs(design.variables, marginals)[1]) > 0):
             raise InputError(
                 f"none of {2**TRIED:,} designs across the ranges meets these and has an objective. "
                 "Check them, or narrow the ranges to where they can be met."
             )
     return objective
+
+
+def tried_designs(
+    variables: Collection[str], marginals: Mapping[str, Marginal]
+) -> tuple[Array, dict[str, Array]]:
+    """Across the ranges, from their middle on: the scores (variables, designs), and the values."""
+    scores = ndtri(qmc.Sobol(len(variables), rng=0).random_base2(TRIED)).T
+    scores[:, 0] = 0
+    return scores, {k: marginals[k].draw(u) for k, u in zip(sorted(variables), scores, strict=True)}
 
 
 def _check_names(names: set[str], known: list[str]) -> None:

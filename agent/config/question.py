@@ -240,7 +240,8 @@ def _check_enough_points(budget: BudgetSpec, marginals: list[Marginal]) -> None:
     if len(counts) == len(marginals) and (count := math.prod(counts)) < budget.runs - budget.audit:
         raise InputError(
             f"budget.runs: the inputs are all discrete, and have only {count} combinations to "
-            f"run. The study can have at most {count + budget.audit} runs."
+            f"run. The study can have at most {count + budget.audit} runs. If the simulator is "
+            "random, name its seed in simulator.seed: a combination is then run many times."
         )
 
 

@@ -47,7 +47,7 @@ def cheap_spec(spec: StudySpec, name: str, is_callable: bool = False) -> StudySp
     farm = _merged(data["farm"], cheap.farm or {})
     simulator = _simulator(data["simulator"], cheap.simulator or {})
     if is_callable:
-        farm, simulator = {"kind": "external"}, {"retries": simulator["retries"]}
+        farm, simulator = {"kind": "external"}, {k: simulator.get(k) for k in ("retries", "seed")}
     workdir = (cheap.farm or {}).get("workdir")
     own = {
         "inputs": data["inputs"] | (cheap.inputs or {}),

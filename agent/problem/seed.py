@@ -1,6 +1,7 @@
 """A random simulator's seed, as one more input."""
 
 import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 from scipy import stats
 
 from agent.problem.failure.condition import Condition
-from agent.problem.inputs.marginal import Array, Marginal
+from agent.problem.inputs.marginal import Array, Marginal, rounded
 
 LARGEST = 900_000_000  # that common solvers take
 CENTRE, SPREAD = 0.5, 0.01  # so that no whole number has a score
@@ -33,6 +34,12 @@ class Seed(Marginal):
 def seed_from(*numbers: float) -> float:
     entropy = zlib.crc32(repr([*map(float, numbers)]).encode())
     return float(np.random.default_rng(entropy).integers(1, LARGEST))
+
+
+def stand_in(inputs: Mapping[str, float], outputs: Mapping[str, Any]) -> float:
+    """For a run whose seed was not recorded. Runs that are alike count on from it."""
+    known = [np.ravel(each[name]) for each in (inputs, outputs) for name in sorted(each)]
+    return LARGEST + seed_from(*map(rounded, np.concatenate([[], *known])))
 
 
 def seeds_of(condition: Condition) -> list[int]:

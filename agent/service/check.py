@@ -7,6 +7,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from adapters.farms import FarmRefusal, FarmUnavailable
 from adapters.farms.batch.log import last_words
@@ -22,6 +25,7 @@ from adapters.simulators.template import placeholders, render
 from adapters.text import last_lines, read_text
 from agent.blocking import blocking
 from agent.config.definition import CheckedStudy
+from agent.config.design import tried_designs
 from agent.errors import WorkError
 from agent.execution.trial import run_trial
 from agent.problem.inputs.marginal import RANGE, Marginal
@@ -48,6 +52,17 @@ class InputSummary:
 
 
 @dataclass(frozen=True)
+class Sought:
+    """What a study asks beyond one probability, and what it learns from besides its runs."""
+
+    design: dict[str, Any] | None  # its keys, and the values of the `trial`
+    period: dict[str, Any] | None  # its keys, and the number of `events`
+    seed: dict[str, Any] | None  # its `name`, and that of the `trial`
+    cheap: dict[str, int]  # the most runs of each model
+    learn_from: list[str]
+
+
+@dataclass(frozen=True)
 class Trial:
     outputs: Outputs
     origins: dict[str, str]  # of the outputs that were read from a file
@@ -65,7 +80,7 @@ def summarise(study: CheckedStudy) -> dict[str, InputSummary]:
     return {
         input_of(name): _summary(each)
         for name, each in study.marginals.items()
-        if name not in study.variables
+        if name not in [*study.variables, study.spec.simulator.seed]
     }
 
 
@@ -93,10 +108,33 @@ def filled_lines(study: CheckedStudy) -> dict[str, dict[int, str]]:
 def _medians(study: CheckedStudy) -> dict[str, float]:
     """A shared sweep is tried at its first point, as any sweep is."""
     first = study.spec.points[0] if study.spec.points else {}
+    first = first | _middle_design(study)
     return {
         name: each.written(first[name]) if name in first else each.at(0.0)
         for name, each in study.marginals.items()
     }
+
+
+def _middle_design(study: CheckedStudy) -> dict[str, float]:
+    """The nearest to the middle of the ranges that may be chosen. Another may not even be built."""
+    if not study.objective:
+        return {}
+    scores, designs = tried_designs(study.variables, study.marginals)
+    allowed = study.objective.violation(designs) == 0
+    best = np.where(allowed, np.linalg.norm(scores, axis=0), np.inf).argmin()
+    return {name: float(values[best]) for name, values in designs.items()}
+
+
+def sought(study: CheckedStudy) -> Sought:
+    spec, point = study.spec, study.values(_medians(study))
+    seed, period = spec.simulator.seed, spec.period
+    return Sought(
+        design=spec.design and spec.design.model_dump() | {"trial": _middle_design(study)},
+        period=period and period.model_dump() | {"events": period.events},
+        seed={"name": seed, "trial": point[seed]} if seed else None,
+        cheap={name: study.cheap(name).spec.budget.runs for name in spec.cheap_names},
+        learn_from=spec.learn_from or [],
+    )
 
 
 def try_medians(study: CheckedStudy, tell: Callable[[str], None]) -> Trial:

@@ -87,7 +87,8 @@ def import_lines(store: Store, name: str, lines: Sequence[Line]) -> Imported:
             close_sweep(store, record, writer)
     ends = [end for each in filled for end in each.ends.values()]
     done = sum(end.attempt == AttemptState.DONE for end in ends)
-    return Imported(done, len(ends) - done, len(lines) - len(ends), note if ends else "")
+    notes = dict.fromkeys([note if ends else "", *(each.about_seeds() for each in filled)])
+    return Imported(done, len(ends) - done, len(lines) - len(ends), "\n".join(filter(None, notes)))
 
 
 def _intakes(store: Store, record: StudyRecord) -> list[Intake]:

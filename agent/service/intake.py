@@ -1,6 +1,7 @@
 """What rows of results would change in one study. Nothing is stored here."""
 
 import math
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import zip_longest
@@ -14,6 +15,7 @@ from adapters.simulators import Crash
 from agent.config.question import Question
 from agent.errors import InputError
 from agent.problem.inputs.marginal import RANGE, rounded
+from agent.problem.seed import stand_in
 from agent.service.row_states import CRASHED, FAILED, says
 from agent.state.accept import accept
 from storage.records import AttemptRecord, RunRecord, Settlement, StudyRecord
@@ -24,6 +26,8 @@ OTHER_UNITS = 5  # times under an input's least likely values, if all of a colum
 SHOWN = 5e-3  # a spreadsheet may have cut a ticket's inputs to three digits
 SAME = 0.01  # spreads within which a value is its ticket's, however it is written
 NEAR = 0.1  # spreads by which cutting its digits may move it
+SHARED = 0.8  # different seeds for each new run, under which their luck is too much alike
+IF_RANDOM = " If the simulator is random, name its seed in simulator.seed, in a new study."
 
 
 @dataclass(eq=False)
@@ -37,6 +41,7 @@ class Intake:
 
     def __post_init__(self) -> None:
         self._numbers = {self._identity(run.inputs): n for n, run in self.runs.items()}
+        self._seed, self._stand_ins = self.question.spec.simulator.seed, Counter[float]()
 
     def take(self, line: Line) -> None:
         if different := self.other_constants(line):
@@ -74,6 +79,23 @@ class Intake:
                     f"spans {low:g} to {high:g}. Check the units."
                 )
 
+    def about_seeds(self) -> str:
+        """Of the new runs, if there is anything to say."""
+        if not (self._seed and self.new):
+            return ""
+        if count := self._stand_ins.total():
+            return (
+                f'{count} rows have no "{self._seed}". Each counts as a run with a seed of its '
+                "own, and is stored with a stand-in, so it cannot be made again."
+            )
+        seeds = {inputs[self._seed] for inputs in self.new.values()}
+        if len(seeds) < SHARED * len(self.new):
+            return (
+                f"{len(self.new)} runs share {len(seeds)} seeds. The bound takes the luck of each "
+                "run to be its own, so it may be too low. Give each run another seed."
+            )
+        return ""
+
     def other_constants(self, line: Line) -> list[str]:
         """The constants to which the row gives another value."""
         ticketed = line.words.get("ticket") in self.tickets
@@ -92,7 +114,10 @@ class Intake:
                 continue
             with np.errstate(all="ignore"):
                 apart = np.ptp(self.question.marginals[name].coordinate([given, value]))
-            if not apart < (NEAR if abs(given - value) <= SHOWN * abs(value) else SAME):
+            cut = abs(given - value) <= SHOWN * abs(value)
+            if name == self._seed:  # one seed is no nearer than another
+                apart = 0 if cut and abs(given - value) <= _rounding(given) else math.inf
+            if not apart < (NEAR if cut else SAME):
                 words = self.question.layout.words.get(name)
                 told, asked = (words[int(v)] if words else f"{v:.12g}" for v in (given, value))
                 raise InputError(
@@ -104,6 +129,8 @@ class Intake:
 
     def _by_inputs(self, line: Line) -> RunRecord:
         inputs = {name: line.numbers.get(name, math.nan) for name in self.question.marginals}
+        if self._seed:
+            inputs[self._seed] = self._seed_of(line, inputs)
         for name, value in inputs.items():
             with np.errstate(all="ignore"):
                 plausible = abs(self.question.marginals[name].coordinate(value)) < FARTHEST
@@ -122,14 +149,27 @@ class Intake:
             self.runs[number] = RunRecord(number, RunState.QUEUED, Origin.IMPORTED, inputs)
         return self.runs[number]
 
+    def _seed_of(self, line: Line, inputs: dict[str, float]) -> float:
+        """The same row gets the same stand-in, so a table may be imported twice."""
+        assert self._seed
+        if (seed := inputs.pop(self._seed)).is_integer():
+            return seed
+        if not math.isnan(seed):
+            raise InputError(f'column "{self._seed}": is {seed:g}, and a seed is a whole number.')
+        first = stand_in(inputs, self._outputs(line))
+        self._stand_ins[first] += 1
+        return first + self._stand_ins[first]
+
+    def _outputs(self, line: Line) -> Outputs:
+        inputs = {*self.question.marginals, *self.question.constants, *self.question.threshold}
+        given = {n: v for n, v in line.numbers.items() if n not in inputs and math.isfinite(v)}
+        return {**given, **line.arrays}
+
     def _ending(self, run: RunRecord, line: Line) -> Settlement:
         if state := says(line, CRASHED):
             return accept(self.question, run, Crash(f'it was imported as "{state}"'))
-        inputs = {*self.question.marginals, *self.question.constants, *self.question.threshold}
-        given = {n: v for n, v in line.numbers.items() if n not in inputs}
-        outputs: Outputs = {name: value for name, value in given.items() if math.isfinite(value)}
-        outputs.update(line.arrays)
-        for name in self.question.needed_outputs([*given, *line.arrays]):
+        outputs = self._outputs(line)
+        for name in self.question.needed_outputs([*line.numbers, *line.arrays]):
             if name not in outputs:
                 gap = Crash(
                     f'the output "{name}" was imported with no number: its cell {line.gap(name)}'
@@ -153,7 +193,7 @@ class Intake:
                     column = f"{name}[{index}]" if old[1:] or new[1:] else name
                     raise InputError(
                         f'column "{column}": is {has!r}, and run {run.number} at the same point '
-                        f"has {had!r}. Remove the row."
+                        f"has {had!r}. Remove the row.{'' if self._seed else IF_RANDOM}"
                     )
 
     def _identity(self, inputs: Mapping[str, float]) -> Sequence[float]:

@@ -72,6 +72,7 @@ def _lines(sheet: Sheet, question: Question, seen: Sequence[str], all_outputs: b
     rest = Sheet(["" if i in taken else each for i, each in enumerate(sheet.headings)], [])
     columns = find_columns(rest, [*names, *words])
     located = [] if "ticket" in columns else question.marginals
+    located = [name for name in located if name != question.spec.simulator.seed]
     needed = [*located, *question.needed_outputs(seen)]
     if missing := [name for name in needed if name not in columns and name not in arrays]:
         raise InputError(_missing_column(sheet, missing[0]))

@@ -333,6 +333,8 @@ def test_a_random_callable_is_handed_over_in_python(project):
 GOALS = [
     ("stop", "limit = 0.1"),
     slow("solve", 'variable = "reserve"\nrange = [2, 5]\nprobability = 1e-3'),
+    slow("period", 'events_per_year = 4\nyears = 5\nlasting = ["a"]'),
+    slow("design", 'minimize = "reserve"\nreliability_index = 3\nvariables.reserve = [2, 5]'),
     slow("sweep", "values.reserve = [2, 3]"),
     slow("sweep", "values.reserve = [2, 3]\nshared = true"),
 ]

@@ -74,7 +74,9 @@ def verify(
     verified = not any([*(b.differences for b in bounds), *(r.differences for r in reruns)])
     notes = list(_notes(store, record, all(each.identical for each in bounds)))
     if len(chosen) < rerun:
-        notes.append(f"Only {len(chosen)} runs are done, and all of those were made again.")
+        notes.append(f"Only {len(chosen)} runs can be made again, and all of those were.")
+    if any(each.differences for each in reruns) and "seed" not in record.definition["simulator"]:
+        notes.append("If the simulator is random, name its seed in simulator.seed, in a new study.")
     return Verification(name, verified, bounds, reruns, notes)
 
 

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from itertools import chain, zip_longest
 from statistics import median
 
+from agent.config.limits import MOST_RUNS
+from agent.problem.seed import stand_in
 from agent.state.edits.models import Holder, Model
 from storage.records import RunRecord
 from storage.states import Origin, RunState
@@ -23,10 +25,18 @@ class Chosen:
 def near_the_limit(store: Store, model: Model, count: int) -> list[Chosen]:
     """Imported runs come last, as a table may have rounded them."""
     found = [each for holder in model.holders for each in _located(store, holder)]
+    found = [each for each in found if not _seed_is_unknown(each)]
     found.sort(key=lambda each: each.distance)
     sides = [[each for each in found if each.fails == side] for side in (True, False)]
     in_turn = [each for each in chain(*zip_longest(*sides)) if each]
     return sorted(in_turn, key=lambda each: each.run.origin == Origin.IMPORTED)[:count]
+
+
+def _seed_is_unknown(chosen: Chosen) -> bool:
+    name, inputs = chosen.holder.study.spec.simulator.seed, dict(chosen.run.inputs)
+    if not name or chosen.run.origin != Origin.IMPORTED:
+        return False
+    return 0 < inputs.pop(name) - stand_in(inputs, chosen.run.outputs) <= MOST_RUNS
 
 
 def _located(store: Store, holder: Holder) -> Iterator[Chosen]:
