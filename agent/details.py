@@ -14,6 +14,7 @@ T = TypeVar("T")
 
 # What the warnings and the report's checklist both take for too much.
 LOOSE = 2  # upper bound over estimate; sampling alone gives about 1.1
+SCATTERED = 5  # times that, for a random simulator: a level that is 10% higher is that much rarer
 BLIND = 4  # `unsearched` over the bound; once the runs have searched, it is mostly under 2
 PREDICTED = 0.9  # of the variance; under it, the surrogate's errors are a third of the spread
 TOO_SURE = 2.0  # standard deviations; widening mends less, but so much shows a wrong model

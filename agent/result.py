@@ -1,5 +1,6 @@
 """A study's result, as the commands print it and Python returns it."""
 
+import math
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, field
 from typing import Any
@@ -93,6 +94,12 @@ class ReferencePeriod:
     events: float
     estimate: float | None = None  # for one event
     upper_bound: float | None = None
+
+    def return_period(self, probability: float) -> float | None:
+        """In years, of a probability in this period. None if that is too near 0 or 1 to tell."""
+        if not 0 < probability < 1 - 1e-9:
+            return None
+        return self.years / self.events / -math.expm1(math.log1p(-probability) / self.events)
 
 
 @dataclass(frozen=True)

@@ -197,6 +197,12 @@ class Store:
         )
         return [BoundRecord(*row) for row in self._rows(query.order_by(bounds.c.id))]
 
+    def what_ifs(self, study: StudyRecord) -> list[tuple[str, BoundRecord]]:
+        """Its own and those of its points, from the first to the latest, with the study's name."""
+        asked = bounds.c.study_id.in_(family_ids(study)) & (bounds.c.kind == BoundKind.WHAT_IF)
+        query = sa.select(studies.c.name, *BOUND).where(asked, studies.c.id == bounds.c.study_id)
+        return [(row[0], BoundRecord(*row[1:])) for row in self._rows(query.order_by(bounds.c.id))]
+
     def latest_audit(self, study: StudyRecord) -> AuditRecord | None:
         query = sa.select(*audits.c["first_run", "points", "plan"])
         query = query.where(audits.c.study_id == study.id).order_by(audits.c.first_run.desc())

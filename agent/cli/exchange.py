@@ -6,7 +6,7 @@ import click
 
 from agent.cli.shared import FAILED, Options, say, shared_options, use_one_thread
 from agent.report.export import to_csv
-from agent.report.findings import next_steps
+from agent.report.next_steps import next_steps
 from agent.report.summary import describe_result
 from agent.state.lookup import find_study
 from agent.state.results import current_result

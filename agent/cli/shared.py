@@ -13,10 +13,12 @@ import click
 from agent.api.database import database
 from agent.api.threads import one_thread
 from agent.errors import InputError, WorkError
-from agent.report.findings import next_steps
+from agent.report.next_steps import next_steps
+from agent.report.simulator_history import SimulatorHistory
 from agent.report.summary import describe_result
 from agent.report.text import harmless
 from agent.result import Result
+from agent.state.lookup import find_study
 from storage.records import BadQuery, StorageError, UnusableDatabase
 from storage.states import StudyState
 from storage.store import Store
@@ -40,7 +42,9 @@ class Options:
         advice = next_steps(result, self.commands(store))
         if result.state == StudyState.FINISHED:
             advice.append(f"For the full picture: {self.command(store, 'report', result.study)}")
-        self.print(result.to_dict(), "\n".join([*before, describe_result(result), *advice]))
+        history = SimulatorHistory.of(store, find_study(store, result.study)).in_brief()
+        lines = [*before, describe_result(result), *history, *advice]
+        self.print(result.to_dict(), "\n".join(lines))
 
     def commands(self, store: Store) -> Callable[..., str]:
         return partial(self.command, store)

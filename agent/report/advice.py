@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from agent.report import text
+from agent.report.periods import during
 from agent.result import Caution
 
 if TYPE_CHECKING:
@@ -24,10 +25,10 @@ def describe_advice(advice: "Advice") -> str:
     figures = f"about {text.estimate(advice.estimate)}, and below {text.upper(advice.upper_bound)}"
     outlook = "For the changes that would meet a target, add --target P."
     if advice.outlook and advice.target:
-        outlook = OUTLOOKS[advice.outlook].format(text.exact(advice.target))
+        outlook = OUTLOOKS[advice.outlook].format(text.target(advice.target))
     bounds = (f"{text.upper(each.upper_bound)} after {each.runs}" for each in advice.more_runs)
     lines = [
-        f"{advice.study}: the failure probability is {figures}. {outlook}",
+        f"{advice.study}: the failure probability{during(advice.period)} is {figures}. {outlook}",
         *_changes(advice),
         f"Expect an upper bound of about {text.listed(list(bounds))} more runs.",
     ]

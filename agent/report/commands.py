@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 # The subcommands that stored messages name, and that read a database.
 NAMED = re.compile(
-    r"(?<![\w./-])agent (?=(ask|audit|bound|cancel|curve|daemon|delete|exclude|export|import|list"
-    r"|logs|pause|query|report|resume|run|status|submit)\b)"
+    r"(?<![\w./-])agent (?=(advise|ask|audit|bound|cancel|curve|daemon|delete|exclude|export"
+    r"|import|list|logs|pause|query|report|resume|run|status|submit)\b)"
 )
 
 

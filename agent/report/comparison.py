@@ -5,6 +5,7 @@ from typing import Any
 
 from agent.report import text
 from agent.report.findings import conclusion
+from agent.report.periods import during
 from agent.report.summary import describe_studies
 from agent.result import Result
 from agent.service.revision.compare import Comparison, Difference
@@ -53,6 +54,7 @@ def _points(results: Sequence[Result]) -> Iterator[str]:
                 f"{name} = {v:.10g}" for name, v in sorted((point.values or {}).items())
             )
             bound = "-" if point.upper_bound is None else text.upper(point.upper_bound)
+            bound += during(point.period) * (point.upper_bound is not None)
             cell = f"{bound}, {point.verdict}" if point.verdict else bound
             rows.setdefault(place, ["-"] * len(results))[k] = cell
     if rows:

@@ -1,18 +1,18 @@
 """A result in sentences, the same in the terminal and on a page."""
 
+import re
 from collections import Counter, defaultdict
-from collections.abc import Callable
 
-from agent.config.limits import MOST_RUNS
-from agent.details import LOOSE, PREDICTED, TOO_SURE
+from agent.details import PREDICTED, TOO_SURE
 from agent.report import text
-from agent.result import OUTSIDE, STOPPED_EARLY, Caution, Result, RunCounts, Solution
+from agent.report.periods import about_one_event, asked_for, during
+from agent.result import Caution, Design, ReferencePeriod, Result, RunCounts, Solution
 from storage.states import StudyState
 
 VERDICTS = {
-    "safe": "it is below the limit of {low}",
-    "marginal": "it lies between the limits of {low} and {high}",
-    "unsafe": "it is above the limit of {high}",
+    "safe": "it is below the limit of {low}{period}",
+    "marginal": "it lies between the limits of {low} and {high}{period}",
+    "unsafe": "it is above the limit of {high}{period}",
     "undecided": "the runs do not settle on which side of {either} it lies",
 }
 
@@ -23,6 +23,9 @@ SHAPES = {
     "where it fails.",
     "rounded": "The output is rounded; more digits would tighten the bound.",
 }
+
+ADD_RUNS = re.compile(r"Add runs with agent resume and --budget(: [^.]*)?|(?P<aside>, or add runs)")
+NO_MORE_RUNS = "This point stopped on its verdict. To look closer, make it a study of its own"
 
 
 def describe_runs(runs: RunCounts) -> str:
@@ -46,15 +49,17 @@ def conclusion(result: Result) -> str:
     assumption = {
         "monte-carlo": "on the audit's runs alone",
         "importance": "if the surrogate has missed no failure outside the audited region",
-    }.get(result.method, "if the Gaussian process fitted to the runs suits the simulator")
+    }.get(result.method, "if the surrogate fitted to the runs suits the simulator")
     if solution := result.solution:
         if result.state != StudyState.FINISHED and solution.safe is None:
-            return f"So far, {_where_met(solution, event)}."
-        opening = f"{_of_solution(solution, event)}, the"
+            return f"So far, {_where_met(solution, event, result.period)}."
+        opening = f"{_of_solution(solution, event, result.period)}, the"
+    elif result.design:
+        opening = f"{_of_design(result.design, result)}, the"
     return (
-        f"{opening} {event} is about {text.estimate(result.estimate)}, and below "
-        f"{text.upper(result.upper_bound)} with {text.percent(result.confidence)} confidence, "
-        f"{assumption}."
+        f"{opening} {event}{during(result.period)} is about {text.estimate(result.estimate)}, and "
+        f"below {text.upper(result.upper_bound)} with {text.percent(result.confidence)} "
+        f"confidence, {assumption}."
     )
 
 
@@ -65,9 +70,28 @@ def safe_value(solution: Solution | None) -> str:
     return text.limit(solution.safe, solution.safer == "higher", solution.estimate)
 
 
-def _of_solution(solution: Solution, event: str) -> str:
+def sought(result: Result) -> set[str]:
+    """The variables whose values the conclusion gives. A design point has them too, but from a
+    step of the search."""
+    if result.solution:
+        return {result.solution.variable}
+    return set(result.design.values if result.design else ())
+
+
+def _of_design(design: Design, result: Result) -> str:
+    """Up to where the figures at that design follow."""
+    found = f"{text.assignments(design.values)}, with an objective of {design.objective:.6g}"
+    target = f"the target of {text.target(design.probability)}{during(result.period)}"
+    if design.safe:
+        return f"The best safe design found is {found}. It meets {target}. There"
+    if result.state != StudyState.FINISHED:
+        return f"So far, the best design seems to be {found}. It is not yet shown safe. There"
+    return f"No design is shown to meet {target}. The nearest is {found}. There"
+
+
+def _of_solution(solution: Solution, event: str, period: ReferencePeriod | None) -> str:
     """Up to where the figures at that value follow."""
-    name, asked = solution.variable, f"For a {event} of {text.exact(solution.probability)}"
+    name, asked = solution.variable, f"For a {event} of {asked_for(solution.probability, period)}"
     if solution.safe is None:
         return f"{asked}, no {name} in the range is shown to be safe. At {solution.value:.6g}"
     safe = f"{asked}, {name} = {safe_value(solution)} is safe"
@@ -77,8 +101,8 @@ def _of_solution(solution: Solution, event: str) -> str:
     return f"{safe}, and the limit is about {estimate}. At the safe value"
 
 
-def _where_met(solution: Solution, event: str) -> str:
-    asked = text.exact(solution.probability)
+def _where_met(solution: Solution, event: str, period: ReferencePeriod | None) -> str:
+    asked = asked_for(solution.probability, period)
     if solution.estimate is None:
         return f"no value of {solution.variable} in the range gives a {event} of {asked}"
     return f"the {event} is {asked} at about {solution.variable} = {solution.estimate:.4g}"
@@ -113,8 +137,8 @@ def not_safe(result: Result) -> list[str]:
             where = ", ".join(f"{name} = {v:.6g}" for name, v in (worst.values or {}).items())
             lines.append(
                 f"{verdict.capitalize()}: {text.points(list(found))}. The "
-                f"{'highest ' * (len(found) > 1)}bound is {text.upper(worst.upper_bound or 1)}, "
-                f"at {where}."
+                f"{'highest ' * (len(found) > 1)}bound is {text.upper(worst.upper_bound or 1)}"
+                f"{during(worst.period)}, at {where}."
             )
             if worst.lower_bound:
                 lines[-1] += f" The lower bound there is {text.lower(worst.lower_bound)}."
@@ -139,13 +163,25 @@ def poor_predictions(result: Result) -> list[str]:
     return [f"{opening} surrogate {', and '.join(faults)}."] if faults else []
 
 
+def own_warnings(result: Result) -> list[Caution]:
+    """A sweep's point that has its verdict is given no more runs, so none are advised."""
+    if "@" not in result.study or result.stop_reason != "limit":
+        return result.warnings
+    return [
+        Caution(
+            w.code, ADD_RUNS.sub(lambda found: "" if found["aside"] else NO_MORE_RUNS, w.message)
+        )
+        for w in result.warnings
+    ]
+
+
 def all_warnings(result: Result) -> list[Caution]:
     """With those of a sweep's points. Of each kind, the first stands for all."""
     kinds: dict[str, dict[int, str]] = defaultdict(dict)
     for number, point in enumerate(result.points or [], 1):
-        for each in point.warnings:
+        for each in own_warnings(point):
             kinds[each.code].setdefault(number, each.message)
-    found = list(result.warnings)
+    found = list(own_warnings(result))
     for code in sorted(kinds.keys() - {each.code for each in found}):
         (first, message), *rest = kinds[code].items()
         where = f"At {text.points(list(kinds[code]))}{f'. For point {first}' * bool(rest)}"
@@ -155,19 +191,21 @@ def all_warnings(result: Result) -> list[Caution]:
 
 def qualifications(result: Result) -> list[str]:
     """What belongs beside the conclusion."""
-    lines = []
-    if result.verdict and (limits := [text.exact(each) for each in result.limits]):
-        named = {"low": limits[0], "high": limits[-1], "either": " or ".join(limits)}
+    lines, period = [], during(result.period)
+    if result.verdict and (limits := [text.target(each) for each in result.limits]):
+        either = " or ".join(limits) + period
+        named = {"low": limits[0], "high": limits[-1], "period": period, "either": either}
         lines.append(f"Verdict: {result.verdict}, as {VERDICTS[result.verdict].format(**named)}.")
         if result.lower_bound and result.verdict != "safe":
             lines[-1] += f" Its lower bound is {text.lower(result.lower_bound)}."
         for each in result.warnings:
             if each.code in ("solver_messages", "short_runs"):  # the first line has the runs
                 lines.append(f"But {each.message.splitlines()[0]}")
+    lines += about_one_event(result.period)
     if bare := result.without_crashes:
         lines.append(
             f"Without the zone where runs crash, it is about {text.estimate(bare.estimate)}, and "
-            f"below {text.upper(bare.upper_bound)}."
+            f"below {text.upper(bare.upper_bound)}{period}."
         )
     if audit := result.audit:
         lines.append(f"{audit.failures} of {audit.runs} audit runs failed.")
@@ -176,6 +214,12 @@ def qualifications(result: Result) -> list[str]:
                 f" Of the bound, {text.upper(audit.from_runs)} rests on them, and "
                 f"{text.upper(audit.from_surrogate)} on the surrogate."
             )
+        if (
+            (design := result.design)
+            and design.safe
+            and (result.upper_bound or 0) > design.probability
+        ):
+            lines.append("The audit's bound is above the target, which only the surrogate's meets.")
     return lines + _about_search(result)
 
 
@@ -191,50 +235,10 @@ def _about_search(result: Result) -> list[str]:
         over = result.verdict == "safe" and result.unsearched > min(result.limits, default=1)
         lines.append(
             "Unsearched: a mode that no run has felt could have a probability of up to "
-            f"{text.estimate(result.unsearched)}{', which is above the limit' * over}. The bound "
-            "does not include that."
+            f"{text.estimate(result.unsearched)}{during(result.period)}"
+            f"{', which is above the limit' * over}. The bound does not include that."
         )
     return lines
-
-
-def next_steps(result: Result, command: Callable[..., str]) -> list[str]:
-    """`command` spells out a command line from its words."""
-    name, lines = result.study, [result.error] if result.error else []
-    if result.waiting == OUTSIDE:
-        wanted = ["--open"] if result.runs.active else ["-n", "4"]
-        lines.append(f"Get points with: {command('ask', name, *wanted)}")
-        lines.append(f"Give results with: {command('import', name, 'results.csv')}")
-    elif result.waiting:
-        lines.append(f"Waiting: {result.waiting}.")
-    elif result.state == StudyState.SUBMITTED:
-        lines.append(f"A daemon will take it up, or drive it here: {command('resume', name)}")
-    elif result.state in (
-        StudyState.INTERRUPTED,
-        StudyState.ERROR,
-        StudyState.PAUSED,
-        StudyState.CANCELLED,
-    ):
-        lines.append(f"Continue with: {command('resume', name)}")
-    judged = result.points if result.shared and result.stop_reason == "budget" else [result]
-    if result.state == StudyState.FINISHED and "undecided" in [p.verdict for p in judged or []]:
-        more = str(min(result.runs.budget * 3 // 2, MOST_RUNS))
-        lines.append(f"To settle it: {command('resume', name, '--budget', more)}")
-    asks_for_runs = any("--budget" in each.message for each in all_warnings(result))
-    if asks_for_runs and result.stop_reason in STOPPED_EARLY:
-        lines.append(STOPPED_EARLY[result.stop_reason])
-    if _loose_from_sampling(result):
-        sharper = command("bound", name, "--walkers", "2000")
-        lines.append(f"Few walkers loosen the bound. This needs no more runs: {sharper}")
-    return lines
-
-
-def _loose_from_sampling(result: Result) -> bool:
-    """With enough walkers, so loose a bound has a warning."""
-    explained = {each.code for each in result.warnings} & {"not_converged", "truncated"}
-    loose = (result.upper_bound or 0) > LOOSE * (result.estimate or 0)
-    return (
-        result.state == StudyState.FINISHED and result.method == "walks" and loose and not explained
-    )
 
 
 def _of_sweep(points: list[Result], shared: bool) -> str:
@@ -249,10 +253,13 @@ def _of_sweep(points: list[Result], shared: bool) -> str:
         counts = [
             f"{sum(each.safe is not None for each in solved)} have a safe {solved[0].variable}"
         ]
-    shown = ", ".join(counts) or f"each has a failure probability below {text.upper(worst)}"
+    if designs := [each.design for each in ended if each.design]:
+        counts = [f"{sum(each.safe for each in designs)} have a safe design"]
+    below = f"below {text.upper(worst)}{during(ended[0].period)}"
+    shown = ", ".join(counts) or f"each has a failure probability {below}"
     levels = {each.confidence or 0 for each in ended}  # an audit has its own
     return (
         f"{opening}: {shown}. Each bound holds with {'at least ' * (len(levels) > 1)}"
         f"{text.percent(min(levels))} confidence by itself, "
-        f"if {'their shared' if shared else 'its'} Gaussian process suits the simulator."
+        f"if {'their shared' if shared else 'its'} surrogate suits the simulator."
     )

@@ -11,10 +11,14 @@ from agent.report import text
 from agent.report.findings import (
     conclusion,
     describe_runs,
+    own_warnings,
     poor_predictions,
     qualifications,
     safe_value,
+    sought,
 )
+from agent.report.periods import years
+from agent.report.sources import about_sources
 from agent.result import Result
 from storage.records import AttemptRecord
 from storage.states import AttemptState
@@ -32,10 +36,11 @@ MOST_SHOWN = 6  # inputs or modes
 
 def describe_result(result: Result, warnings: bool = True) -> str:
     lines = [f"{result.study}: {result.state}, {describe_runs(result.runs)}.", conclusion(result)]
-    lines += [*qualifications(result), *poor_predictions(result), *_drivers(result)]
+    lines += [*qualifications(result), *poor_predictions(result), *about_sources(result)]
+    lines += _drivers(result)
     if result.points:
         lines.append(_table(result.points, _points_names(result.points)))
-    lines += [f"Warning ({each.code}): {each.message}" for each in result.warnings if warnings]
+    lines += [f"Warning ({each.code}): {each.message}" for each in own_warnings(result) if warnings]
     return "\n".join(lines)
 
 
@@ -49,12 +54,14 @@ def _drivers(result: Result) -> Iterator[str]:
     if len(result.importance) > 1:
         yield f"Inputs that matter most: {_shares(by_input(result.importance))}."
     if points := result.failure_points:
-        ranked = sorted(points[0].inputs, key=lambda name: -result.importance.get(name, 0))
+        inputs = (name for name in points[0].inputs if name not in sought(result))
+        ranked = sorted(inputs, key=lambda name: -result.importance.get(name, 0))
         shown = ", ".join(
             f"{name} = {text.brief(points[0].inputs[name], 4)}" for name in ranked[:MOST_SHOWN]
         )
         others = f" (the largest of {len(points)} regions)" if len(points) > 1 else ""
-        yield f"It most probably fails at {shown}{others}."
+        if shown:  # a seed may be all that is uncertain
+            yield f"It most probably fails at {shown}{others}."
 
 
 def _shares(shares: Mapping[str, float]) -> str:
@@ -90,28 +97,39 @@ def _table(results: Sequence[Result], more: list[list[str]]) -> str:
         for result in results
     ]
     headings = ["study", "state", "runs", "estimate", "upper bound", "confidence", "warnings"]
+    if any(each.period for each in results):
+        headings.insert(3, "period")
+        for row, each in zip(rows, results, strict=True):
+            row.insert(3, years(each.period.years) if each.period else "-")
     pairs = zip([headings, *rows], more, strict=True)
     return text.table([[row[0], *extra, *row[1:]] for row, extra in pairs])
 
 
 def describe_curve(rows: Sequence[Mapping[str, Any]], meaning: str) -> str:
+    name, *columns = rows[0]
+    period = rows[0]["years"] if "years" in columns else None
     cells = [
         [
-            f"{value:.8g}",
-            text.estimate(estimate),
-            "-" if lower is None else text.lower(lower),
-            text.upper(upper),
-            "" if supported else "not supported by the runs",
+            f"{each[name]:.8g}",
+            text.estimate(each["estimate"]),
+            "-" if each["lower_bound"] is None else text.lower(each["lower_bound"]),
+            text.upper(each["upper_bound"]),
+            *([_return_period(each["return_period"])] if period else []),
+            "" if each["supported"] else "not supported by the runs",
         ]
-        for value, estimate, lower, upper, supported in (each.values() for each in rows)
+        for each in rows
     ]
-    table = text.table(
-        [[next(iter(rows[0])), "estimate", "lower bound", "upper bound", ""], *cells]
-    )
+    headings = [name, "estimate", "lower bound", "upper bound"]
+    headings += ["return period of the estimate"] if period else []
     return (
-        f"The failure probability against {meaning}. Each bound holds by itself, and not for all "
-        f"values at once.\n{table}"
+        f"The failure probability{f' in {years(period)}' if period else ''} against {meaning}. "
+        "Each bound holds by itself, and not for all values at once.\n"
+        f"{text.table([[*headings, ''], *cells])}"
     )
+
+
+def _return_period(found: float | None) -> str:
+    return years(float(f"{found:.3g}")) if found else "-"
 
 
 def describe_inputs(

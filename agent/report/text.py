@@ -8,6 +8,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decima
 
 LISTED = 12  # values of a list
 NAMED = 6  # points of a sweep; more are only counted
+TYPED = 8  # digits; a target with more was worked out
 CONTROLS = re.compile("[\0-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
@@ -81,8 +82,10 @@ def limit(value: float, up: bool, beside: float | None = None) -> str:
     return f"{float(shown.create_decimal(repr(float(value)))):.12g}"
 
 
-def exact(value: float) -> str:
-    return f"{Decimal(repr(value)).normalize():e}"
+def target(value: float) -> str:
+    """As it was given. One that was worked out, as from a reliability index, is rounded."""
+    given = Decimal(repr(value)).normalize()
+    return f"{given:e}" if len(given.as_tuple().digits) <= TYPED else estimate(value)
 
 
 def duration(seconds: float) -> str:

@@ -16,6 +16,7 @@ from storage.states import StudyState
 from storage.store import Store
 
 COLUMNS = ("estimate", "lower_bound", "upper_bound", "supported")
+OF_PERIOD = ("years", "return_period")  # further columns; the second is that of the estimate
 UNSUPPORTED = {"no_failure_seen", "not_converged", "truncated", "extrapolation"}  # warnings
 
 
@@ -37,7 +38,9 @@ def stored_curve(store: Store, name: str) -> Curve:
     ]
     if not rows:
         raise InputError(f'No point of "{name}" has a bound yet. Let it run on, or resume it.')
-    return Curve(variable, variable, sorted(rows, key=lambda each: each.value))
+    return Curve(
+        variable, variable, sorted(rows, key=lambda each: each.value), period=result.period
+    )
 
 
 def fitted_curve(fitted: FittedStudy, result: Result, coarse: bool = False) -> Curve:
@@ -48,22 +51,25 @@ def fitted_curve(fitted: FittedStudy, result: Result, coarse: bool = False) -> C
     if result.solution and result.solution.value != getattr(fitted.goal, "value", None):
         own = False
     known, period = _bound(result) if own else None, fitted.question.period
-    found = curve_of(fitted.goal, known and _mapped(known, period.working), coarse)
-    rows = [replace(each, bound=_mapped(each.bound, period.shown)) for each in found.rows]
-    return replace(found, rows=rows)
+    found = curve_of(fitted.goal, known and mapped(known, period.working), coarse)
+    rows = [replace(each, bound=mapped(each.bound, period.shown)) for each in found.rows]
+    return replace(found, rows=rows, period=result.period)
 
 
-def _mapped(bound: Bound, change: Callable[[float], float]) -> Bound:
+def mapped(bound: Bound, change: Callable[[float], float]) -> Bound:
     lower = bound.lower and change(bound.lower)
     return replace(bound, estimate=change(bound.estimate), lower=lower, upper=change(bound.upper))
 
 
 def curve_rows(curve: Curve) -> list[dict[str, Any]]:
-    first = f"{curve.name}_value" if curve.name in COLUMNS else curve.name
-    cells = (
-        (r.value, r.bound.estimate, r.bound.lower, r.bound.upper, r.supported) for r in curve.rows
-    )
-    return [dict(zip([first, *COLUMNS], each, strict=True)) for each in cells]
+    period, rows = curve.period, []
+    columns = COLUMNS + OF_PERIOD if period else COLUMNS
+    first = f"{curve.name}_value" if curve.name in columns else curve.name
+    for row in curve.rows:
+        cells = [row.value, row.bound.estimate, row.bound.lower, row.bound.upper, row.supported]
+        cells += [period.years, period.return_period(row.bound.estimate)] if period else []
+        rows.append(dict(zip([first, *columns], cells, strict=True)))
+    return rows
 
 
 def _bound(result: Result) -> Bound | None:

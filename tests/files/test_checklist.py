@@ -6,7 +6,8 @@ from dataclasses import replace
 import pytest
 
 from agent.config.spec import StudySpec
-from agent.report.findings import all_warnings, next_steps, poor_predictions
+from agent.report.findings import all_warnings, poor_predictions
+from agent.report.next_steps import next_steps
 from agent.report.page.checklist import Mark, caution, checklist
 from agent.report.page.study_file import study_file
 from agent.report.summary import describe_result

@@ -24,6 +24,7 @@ from agent.policy.goals.solve import SolveGoal
 from agent.policy.setup import CURVING
 from agent.problem.failure.condition import Comparison, spelling
 from agent.problem.failure.expression import compile_expression, source_of
+from agent.result import ReferencePeriod
 from agent.sampling.population import Population, populate
 
 # Particles in a level of each population, and the points of each that draws are made at.
@@ -48,6 +49,7 @@ class Curve:
     meaning: str  # the same, in words
     rows: list[Row]  # by their values
     own: float | None = None  # the value that the study's result is for
+    period: ReferencePeriod | None = None  # that the rows' probabilities are for
 
 
 def curve_of(goal: Goal, known: Bound | None, coarse: bool = False) -> Curve:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from agent.bounds.bound import Bound
-from agent.details import BLIND, LOOSE, Details
+from agent.details import BLIND, LOOSE, SCATTERED, Details
 from agent.policy.case import Case
 from agent.policy.warnings.inputs import about_inputs
 from agent.problem.law import InputLaw
@@ -16,7 +16,6 @@ from agent.surrogate.settings import MANY_INPUTS
 UNSETTLED = 1.2
 # The same over the probability that the surrogate's mean fails. Doubt raises the estimate too.
 MOSTLY_DOUBT = 10
-SCATTERED = 5  # times either, for a random simulator: a level that is 10% higher is that much rarer
 # `BLIND`, once the runs have told modes apart. Under it, all 11 such bounds that were tried held.
 BLIND_WITH_PIECES = 100
 

@@ -10,6 +10,7 @@ from agent.policy.goals.curve import Curve
 from agent.report import text
 from agent.report.figures import BLUE, FAINT, INK, RED, legend, logarithmic, panels, picture
 from agent.report.findings import safe_value
+from agent.report.periods import during
 from agent.result import Result, Solution
 
 NEAR = 30  # times the probability that is asked for, either way, in the closer look
@@ -24,9 +25,9 @@ def curve(found: Curve, result: Result) -> tuple[Figure, str]:
         _draw(axes, found, result)
     confidence = f"{text.percent(result.confidence)} " if result.confidence else "the study's "
     caption = (
-        f"The probability against {found.meaning}. Each bound holds with {confidence}confidence at "
-        "its own value, and not for all values at once. Away from the study's own value the bounds "
-        'are coarse here, and "agent curve" gives closer ones.'
+        f"The probability{during(result.period)} against {found.meaning}. Each bound holds with "
+        f"{confidence}confidence at its own value, and not for all values at once. Away from the "
+        'study\'s own value the bounds are coarse here, and "agent curve" gives closer ones.'
     )
     if solution and near:
         whole, close = all_axes
@@ -59,13 +60,14 @@ def _draw(axes: Any, found: Curve, result: Result) -> None:
         weak = values[~supported], estimates[~supported]
         axes.plot(*weak, "o", ms=4, c="white", mec=FAINT, label="not supported by the runs")
     for each in asked:
-        label = f"asked for, {text.exact(each)}" if solution else "limit"
+        label = f"asked for, {text.target(each)}" if solution else "limit"
         axes.axhline(each, color=FAINT, ls="--", lw=1, label=label)
     if solution and solution.safe is not None:
         axes.axvline(solution.safe, color=RED, lw=1, label=f"safe value, {safe_value(solution)}")
     elif not solution:
         axes.axvline(found.own, color=INK, lw=0.8, label=f"this study, {found.own:.6g}")
-    axes.set(xlabel=found.name[:40], ylabel="failure probability", yscale="log", ylim=(least, 1.5))
+    axes.set_ylabel(f"failure probability{during(result.period)}")
+    axes.set(xlabel=found.name[:40], yscale="log", ylim=(least, 1.5))
     logarithmic(axes.yaxis)
     if spans_decades(values[0], values[-1]):
         logarithmic(axes.xaxis)

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 
 from agent.report import text
 from agent.report.figures import AMBER, BLUE, FAINT, INK, RED, legend, logarithmic, panels, picture
+from agent.report.periods import during
 from agent.result import Result
 from storage.states import StudyState
 
@@ -54,7 +55,7 @@ def envelope(points: Sequence[Result], limits: Sequence[float]) -> tuple[Figure,
                 style = {"c": colours, "cmap": "YlOrRd", "vmin": min(logs), "vmax": max(logs)}
             drawn = axes.scatter(*xy, size, marker=MARKS[kind][0], lw=0, **style)
             if kind == "bounded":
-                figure.colorbar(drawn, label="log10 of the bound")
+                figure.colorbar(drawn, label=f"log10 of the bound{during(points[0].period)}")
         for each in group if len(shown) == 1 and len(group) <= LABELLED else []:
             if each.upper_bound:
                 at = [(each.values or {})[name] for name in axes_names]
@@ -70,7 +71,7 @@ def envelope(points: Sequence[Result], limits: Sequence[float]) -> tuple[Figure,
                 axis.set_ticks(sorted(ticks))
     legend(figure)
     hidden = " Where points differ only in other variables, the worst is on top." if crowded else ""
-    labels = ", under its upper bound" if all_axes[0].texts else ""
+    labels = f", under its upper bound{during(points[0].period)}" if all_axes[0].texts else ""
     return (
         figure,
         f"Each marker is one operating point{labels}. Nothing is shown between them.{hidden}",
@@ -85,7 +86,9 @@ def _along(points: Sequence[Result], name: str, limits: Sequence[float]) -> tupl
         axes.scatter(x, y, 50, MARKS[kind][1], marker=MARKS[kind][0], lw=0, label=kind)
     for limit in limits:
         axes.axhline(limit, color=FAINT, ls="--", lw=1, label="limit")
-    axes.set(xlabel=name, ylabel="bound on the failure probability", yscale="log")
+    period = during(points[0].period)
+    label = f"upper bound{period}" if period else "bound on the failure probability"
+    axes.set(xlabel=name, ylabel=label, yscale="log")
     logarithmic(axes.yaxis)
     legend(figure)
     return figure, "Each marker is one operating point. One that has no bound yet stands at 1."

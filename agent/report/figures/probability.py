@@ -9,7 +9,8 @@ from agent.bounds.bound import Bound
 from agent.details import Details
 from agent.report import text
 from agent.report.figures import BLUE, FAINT, INK, RED, legend, logarithmic, panels, picture
-from agent.result import Result
+from agent.report.periods import during
+from agent.result import ReferencePeriod, Result
 from storage.records import BoundRecord
 from storage.states import BoundKind
 
@@ -39,10 +40,14 @@ def history(
             )
             axes.plot(runs, [b.estimate for b in own], "o", c=BLUE, ms=size * 0.8, label="estimate")
             axes.plot(runs, [b.upper_bound for b in own], "v", c=RED, ms=size, label=f"{name}bound")
-    solution = result.solution
-    for limit in [solution.probability] if solution else result.limits:
-        axes.axhline(limit, color=FAINT, ls="--", lw=1, label="asked for" if solution else "limit")
-    axes.set(xlabel="runs that gave an answer", ylabel="probability", yscale="log")
+    solution, asked = result.solution, result.solution or result.design
+    for limit in [asked.probability] if asked else result.limits:
+        axes.axhline(limit, color=FAINT, ls="--", lw=1, label="asked for" if asked else "limit")
+    axes.set(
+        xlabel="runs that gave an answer",
+        ylabel=f"probability{during(result.period)}",
+        yscale="log",
+    )
     low, high = axes.get_ylim()
     spare = max(1.0, SPAN * low / high) ** 0.5
     axes.set_ylim(max(low / spare, least / 2), high * spare)
@@ -60,11 +65,17 @@ def history(
             f" The band is for {solution.variable} = {solution.value:.6g}, and each marker for the "
             "value that then seemed to be the solution."
         )
+    if result.design:
+        caption += (
+            " The band is for the last design, and each marker for the one that then seemed best."
+        )
+    if any(each.kind != "indicator" for each in result.sources):
+        caption += " The replay has all cheap and earlier runs from its start."
     return figure, caption
 
 
 @picture
-def spread(bound: BoundRecord) -> tuple[Figure, str]:
+def spread(bound: BoundRecord, period: ReferencePeriod | None = None) -> tuple[Figure, str]:
     figure, (axes,) = panels(1, 1, 2.0)
     details = Details.from_data(bound.details)
     estimates = np.array(details.path_estimates)
@@ -77,7 +88,7 @@ def spread(bound: BoundRecord) -> tuple[Figure, str]:
     axes.hist(estimates.clip(low), bins, color=BLUE, alpha=0.55, rwidth=0.92)
     axes.axvline(bound.estimate, color=INK, label=f"estimate {text.estimate(bound.estimate)}")
     axes.axvline(bound.upper_bound, color=RED, label=f"bound {text.upper(bound.upper_bound)}")
-    axes.set(xlabel="failure probability of one sample path", ylabel="paths")
+    axes.set(xlabel=f"failure probability{during(period)} of one sample path", ylabel="paths")
     axes.yaxis.get_major_locator().set_params(integer=True)
     if wide:
         axes.set_xscale("log")

@@ -69,6 +69,8 @@ def curves(
     where = "" if alone else f" The other inputs are held {held}, which the dotted lines mark."
     if not all(fitted.margins[mode].base.fit.models_values for mode in modes):
         where += " Only its sign is modelled: the heights follow the order of the runs' values."
+    if fitted.case.law.seeds:
+        where += " The margin is that of the median seed, so an unlucky seed fails above the line."
     return figure, f"A margin under the red line means failure.{where}"
 
 
@@ -111,7 +113,7 @@ def maps(
     if whole:
         return figure, (
             "The amber band is where the edge may lie, at 95%; it is too thin to see where the "
-            "surrogate is sure. The inputs fall outside the dotted rings with "
+            "surrogate is sure. The inputs of one run fall outside the dotted rings with "
             "probabilities of 1e-1, 1e-3 and 1e-5."
         )
     return figure, (

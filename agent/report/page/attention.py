@@ -7,11 +7,21 @@ from agent.report import findings, text
 from agent.report.commands import Commands
 from agent.report.page.checklist import FINISHED
 from agent.report.page.review import Review
+from agent.report.periods import during
 from agent.result import OUTSIDE, Result
 from storage.states import StudyState
 
 # From the most urgent. Those up to "do not rely" are shown in red.
-MARKS = ("error", "unsafe", "do not rely", "held up", "interrupted", "undecided", "marginal")
+MARKS = (
+    "error",
+    "unsafe",
+    "no safe design",
+    "do not rely",
+    "held up",
+    "interrupted",
+    "undecided",
+    "marginal",
+)
 HALTED = (StudyState.PAUSED, StudyState.CANCELLED, StudyState.INTERRUPTED, StudyState.ERROR)
 
 
@@ -75,6 +85,10 @@ def _of_verdicts(result: Result, command: Commands) -> Iterator[Concern]:
             where = text.assignments(worst.values or {})
             reason = (
                 f"{verdict.capitalize()} at {text.points(numbers)}. The bound is "
-                f"{text.upper(worst.upper_bound or 1)} at {where}."
+                f"{text.upper(worst.upper_bound or 1)}{during(worst.period)} at {where}."
             )
         yield Concern(verdict, reason, command("status", worst.study))
+    if (design := result.design) and result.state == StudyState.FINISHED and not design.safe:
+        yield Concern(
+            "no safe design", findings.conclusion(result), command("status", result.study)
+        )

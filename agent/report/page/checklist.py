@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 from enum import StrEnum
 
 from agent.config.spec import StudySpec
-from agent.details import BLIND, LOOSE, PREDICTED, TOO_SURE
+from agent.details import BLIND, LOOSE, PREDICTED, SCATTERED, TOO_SURE
 from agent.report import text
+from agent.report.periods import during
 from agent.result import Result
 from storage.states import StudyState
 
-LOGGED = ("command", "dakota", "python")  # the simulators whose messages are read
+LOGGED = ("command", "dakota", "fmu", "python")  # the simulators whose messages are read
 UNDER_WAY = (StudyState.SUBMITTED, StudyState.RUNNING, StudyState.WAITING)
 FINISHED = "The study ran to its end"
 
@@ -36,6 +37,10 @@ FOUND = {
     "range_too_narrow": "The whole range is safe, so the limit lies outside it.",
     "not_monotonic": "A value beyond the safe one need not be safe.",
     "not_audited": "The region of failure was too small to sample.",
+    "seed_extrapolation": "The bound extends the scatter beyond what the runs can show.",
+    "unconfirmed_design": "The surrogate is all that speaks for it.",
+    "cheap_crashes": "Most runs of one crashed. That does not make the bound too low.",
+    "solver_version": "It changed between runs, or is not known for some.",
 }
 ONLY_SIGNS = "The surrogate models where the system fails, and not the output's values."
 STOPPED = {
@@ -69,18 +74,21 @@ def checklist(
     failing: int = 0,
     strays: bool = False,
     all_imported: bool = False,
+    versions: int = 0,
 ) -> list[Check]:
     """`failing` is the number of runs that met the failure condition, where that is known.
-    `strays` says that crashes were left out, as scattered at random."""
+    `strays` says that crashes were left out, as scattered at random. `versions` is the number of
+    the solver's versions that made runs."""
     if not result.points:
         learnt = [_of_failures(result, spec, failing), *_of_answer(result, spec)]
         reached, *answer = learnt if result.state == StudyState.FINISHED else map(_so_far, learnt)
-        return [_of_state(result), reached, *_of_runs(result, spec, strays, all_imported), *answer]
+        runs = [*_of_runs(result, spec, strays, all_imported), *_of_models(result, spec, versions)]
+        return [_of_state(result), reached, *runs, *answer]
     claims: dict[str, list[Check]] = defaultdict(list)
     for point in result.points:
         whole = replace(point, runs=result.runs, stop_reason=result.stop_reason)
         own = whole if result.shared else point
-        for each in checklist(own, spec, failing, strays, all_imported):
+        for each in checklist(own, spec, failing, strays, all_imported, versions):
             claims[each.claim].append(each)
     return list(map(_worst, claims.values()))
 
@@ -129,6 +137,9 @@ def _of_state(result: Result) -> Check:
 
 
 def _of_failures(result: Result, spec: StudySpec, failing: int) -> Check:
+    if spec.simulator.seed:  # few seeds fail even in the worst conditions, so no run need have
+        claim, untested = "The runs show the tail of the scatter", None if result.modes else ""
+        return _unless(result, claim, "seed_extrapolation", vital=False, untested=untested)
     reached = _unless(result, "Runs have reached failure", "no_failure_seen")
     if not failing or reached.mark != Mark.PASSED:
         return reached
@@ -162,6 +173,16 @@ def _of_runs(result: Result, spec: StudySpec, strays: bool, all_imported: bool) 
     yield kept if kept.mark == Mark.FAILED else replace(kept, mark=_mark(True, any_ended))
 
 
+def _of_models(result: Result, spec: StudySpec, versions: int) -> Iterator[Check]:
+    if spec.simulator.version or versions or _warned(result, "solver_version"):
+        claim, untested = "One version of the solver made all runs", None if versions else ""
+        yield _unless(result, claim, "solver_version", vital=versions > 1, untested=untested)
+    if spec.cheap_names:
+        ran = any(each.runs for each in result.sources if each.kind == "cheap")
+        claim = "The cheap models give answers"
+        yield _unless(result, claim, "cheap_crashes", vital=False, untested=None if ran else "")
+
+
 def _of_answer(result: Result, spec: StudySpec) -> Iterator[Check]:
     # Only a study's own last bound is searched for its regions of failure.
     untested = None if result.modes else ""
@@ -173,11 +194,20 @@ def _of_answer(result: Result, spec: StudySpec) -> Iterator[Check]:
         yield _unless(
             result, "It fails within reach of the test data", "few_data", untested=untested
         )
-    for each in _of_surrogate(result, untested):  # plain Monte Carlo does not rest on it
+    fit = _of_scatter(result) if spec.simulator.seed else _of_surrogate(result)
+    for each in [*fit, *_of_regions(result, spec, untested)]:  # plain Monte Carlo needs none
         yield replace(each, vital=False) if result.method == "monte-carlo" else each
     yield from _of_reach(result, spec)
+    early = None if result.state == StudyState.FINISHED else ""
+    if spec.design:
+        found = _unless(
+            result, "A design meets the target", "no_solution", vital=False, untested=early
+        )
+        yield replace(found, note="The figures are for the nearest.") if found.note else found
+        yield _unless(
+            result, "Runs were made near the design", "unconfirmed_design", untested=early
+        )
     if spec.solve:
-        early = None if result.state == StudyState.FINISHED else ""
         found = _unless(
             result,
             "The solution lies within the range",
@@ -188,10 +218,16 @@ def _of_answer(result: Result, spec: StudySpec) -> Iterator[Check]:
         yield replace(found, vital=not (result.solution and result.solution.safe is not None))
         claim = f"The probability is monotonic in {spec.solve.variable[:30]}"
         yield _unless(result, claim, "not_monotonic", untested=early)
-    yield _of_audit(result)
+    yield _of_audit(result, spec)
 
 
-def _of_surrogate(result: Result, untested: str | None) -> Iterator[Check]:
+def _of_scatter(result: Result) -> Iterator[Check]:
+    """A random simulator's runs cannot be predicted one by one."""
+    fits = _unless(result, "The scatter follows the law fitted to it", "surrogate_rejected")
+    yield replace(fits, note="The runs depart from it by more than chance.") if fits.note else fits
+
+
+def _of_surrogate(result: Result) -> Iterator[Check]:
     fits = _unless(result, "The surrogate predicts runs that are left out", "surrogate_rejected")
     if fits.mark != Mark.FAILED:
         q2, note = result.q2, ONLY_SIGNS * ("latent_margin" in result.fallbacks)
@@ -211,9 +247,16 @@ def _of_surrogate(result: Result, untested: str | None) -> Iterator[Check]:
     signs = ONLY_SIGNS if "latent_margin" in result.fallbacks else None
     claim = "The output shows no scatter"
     yield _unless(result, claim, "nondeterministic", vital=False, untested=signs)
-    claim, none = "Every failing run is accounted for", _warned(result, "no_failure_seen")
-    untested = "None failed." if none else untested
-    yield _unless(result, claim, "unexplained_failure", untested=untested)
+
+
+def _of_regions(result: Result, spec: StudySpec, untested: str | None) -> Iterator[Check]:
+    untested = "None failed." if _warned(result, "no_failure_seen") else untested
+    claim = "Every failing run is accounted for"
+    accounted = _unless(result, claim, "unexplained_failure", untested=untested)
+    seeded = "With a random simulator, a run may fail by its seed alone."
+    if spec.simulator.seed and accounted.mark != Mark.FAILED:
+        accounted = Check(claim, Mark.NOT_DONE, seeded)
+    yield accounted
     yield _unless(
         result, "The runs lie where failure is likely", "extrapolation", untested=untested
     )
@@ -232,25 +275,40 @@ def _of_reach(result: Result, spec: StudySpec) -> Iterator[Check]:
         claim = "The bound is close to the estimate"
         codes = ["truncated"] if blind else ["not_converged", "truncated"]
         close = _unless(result, claim, *codes, vital=False)
-        if close.mark == Mark.PASSED and upper > LOOSE * (result.estimate or 0):
-            close = replace(close, mark=Mark.FAILED, note=f"It is over {LOOSE} times as high.")
+        most = LOOSE * (SCATTERED if spec.simulator.seed else 1)
+        if close.mark == Mark.PASSED and upper > most * (result.estimate or 0):
+            close = replace(close, mark=Mark.FAILED, note=f"It is over {most} times as high.")
         elif close.mark == Mark.PASSED:
-            close = replace(close, note=f"It is within a factor of {LOOSE}.")
+            close = replace(close, note=f"It is within a factor of {most}.")
         yield close
     note = ""
     if left:
-        note = f"An unseen mode could add {text.estimate(left)}, which the bound leaves out."
-    elif left is None and (spec.is_shared or (spec.solve and spec.solve.role != "threshold")):
+        added = text.estimate(left) + during(result.period)
+        note = f"An unseen mode could add {added}, which the bound leaves out."
+    elif left is None and (why := _unlike_runs(spec)):
+        note = f"This cannot be told {why}."
+    elif left is None and (
+        spec.is_shared or spec.design or (spec.solve and spec.solve.role != "threshold")
+    ):
         note = "This needs all runs at one size or operating point."
     mark = Mark.FAILED if blind else _mark(True, left is not None and left <= upper)
     yield Check("The runs look far enough in all directions", mark, note, vital=False)
 
 
-def _of_audit(result: Result) -> Check:
+def _unlike_runs(spec: StudySpec) -> str | None:
+    """Where a run's own answer is not the event that is bounded."""
+    if spec.simulator.seed:
+        return "for a random simulator"
+    return "where inputs last" if spec.period and spec.period.lasting else None
+
+
+def _of_audit(result: Result, spec: StudySpec) -> Check:
     claim = "An audit with random runs agrees"
     if not (audit := result.audit):
         refused = _warned(result, "not_audited")
         note = FOUND["not_audited"] if refused else "The bound rests on the surrogate alone."
+        if why := _unlike_runs(spec):
+            note += f" No audit can be made {why}."
         return Check(claim, Mark.NOT_DONE, note)
     note = f"{audit.failures} of its {audit.runs} runs failed."
     vital = result.method != "monte-carlo"

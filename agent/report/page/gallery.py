@@ -13,11 +13,16 @@ from agent.report.figures import Picture, probability, surrogate
 from agent.report.figures.curve import curve
 from agent.report.figures.envelope import envelope
 from agent.report.figures.labels import in_field
+from agent.report.figures.return_levels import return_levels
+from agent.report.figures.scatter import scatter
+from agent.report.figures.sources import guides, sources
+from agent.report.figures.trade import trade
 from agent.report.page import structure
+from agent.report.page.conditions import Condition, conditions
 from agent.report.page.replay import replay
 from agent.result import Entry, FailurePoint, Mode, Result
 from agent.sampling.population import populate
-from agent.service.curve import fitted_curve
+from agent.service.curve import fitted_curve, mapped
 from agent.service.data_fits import DataFit, data_fits
 from agent.service.fitted import FittedStudy, TooFewRuns, fitted_study
 from agent.surrogate.device import within_memory
@@ -43,6 +48,7 @@ class Gallery:
     importance: dict[str, float] = field(default_factory=dict)
     entries: list[Entry] = field(default_factory=list)
     sensitivity: dict[str, float] = field(default_factory=dict)
+    conditions: list[Condition] = field(default_factory=list)
     failing: set[int] = field(default_factory=set)  # the numbers of the runs that failed
     data_fits: dict[str, DataFit] = field(default_factory=dict)
     notice: str = ""  # on a live page, why the figures are missing or old
@@ -63,13 +69,19 @@ def _drawn(store: Store, record: StudyRecord, result: Result) -> Gallery:
     gallery, comparisons = _drivers(fitted, result), fitted.question.condition.modes
     modes = sorted(range(len(comparisons)), key=lambda k: -gallery.modes[k].share)[:MOST_MODES]
     gallery.sensitivity = _sensitivity(fitted)
-    bounds, replayed = store.bounds(record), replay(fitted.case)
+    bounds, shown = store.bounds(record), fitted.question.period.shown
+    replayed = {runs: mapped(each, shown) for runs, each in replay(fitted.case).items()}
     if bounds or replayed:
         gallery.pictures["history"] = [probability.history(bounds, replayed, result)]
     if bounds and Details.from_data(bounds[-1].details).path_estimates:
-        gallery.pictures["spread"] = [probability.spread(bounds[-1])]
+        gallery.pictures["spread"] = [probability.spread(bounds[-1], result.period)]
     with suppress(InputError):  # it has no threshold
-        gallery.pictures["curve"] = [curve(fitted_curve(fitted, result, coarse=True), result)]
+        _add_curves(gallery, fitted, result)
+    spec = fitted.question.spec
+    if spec.period or spec.simulator.seed:
+        gallery.conditions = conditions(fitted, gallery.importance)
+    if bounds and spec.design and (others := Details.from_data(bounds[-1].details).trade):
+        gallery.pictures["trade"] = [trade(others, result, spec.design.minimise)]
     gallery.pictures["surrogate"] = _surrogate(fitted, gallery, modes)
     points = gallery.failure_points
     gallery.pictures["pieces"] = [*structure.of_pieces(fitted, modes, points)]
@@ -90,6 +102,14 @@ def _of_sweep(
     return gallery
 
 
+def _add_curves(gallery: Gallery, fitted: FittedStudy, result: Result) -> None:
+    found, spec = fitted_curve(fitted, result, coarse=True), fitted.question.spec
+    gallery.pictures["curve"] = [curve(found, result)]
+    of_level = not spec.solve or spec.solve.role == "threshold"
+    if of_level and (spec.period or spec.simulator.seed):
+        gallery.pictures["return_levels"] = [return_levels(found, result)]
+
+
 def _add_checks(gallery: Gallery, fitted: FittedStudy, modes: list[int]) -> None:
     condition = fitted.question.condition
     checks = zip(condition.modes, (each.base for each in fitted.margins), strict=True)
@@ -97,7 +117,11 @@ def _add_checks(gallery: Gallery, fitted: FittedStudy, modes: list[int]) -> None
     done = (run.number for run in fitted.goal.now.runs if run.state == RunState.DONE)
     runs = zip(done, fitted.case.evidence.answered.table, strict=True)
     gallery.failing = {number for number, margins in runs if condition.fails(margins)}
-    if modes := [k for k in modes if fitted.margins[k].base.fit.models_values]:
+    if found := list(guides(fitted, modes[0])):
+        gallery.pictures["sources"] = [sources(fitted, found)]
+    if random := [k for k in modes if "scatter" in fitted.margins[k].base.fit.fallbacks]:
+        gallery.pictures["scatter"] = [scatter(fitted, random)]
+    elif modes := [k for k in modes if fitted.margins[k].base.fit.models_values]:
         gallery.pictures["checks"] = [surrogate.leave_one_out(fitted, modes)]
 
 
@@ -118,7 +142,7 @@ def _sensitivity(fitted: FittedStudy) -> dict[str, float]:
     generator, names = fitted.case.setup.generator(DRIVERS, 0), list(law.marginals)
     ranked = system.relevance()[law.free].argsort(descending=True, stable=True).tolist()
     inputs = [i for i in ranked if not in_field(fitted.question.spec, names[i])][:MOST_INPUTS]
-    if len(inputs) < 2:  # there is nothing to compare
+    if len(inputs) < 2 or law.period.lasting:  # nothing to compare; or one event is not the period
         return {}
     size = min(SIZE, max(SIZE // 3, NUMBERS // law.dimension))
     population = populate(system, law, generator, size)
@@ -134,10 +158,12 @@ def _surrogate(fitted: FittedStudy, gallery: Gallery, modes: list[int]) -> list[
     ranks = gallery.importance or dict(
         zip(law.marginals, fitted.case.system.relevance()[law.free].tolist(), strict=True)
     )
-    names = list(law.marginals)
-    if law.dimension > 2:
+    names = [name for name in law.marginals if name not in law.seeds]
+    if len(names) > 2:
         free = (name for name in names if not in_field(fitted.question.spec, name))
         names = sorted(free, key=lambda name: -ranks[name])[:SLICED]
+    if law.seeds:  # failure has no edge to map
+        return [surrogate.curves(fitted, names, modes, through, held)] if names else []
     pictures = [surrogate.maps(fitted, names, through, held, points)] if names[1:] else []
     if names and law.dimension != 2:
         pictures.append(surrogate.curves(fitted, names, modes, through, held))

@@ -4,6 +4,7 @@ from agent.config.fingerprint.callable_keys import CALLABLE
 from agent.report import text
 from agent.report.page.checklist import UNDER_WAY
 from agent.report.page.review import Review
+from agent.report.sources import about_sources
 from agent.state.shared_points import sweep_of
 from storage.origins import count_imported
 from storage.records import StudyRecord
@@ -14,15 +15,15 @@ LONGEST = 60  # characters of a simulator's command
 
 
 def about_origins(review: Review) -> str:
-    """Each source of runs is one entry of `counts`."""
+    """The simulator's own runs first, and then all else that the study could learn from."""
     if not review.ended:
-        return "No run has ended yet."
+        return " ".join(["No run has ended yet.", *about_sources(review.result)])
     own = max(review.ended - review.imported, 0)
     counts = {_how_made(review): own, "imported from elsewhere": review.ended - own}
     found = {how: count for how, count in counts.items() if count}
     whose = "the runs" if review.owner is review.record else "the sweep's runs"
     sources = text.listed([f"{count} {how}" for how, count in found.items()])
-    return f"Where {whose} came from: {sources}."
+    return " ".join([f"Where {whose} came from: {sources}.", *about_sources(review.result)])
 
 
 def about_imports(store: Store, record: StudyRecord) -> list[str]:

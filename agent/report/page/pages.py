@@ -14,14 +14,18 @@ from agent.problem.layout import by_input
 from agent.report import findings, text
 from agent.report.commands import Commands
 from agent.report.figures.labels import in_field, unit_of, units_in
+from agent.report.next_steps import next_steps
 from agent.report.page.attention import MARKS, concerns
 from agent.report.page.gallery import Gallery, gallery_of
 from agent.report.page.origins import about_imports, about_origins, about_progress
-from agent.report.page.question import about_aim, about_solutions
+from agent.report.page.question import about_aim, about_events, about_solutions
 from agent.report.page.repeating import about_repeating
 from agent.report.page.review import Review
 from agent.report.page.run_table import run_table
 from agent.report.page.study_file import study_file
+from agent.report.page.what_ifs import what_ifs
+from agent.report.periods import during
+from agent.report.sources import KINDS
 from agent.report.summary import describe_fits
 from agent.result import Result
 from agent.state.lookup import find_study
@@ -45,13 +49,13 @@ TEMPLATES = jinja2.Environment(
     lstrip_blocks=True,
     finalize=lambda value: text.harmless(value) if type(value) is str else value,
 )
-TEMPLATES.globals.update(FRONT=FRONT, unit_of=unit_of)
+TEMPLATES.globals.update(FRONT=FRONT, SOURCE_KINDS=KINDS, unit_of=unit_of)
 TEMPLATES.tests.update(in_field=lambda name, spec: in_field(spec, name))
 TEMPLATES.filters.update(
     estimate=text.estimate,
     upper=text.upper,
     lower_bound=text.lower,
-    exact=text.exact,
+    target=text.target,
     percent=text.percent,
     number=lambda value: f"{value:.6g}",
     share=text.share,
@@ -60,6 +64,8 @@ TEMPLATES.filters.update(
     by_input=by_input,
     brief=text.brief,
     assignments=text.assignments,
+    during=during,
+    sought=findings.sought,
     runs=findings.describe_runs,
     safe_value=findings.safe_value,
     link=lambda name: f"/studies/{quote(name, safe='')}",
@@ -94,6 +100,9 @@ def report_page(
         runs=run_table(store, review, gallery, judged, MOST_LIVE_RUNS if live else None),
         crashed=crashed[:MOST_CRASHES],
         excluded=excluded,
+        history=review.history,
+        details=None if result.points else next(iter(review.details), None),
+        what_ifs=what_ifs(store, record),
         study_file=study_file(spec),
         repeating=about_repeating(store, record, spec, result),
         of_callable=CALLABLE in record.fingerprint,
@@ -118,8 +127,8 @@ def _first_page(store: Store, review: Review) -> dict[str, object]:
     return {
         "sweep": sweep and sweep.name,
         "values": sweep and values_of(record, sweep),
-        "aim": about_aim(review.spec, result),
-        "origins": about_origins(review),
+        "aim": " ".join([about_aim(review.spec, result), *about_events(review.spec)]),
+        "origins": " ".join([about_origins(review), *review.history.in_brief()]),
         "progress": about_progress(review),
         "caution": review.caution,
         "conclusion": findings.conclusion(result),
@@ -131,7 +140,7 @@ def _first_page(store: Store, review: Review) -> dict[str, object]:
             *about_imports(store, record),
         ],
         # Bare, so that these and the commands in a stored message get the database alike.
-        "advice": findings.next_steps(result, BARE),
+        "advice": next_steps(result, BARE),
         "written": f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
     }
 

@@ -2,27 +2,53 @@
 
 from agent.config.spec import StudySpec
 from agent.report import findings, text
+from agent.report.periods import asked_for, during, years
 from agent.result import Result
 from storage.states import StudyState
+
+LONGEST = 80  # characters of an objective
 
 
 def about_aim(spec: StudySpec, result: Result) -> str:
     where = "At each point, the" if result.points else "The"
+    period = during(result.period)
+    if design := spec.design:
+        objective = text.shortened(design.minimise, LONGEST)
+        return (
+            f"{where} study looks for the design with the least {objective} "
+            f"whose failure probability is below {asked_for(design.probability, result.period)}."
+        )
     if solve := spec.solve:
         return (
             f"{where} study looks for the value of {solve.variable}, from {solve.range[0]:.6g} to "
             f"{solve.range[1]:.6g}, at which the failure probability is "
-            f"{text.exact(solve.probability)}."
+            f"{asked_for(solve.probability, result.period)}."
         )
-    limits = [text.exact(each) for each in result.limits]
+    limits = [text.target(each) for each in result.limits]
     if limits[1:]:
         return (
-            f"A point is safe if that has a probability under {limits[0]}, unsafe over "
+            f"A point is safe if that has a probability{period} under {limits[0]}, unsafe over "
             f"{limits[1]}, and marginal in between."
         )
     if limits:
-        return f"{where} limit on the failure probability is {limits[0]}."
+        return f"{where} limit on the failure probability is {limits[0]}{period}."
     return "The study sets no limit on its probability, so this report gives no verdict."
+
+
+def about_events(spec: StudySpec) -> list[str]:
+    """What one run stands for."""
+    lines = []
+    if period := spec.period:
+        lines.append(
+            f"One run is one event, of {period.events_per_year:,.12g} a year. Probabilities are "
+            f"those of at least one failure in {years(period.years)}."
+        )
+        if lasting := period.lasting:
+            named = text.listed(lasting) if len(lasting) <= text.NAMED else f"{len(lasting)} inputs"
+            lines.append(f"Each event draws its inputs anew, except {named}.")
+    if spec.simulator.seed:
+        lines.append("The simulator is random, and the probability includes its scatter.")
+    return lines
 
 
 def about_solutions(result: Result) -> list[str]:

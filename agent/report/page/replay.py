@@ -26,5 +26,7 @@ def replay(last: Case) -> dict[int, Bound]:
         if (answers := len(evidence.answered.points)) >= setup.fewest_runs:
             case = last if large and count == runs else Case.fitted(setup, evidence, fits)
             fits = case.fits
-            found[answers] = rough_range(case.system, law, setup.generator(ROUGH, 0), size)
+            # Each fit chooses its own sources, which are coordinates of its law.
+            own = case.pinned(law.pinned).law if law.pinned and case is not last else case.law
+            found[answers] = rough_range(case.system, own, setup.generator(ROUGH, 0), size)
     return {runs: each for runs, each in found.items() if each.estimate > 0}

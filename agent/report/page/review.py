@@ -6,6 +6,7 @@ from typing import Self
 from agent.config.spec import StudySpec
 from agent.details import Details
 from agent.report.page.checklist import Check, caution, checklist
+from agent.report.simulator_history import SimulatorHistory
 from agent.result import Result
 from agent.state.results import result_of
 from agent.state.shared_points import sweep_of
@@ -23,6 +24,7 @@ class Review:
     owner: StudyRecord  # of the runs that it learns from: itself, or its shared sweep
     ended: int  # of those runs
     imported: int
+    history: SimulatorHistory
 
     @classmethod
     def of(cls, store: Store, record: StudyRecord) -> Self:
@@ -36,12 +38,14 @@ class Review:
             owner,
             runs.done + runs.crashed,
             count_imported(store, owner),
+            SimulatorHistory.of(store, record),
         )
 
     def checks(self, failing: int = 0) -> list[Check]:
         strays = any(each.stray_crashes for each in self.details)
         all_imported = 0 < self.ended <= self.imported
-        return checklist(self.result, self.spec, failing, strays, all_imported)
+        versions = len(self.history.versions)
+        return checklist(self.result, self.spec, failing, strays, all_imported, versions)
 
     @property
     def caution(self) -> str | None:

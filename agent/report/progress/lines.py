@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from agent.report import text
 from agent.report.findings import describe_runs
+from agent.report.periods import during
 from agent.result import Result
 from storage.states import StudyState
 
@@ -41,6 +42,7 @@ def progress_lines(result: Result, pace: Pace, bound: float | None = None) -> li
         age = f"after {result.bound_runs} runs: " if result.bound_runs != result.runs.done else ""
         lines.append(
             f"{age}about {text.estimate(result.estimate)}, below {text.upper(result.upper_bound)}"
+            + during(result.period)
         )
     left = pace.left(ended, total)
     if result.state == StudyState.RUNNING and bound is not None:

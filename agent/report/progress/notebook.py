@@ -5,6 +5,7 @@ from html import escape
 
 from agent.execution.events import Observer
 from agent.report import text
+from agent.report.findings import own_warnings
 from agent.report.progress.lines import Pace, bound_line, progress_lines
 from agent.report.summary import describe_result
 from agent.result import Result
@@ -18,7 +19,7 @@ def result_html(result: Result) -> str:
     heading, conclusion, *rest = _escaped(describe_result(result, warnings=False)).split("\n")
     body = "\n".join([f"<small>{heading}</small>", f"<b>{conclusion}</b>", *rest])
     font = "; font-family: monospace" if result.points else ""  # for the table of points
-    notes = [f"Warning ({each.code}): {each.message}" for each in result.warnings]
+    notes = [f"Warning ({each.code}): {each.message}" for each in own_warnings(result)]
     return f'<div style="{BOX.format("#1f6fb2")}{font}">{body}</div>' + "".join(
         f'<div style="{BOX.format("#e39b1b")}">{_escaped(each)}</div>'
         for each in filter(None, [result.error, *notes])
