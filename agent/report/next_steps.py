@@ -77,8 +77,7 @@ def _to_change(result: Result, command: Command) -> Iterator[str]:
         worst = max(wanting, key=lambda each: each.upper_bound or 0)
         yield f"For what would meet the limit: {command('advise', worst.study)}"
     elif (design := result.design) and not design.safe:
-        target = "--target", text.target(design.probability)
-        yield f"For what would meet the target: {command('advise', result.study, *target)}"
+        yield f"For what would meet the target: {command('advise', result.study)}"
 
 
 def _loose_from_sampling(result: Result) -> bool:

@@ -15,23 +15,26 @@ from agent.report.text import share
 from agent.result import Audit, Caution, Mode, Result, RunCounts, Solution
 from tests.manual import documented_warnings
 
-# These need a study of another kind than the one below, or come only with a what-if.
-OF_OTHER_STUDIES = {
-    "cheap_crashes",
-    "seed_extrapolation",
-    "solver_version",
-    "unconfirmed_design",
-    "unlikely_evidence",
+CODES = [code for code in documented_warnings() if code != "unlikely_evidence"]  # of a what-if
+# The warnings that need another kind of study than `SOLVE`.
+TABLES = {
+    "cheap_crashes": {"cheap": {"coarse": {"runs": 9}}},
+    "seed_extrapolation": {"simulator": {"python": "model.py:margin", "seed": "s"}},
+    "solver_version": {"simulator": {"python": "model.py:margin", "version": "ccx -v"}},
+    "unconfirmed_design": {
+        "design": {"minimise": "t", "probability": 1e-4, "variables": {"t": [1, 5]}}
+    },
 }
-CODES = [code for code in documented_warnings() if code not in OF_OTHER_STUDIES]
 # These can only raise the bound, or were the user's own choice.
 HARMLESS = {
+    "cheap_crashes",
     "crashes",
     "excluded_runs",
     "nondeterministic",
     "not_audited",
     "not_converged",
     "range_too_narrow",
+    "seed_extrapolation",
     "truncated",
 }
 SOLVE = {"variable": "t", "range": [1, 5], "probability": 1e-4, "role": "size"}
@@ -70,7 +73,8 @@ def line(checks, start):
 
 @pytest.mark.parametrize("code", CODES)
 def test_every_warning_in_the_manual_changes_a_line(code):
-    before, after = (checklist(each, spec(solve=SOLVE)) for each in (SOUND, warned(code)))
+    study = spec(**TABLES.get(code, {"solve": SOLVE}))
+    before, after = (checklist(each, study, versions=2) for each in (SOUND, warned(code)))
     changed = next(b for a, b in zip(before, after, strict=True) if a != b)
     assert changed.mark == (Mark.NOT_DONE if code == "not_audited" else Mark.FAILED)
     assert changed.note

@@ -17,7 +17,8 @@ def trade(others: Sequence[Trade], result: Result, objective: str) -> tuple[Figu
     design = result.design
     assert design
     figure, (axes,) = panels(1, 1, 2.7)
-    pairs = [(result.estimate or 0.0, design.objective), *((e.estimate, e.objective) for e in others)]
+    pairs = [(result.estimate or 0.0, design.objective)]
+    pairs += [(each.estimate, each.objective) for each in others]
     line = sorted(pair for pair in pairs if pair[0] > 0)
     axes.plot(*zip(*line, strict=True), "o:", c=BLUE, ms=4, lw=1, label="estimate")
     name = "chosen design" if design.safe else "nearest design"

@@ -1,6 +1,7 @@
 """The pages, for the report and the dashboard alike. Everything put into them is escaped."""
 
 import math
+import re
 from collections.abc import Callable
 from datetime import UTC, datetime
 from urllib.parse import quote
@@ -37,6 +38,7 @@ from storage.store import Store
 MOST_CRASHES = 50  # that are listed
 MOST_LIVE_RUNS = 500  # in a page that is fetched every few seconds
 FRONT = 320  # characters of any one text on the first page
+EXPONENT = re.compile(r"(\b\d[\d.]{0,12}e-\d+)")
 BARE = Commands()
 
 Galleries = Callable[[Store, StudyRecord, Result], Gallery]
@@ -49,6 +51,8 @@ TEMPLATES = jinja2.Environment(
     lstrip_blocks=True,
     finalize=lambda value: text.harmless(value) if type(value) is str else value,
 )
+
+
 TEMPLATES.globals.update(FRONT=FRONT, SOURCE_KINDS=KINDS, unit_of=unit_of)
 TEMPLATES.tests.update(in_field=lambda name, spec: in_field(spec, name))
 TEMPLATES.filters.update(
@@ -65,6 +69,7 @@ TEMPLATES.filters.update(
     brief=text.brief,
     assignments=text.assignments,
     during=during,
+    split_at_figures=EXPONENT.split,
     sought=findings.sought,
     runs=findings.describe_runs,
     safe_value=findings.safe_value,

@@ -40,8 +40,8 @@ def about_events(spec: StudySpec) -> list[str]:
     lines = []
     if period := spec.period:
         lines.append(
-            f"One run is one event, of {period.events_per_year:,.12g} a year. Probabilities are "
-            f"those of at least one failure in {years(period.years)}."
+            f"One run is one event, and a year has {period.events_per_year:,.12g}. Probabilities "
+            f"are those of at least one failure in {years(period.years)}."
         )
         if lasting := period.lasting:
             named = text.listed(lasting) if len(lasting) <= text.NAMED else f"{len(lasting)} inputs"
