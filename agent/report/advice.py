@@ -68,7 +68,8 @@ def describe_factors(factors: "Factors") -> str:
     for number, point in enumerate(factors.design_points, 1):
         lines.append(
             f"{factors.study}: design point {number}, where {point.when}, has the reliability "
-            f"index {point.reliability_index:.3f} and {text.share(point.share)} of the probability."
+            f"index {point.reliability_index:.3f}{during(factors.period)} and "
+            f"{text.share(point.share)} of the probability."
         )
         rows = [
             [

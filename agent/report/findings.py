@@ -70,7 +70,7 @@ def safe_value(solution: Solution | None) -> str:
     return text.limit(solution.safe, solution.safer == "higher", solution.estimate)
 
 
-def sought(result: Result) -> set[str]:
+def chosen_variables(result: Result) -> set[str]:
     """The variables whose values the conclusion gives. A design point has them too, but from a
     step of the search."""
     if result.solution:

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any
 
 from agent.report import text
+from agent.report.periods import years
 
 if TYPE_CHECKING:
     from agent.service.check import Sought
@@ -14,10 +15,10 @@ def describe_sought(sought: "Sought") -> Iterator[str]:
         yield from _design(sought.design)
     if period := sought.period:
         lasting = f"But for {text.listed(period['lasting'])}, each" if period["lasting"] else "Each"
-        years = "1 year" if period["years"] == 1 else f"{period['years']:g} years"
+        length = years(period["years"])
         yield (
-            f"Probabilities are for a period of {years}, with {period['events']:,.10g} events. One "
-            f"run is one event. {lasting} input is drawn anew for every event."
+            f"Probabilities are for a period of {length}, with {period['events']:,.10g} events. "
+            f"One run is one event. {lasting} input is drawn anew for every event."
         )
     if seed := sought.seed:
         yield (

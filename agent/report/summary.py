@@ -9,13 +9,13 @@ from adapters.text import last_lines
 from agent.problem.layout import Layout, by_input
 from agent.report import text
 from agent.report.findings import (
+    chosen_variables,
     conclusion,
     describe_runs,
     own_warnings,
     poor_predictions,
     qualifications,
     safe_value,
-    sought,
 )
 from agent.report.periods import years
 from agent.report.sources import about_sources
@@ -54,7 +54,7 @@ def _drivers(result: Result) -> Iterator[str]:
     if len(result.importance) > 1:
         yield f"Inputs that matter most: {_shares(by_input(result.importance))}."
     if points := result.failure_points:
-        inputs = (name for name in points[0].inputs if name not in sought(result))
+        inputs = (name for name in points[0].inputs if name not in chosen_variables(result))
         ranked = sorted(inputs, key=lambda name: -result.importance.get(name, 0))
         shown = ", ".join(
             f"{name} = {text.brief(points[0].inputs[name], 4)}" for name in ranked[:MOST_SHOWN]

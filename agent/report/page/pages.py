@@ -70,7 +70,7 @@ TEMPLATES.filters.update(
     assignments=text.assignments,
     during=during,
     split_at_figures=EXPONENT.split,
-    sought=findings.sought,
+    chosen_variables=findings.chosen_variables,
     runs=findings.describe_runs,
     safe_value=findings.safe_value,
     link=lambda name: f"/studies/{quote(name, safe='')}",

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from agent.details import Details
 from agent.report import findings, text
+from agent.result import ReferencePeriod
 from storage.records import BoundRecord, StudyRecord
 from storage.store import Store
 
@@ -16,6 +17,12 @@ class WhatIf:
     question: str
     found: str  # the value or the design that its figures are for, if it sought one
     bound: BoundRecord
+
+    @property
+    def period(self) -> ReferencePeriod | None:
+        """Its own, since the study's may have changed."""
+        details = Details.from_data(self.bound.details)
+        return ReferencePeriod(details.years, details.events or 1) if details.years else None
 
 
 def what_ifs(store: Store, record: StudyRecord) -> list[WhatIf]:
