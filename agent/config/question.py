@@ -24,6 +24,7 @@ from agent.problem.failure.expression import ShapeError, Values
 from agent.problem.failure.parts import Parts
 from agent.problem.inputs.discrete import Discrete
 from agent.problem.inputs.marginal import Marginal, reach
+from agent.problem.law import SMALLEST
 from agent.problem.layout import Given, Layout
 from agent.problem.objective import Objective
 from agent.problem.period import Period
@@ -31,6 +32,7 @@ from agent.problem.seed import Seed
 from agent.surrogate.settings import MANY_INPUTS, ModelSettings
 from storage.records import Definition
 
+RAREST = 10 * SMALLEST  # of a target
 NO_REGION = "an audit's runs cannot be aimed at failure, since nobody knows which seeds fail."
 
 
@@ -170,6 +172,7 @@ def pose(spec: StudySpec) -> Question:
     objective = objective_of(spec, marginals, constants)
     period = period_of(spec, marginals, correlations)
     limits = map(period.working, limits_of(spec.model_dump(exclude_none=True)))
+    _check_reach(spec, period)
     rule = StopRule(tuple(limits), stop.tightness, two_stage=bool(spec.budget.audit))
     if stop.tightness:  # or sampling alone would keep the bound too far above the estimate
         level = replace(level, variation=min(level.variation, math.log(stop.tightness) / 5))
@@ -218,6 +221,17 @@ def _check_budget(budget: BudgetSpec, surrogate: ModelSettings, dimension: int) 
         raise InputError(
             f"budget.runs: {model} needs {fewest} runs{rest}. Give at least "
             f"{fewest + budget.audit}, not {budget.runs}."
+        )
+
+
+def _check_reach(spec: StudySpec, period: Period) -> None:
+    asked = spec.solve or spec.design
+    targets = [asked.probability] if asked else limits_of(spec.model_dump(exclude_none=True))
+    for target in (each for each in targets if period.working(each) < RAREST):
+        raise InputError(
+            f"period: the target of {target:.3g} is {period.working(target):.1g} for one event, "
+            f"and the least that can be shown is {RAREST:g}. Let each run cover a longer time, so "
+            "that there are fewer events."
         )
 
 
@@ -270,6 +284,8 @@ def _check_sweep(spec: StudySpec, mistakes: Mistakes) -> None:
 
 def _check_names(condition: Condition, spec: StudySpec) -> None:
     inputs = [*spec.layout.inputs, *([spec.solve.variable] if spec.solve else [])]
+    if (seed := spec.simulator.seed) and spelling(seed) in condition.names:
+        raise InputError(f'"{seed}" is the seed, whose size means nothing. Compare an output.')
     if outputs := spec.simulator.output_names:
         known = [*outputs, *inputs]
         if unknown := condition.unknown(known):

@@ -29,6 +29,8 @@ def check_sources(spec: StudySpec, mistakes: Mistakes) -> None:
     for name, cheap in (spec.cheap or {}).items():
         if not re.fullmatch(r"[\w-]{1,40}", name):
             mistakes.add(f"cheap: {name!r:.60} cannot name a folder. Use letters and digits.")
+        if (cheap.simulator or {}).get("seed", spec.simulator.seed) != spec.simulator.seed:
+            mistakes.add(f"cheap.{name}.simulator.seed: must be as in [simulator]. Remove it.")
         for key, value in (cheap.inputs or {}).items():
             if isinstance(spec.layout.inputs.get(key), dict) or isinstance(value, dict | list):
                 mistakes.add(

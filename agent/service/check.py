@@ -109,10 +109,17 @@ def _medians(study: CheckedStudy) -> dict[str, float]:
     """A shared sweep is tried at its first point, as any sweep is."""
     first = study.spec.points[0] if study.spec.points else {}
     first = first | _middle_design(study)
-    return {
-        name: each.written(first[name]) if name in first else each.at(0.0)
-        for name, each in study.marginals.items()
-    }
+
+    def value(name: str) -> float:
+        each = study.marginals[name]
+        if name in first:
+            return each.written(first[name])
+        if not (study.variables and each.parents):
+            return each.at(0.0)
+        given = {parent: np.array([value(parent)]) for parent in each.parents}
+        return each.written(float(each.draw(np.zeros(1), given)[0]))
+
+    return {name: value(name) for name in study.marginals}
 
 
 def _middle_design(study: CheckedStudy) -> dict[str, float]:

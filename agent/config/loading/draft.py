@@ -83,6 +83,7 @@ class Draft:
             self.data = deepcopy(self.data)
             for error in errors:
                 self._patch(error)
+            self.data = with_probabilities(self.data, self.mistakes)  # a patch may have named one
         return None
 
     def stands(self, message: str) -> bool:

@@ -85,11 +85,14 @@ def _where_it_belongs(place: list[str]) -> str:
         return suggest(place[-1], CheapSpec.model_fields if place[0] == "cheap" else inner)
     if place[0] in TARGETS and place[-1] == "beta":
         return "For a target, write reliability_index."
+    if place in (["design", "maximise"], ["design", "maximize"]):
+        return 'Minimise its negative, as in minimise = "-(b * h)".'
     for name in TARGETS:
         tables[name] += KEYS
     if place[-1] in tables:
         return "It belongs at the top of the file, before any [table]."
-    if homes := [name for name, keys in tables.items() if place[-1] in keys]:
+    plural = len(place) == 2 and f"{place[-1]}s" in tables[place[0]]
+    if not plural and (homes := [name for name, keys in tables.items() if place[-1] in keys]):
         return f"It belongs under [{homes[0]}]."
     return suggest(place[-1], tables[place[0]] if len(place) == 2 else tables)
 

@@ -68,7 +68,7 @@ def unused_inputs(
             same = all(run.outputs == group[0].outputs for group in groups for run in group)
             if same and not all(_on_plateau(group, done) for group in groups):
                 proven.add(name)
-        elif effect < NO_EFFECT:
+        elif effect < NO_EFFECT and name not in setup.law.seeds:  # only a control can tell of one
             doubtful.add(name)
     alone = replace(setup, condition=parse_condition("y < 0"), fixed=(), sources=())
     for output in done[0].outputs:  # a fit for each is dear, so only while there is doubt
@@ -99,7 +99,7 @@ def _suspects(
     return {
         n: effect
         for n, effect in effects.items()
-        if effect < SUSPECT and spelling(n) not in compared
+        if effect < SUSPECT and spelling(n) not in compared and n in question.marginals
     }
 
 

@@ -50,6 +50,8 @@ def bound_given(
         uncertain = {spelling(input_of(name)) for name in question.marginals}
         if not (sight.needed_outputs() or uncertain & sight.condition.names):
             raise InputError("names nothing uncertain. Compare an output or an input.")
+        if (seed := question.spec.simulator.seed) and spelling(seed) in sight.condition.names:
+            raise InputError(f'"{seed}" is the seed. Compare an output or an input.')
         outputs = question.spec.simulator.output_names or sight.needed_outputs()
         for name in sight.condition.unknown(known := [*outputs, *question.input_names]):
             raise InputError(f'"{name}" is no output or input. {suggest(name, known)}')
