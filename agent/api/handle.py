@@ -18,7 +18,7 @@ from agent.errors import InputError
 from agent.progress import watched
 from agent.report.progress.notebook import observer
 from agent.result import Result
-from agent.state.lookup import find_study
+from agent.state.lookup import find_source, find_study
 from agent.state.results import current_result
 
 if TYPE_CHECKING:
@@ -65,23 +65,35 @@ class Study:
     def _repr_html_(self) -> str:
         return self.result()._repr_html_()
 
-    def runs(self) -> list[dict[str, Any]]:
-        """The rows of `agent export`, ready for `pandas.DataFrame`."""
+    def runs(self, source: str | None = None) -> list[dict[str, Any]]:
+        """The rows of `agent export`, ready for `pandas.DataFrame`.
+
+        Args:
+            source: A cheap model, or an entry of `learn_from`, for its runs in place of the
+                simulator's.
+        """
         from agent.report.export import run_rows
 
         with opened(self._db) as store:
-            return run_rows(store, find_study(store, self.name))[1]
+            return run_rows(store, find_source(store, find_study(store, self.name), source))[1]
 
-    def resume(self, budget: int | None = None) -> Result:
-        """What `agent resume` does. `budget` is a new total."""
-        return blocking(partial(self.resume_async, budget))
+    def resume(self, budget: int | None = None, *, accept_change: str | None = None) -> Result:
+        """What `agent resume` does.
 
-    async def resume_async(self, budget: int | None = None) -> Result:
-        """`resume`, on the caller's asyncio loop."""
+        Args:
+            budget: A new total of runs.
+            accept_change: As for `agent.run`, for a simulator whose files were edited.
+        """
+        return blocking(partial(self.resume_async, budget, accept_change=accept_change))
+
+    async def resume_async(
+        self, budget: int | None = None, *, accept_change: str | None = None
+    ) -> Result:
+        """`resume`, with its `budget` and `accept_change`, on the caller's asyncio loop."""
         from agent.service.run import resume_study
 
         with opened(self._db) as store, one_thread():
-            return await resume_study(store, self.name, budget, False, observer())
+            return await resume_study(store, self.name, budget, False, observer(), accept_change)
 
     def audit(
         self,
@@ -111,18 +123,22 @@ class Study:
             return blocking(partial(audit_study, store, *asked, observer(), simulator))
 
     def ask(self, count: int = 1) -> list[dict[str, Any]]:
-        """Up to `count` points to run, each with a `ticket`. The farm must be `external`."""
+        """Up to `count` points to run, each with a `ticket`. The farm must be `external`.
+
+        In a study with cheap models, "cheap model" names the one to run, or is "" for the
+        simulator.
+        """
         from agent.service.ask import ask
 
         with opened(self._db) as store, one_thread():
             return [{"ticket": each.ticket, **each.values} for each in ask(store, self.name, count)]
 
     async def ask_async(self, count: int = 1) -> list[dict[str, Any]]:
-        """`ask`, without blocking the caller's asyncio loop."""
+        """`ask` for `count` points, without blocking the caller's asyncio loop."""
         return await run_sync(self.ask, count)
 
     def tell(self, results: Iterable[Mapping[str, Any]]) -> Result:
-        """Takes rows as `agent import` does: a ticket or the inputs, and the outputs.
+        """Takes `results` as `agent import` does: each a ticket or the inputs, and the outputs.
 
         An output that is None or NaN is a crash.
         """
@@ -140,11 +156,11 @@ class Study:
         return self.result()
 
     async def tell_async(self, results: Iterable[Mapping[str, Any]]) -> Result:
-        """`tell`, without blocking the caller's asyncio loop."""
+        """`tell` these `results`, without blocking the caller's asyncio loop."""
         return await run_sync(self.tell, results)
 
     def exclude(self, runs: int | Iterable[int], why: str = "", *, undo: bool = False) -> Result:
-        """What `agent exclude` does: takes runs out by their numbers, and bounds the study anew.
+        """What `agent exclude` does: takes `runs` out by their numbers, and bounds the study anew.
 
         They stay stored, and the report shows `why`. With `undo` they are put back.
         """

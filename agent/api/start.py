@@ -28,6 +28,7 @@ def run(
     *,
     simulator: Function | None = None,
     cheap: Mapping[str, Function] | None = None,
+    accept_change: str | None = None,
 ) -> Result:
     """Does what `agent run` does: creates or continues a study, to its end.
 
@@ -40,8 +41,11 @@ def run(
             as keyword arguments, and returns a number or a dict.
         cheap: Cheap models to learn from, by name. Each is called as the simulator is, and takes
             its settings from `[cheap.NAME]`, if that is there.
+        accept_change: Why the simulator or a cheap model was edited. As with `--accept-change`,
+            the edit is taken up if two stored runs, made again, give the same outputs.
     """
-    return blocking(partial(run_async, path, db, simulator=simulator, cheap=cheap))
+    given = partial(run_async, simulator=simulator, cheap=cheap, accept_change=accept_change)
+    return blocking(partial(given, path, db))
 
 
 async def run_async(
@@ -50,14 +54,18 @@ async def run_async(
     *,
     simulator: Function | None = None,
     cheap: Mapping[str, Function] | None = None,
+    accept_change: str | None = None,
 ) -> Result:
-    """`run`, on the caller's asyncio loop. Cancelling it leaves the study interrupted."""
+    """`run`, on the caller's asyncio loop. Cancelling it leaves the study interrupted.
+
+    `path`, `db`, `simulator`, `cheap` and `accept_change` are as for `run`.
+    """
     from agent.service.run import run_study
 
     study = await run_sync(_define, path, simulator, cheap)
     # A callable may need NumPy's threads.
-    with opened(db) as store, one_thread(numpy_too=simulator is None):
-        return await run_study(store, study, observer())
+    with opened(db) as store, one_thread(numpy_too=not (simulator or cheap)):
+        return await run_study(store, study, observer(), accept_change=accept_change)
 
 
 def submit(path: Source, db: Location = None) -> Study:

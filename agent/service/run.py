@@ -68,12 +68,18 @@ async def run_study(
 
 
 async def resume_study(
-    store: Store, name: str, budget: int | None, retry_crashed: bool, observer: Observer
+    store: Store,
+    name: str,
+    budget: int | None,
+    retry_crashed: bool,
+    observer: Observer,
+    accept_change: str | None = None,
 ) -> Result:
     patiently = partial(_despite_full_disk, observer, name)
     retry_crashed = retry_crashed and await patiently(partial(_has_crashes, store, name))
-    if study := await patiently(partial(_to_resume, store, name, budget, retry_crashed)):
-        return await run_study(store, study, observer, retry_crashed)
+    anyway = retry_crashed or accept_change is not None
+    if study := await patiently(partial(_to_resume, store, name, budget, anyway)):
+        return await run_study(store, study, observer, retry_crashed, accept_change)
     return await _finished(store, name, observer)
 
 
@@ -104,7 +110,7 @@ def _has_crashes(store: Store, name: str) -> bool:
     return RunState.CRASHED in store.count_runs(find_study(store, name))
 
 
-def _to_resume(store: Store, name: str, budget: int | None, retry: bool) -> CheckedStudy | None:
+def _to_resume(store: Store, name: str, budget: int | None, anyway: bool) -> CheckedStudy | None:
     record = find_study(store, name)
     check_own_work(store, record)
     spec = StudySpec.from_data(record.definition)
@@ -116,4 +122,4 @@ def _to_resume(store: Store, name: str, budget: int | None, retry: bool) -> Chec
                 f"{least} and {MOST_RUNS}, got {budget}."
             )
         spec = spec.changed("budget", runs=budget)
-    return stored_study(record, spec) if retry or has_work(record, spec.to_data()) else None
+    return stored_study(record, spec) if anyway or has_work(record, spec.to_data()) else None

@@ -48,6 +48,10 @@ UNTESTABLE = ("failure.", "simulator.seed.")
 READ_BY_US = {"command", "fmu"}  # the kinds of simulator whose outputs the study file defines
 # A finished study has work to do again if one of these changes.
 REOPENING = ("budget.runs.", "method.", "stop.", "cheap.", "learn_from.", *ASKING, *JUDGING)
+ACCEPT = (
+    "If it still gives the same outputs, keep the change with: "
+    'agent run FILE --accept-change --why "..."'
+)
 
 
 def continued(spec: StudySpec, stored: StudyRecord, committed: int) -> StudySpec:
@@ -92,8 +96,7 @@ def check_changes(stored: StudyRecord, given: Definition, runs: Mapping[RunState
             "For another threshold or other distributions, agent bound with --when or --inputs "
             "needs no new runs."
             if design or _changes(stored, given, UNTESTABLE)
-            else "If the simulator still gives the same outputs, keep the change with: agent run "
-            'FILE --accept-change --why "..."'
+            else ACCEPT
         )
         raise InputError(
             f'the study "{stored.name}" was started with another definition: '

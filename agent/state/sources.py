@@ -3,7 +3,7 @@
 from agent.config.definition import CheckedStudy
 from agent.config.workdir import check_workdir, own_workdir
 from agent.errors import InputError
-from agent.state.changes import question_changes
+from agent.state.changes import ACCEPT, question_changes
 from storage.records import StudyRecord
 from storage.states import BINDING, RunState, SourceKind
 from storage.store import Store
@@ -32,8 +32,9 @@ def checked_cheap(
             and (why := question_changes(stored, model.definition()))
         ):
             raise InputError(
-                f"cheap.{name}: {'; '.join(why)}. Undo that; or give the cheap model another "
-                "name, to learn it afresh. The simulator's own runs are kept either way."
+                f"cheap.{name}: {'; '.join(why)}. Undo that, or give the cheap model another "
+                "name, to learn it afresh. The simulator's own runs are kept either way. "
+                + ACCEPT
             )
         if model:
             check_workdir(model.workdir, stored, store.database.label)

@@ -6,6 +6,7 @@ The y axis points down.
 
 import subprocess
 import sys
+from pathlib import Path
 
 LENGTH = 400
 
@@ -28,7 +29,6 @@ for i in range(columns):
         lines.append(", ".join(map(str, [1 + i * rows + j, *corners])))
 lines += ["*NSET, NSET=ROOT, GENERATE", f"1, {rows + 1}"]
 lines += ["*NSET, NSET=TIP", str(node(columns, rows // 2))]
-with open("mesh.inp", "w") as file:
-    file.write("\n".join(lines) + "\n")
+Path("mesh.inp").write_text("\n".join(lines) + "\n")
 
 sys.exit(subprocess.call(["ccx", "-i", "arm"]))

@@ -50,7 +50,7 @@ def test_the_coarse_mesh_guides_and_the_revision_learns_from_the_fine_one(exampl
 
 def test_the_design_is_safe_and_near_the_lightest(example, tmp_path):
     least = stated("design.toml", "least mass is")
-    assert 400 * (71.9 + 43) / 2 * 5.99 * 7.85e-6 == pytest.approx(least, rel=1e-3)
+    assert least == pytest.approx(400 * (71.9 + 43) / 2 * 5.99 * 7.85e-6, rel=1e-3)
     assert arm.probability(tmp_path, 71.9, 43, 5.99) == pytest.approx(1e-4, rel=0.05)
 
     result = example.json("run", "arm/design.toml")
