@@ -93,9 +93,11 @@ class Writer:
         with self._database.transaction(write=True) as connection:
             connection.execute(free)
 
-    def redefine(self, definition: Definition) -> None:
+    def redefine(self, definition: Definition, retry_crashed: bool = False) -> None:
         with self._transaction() as connection:
             self._set(connection, **asdict(definition))
+            if retry_crashed:
+                requeue(connection, family_ids(self._study), crashed_too=True)
 
     def start(
         self, definition: Definition, *, retry_crashed: bool, state: StudyState = StudyState.RUNNING

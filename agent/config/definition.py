@@ -41,7 +41,7 @@ class CheckedStudy(Question):
     notes: list[str]  # what is allowed, and yet looks like a slip
     refusals: list[str]  # of its formats; they do not hold for a study that the first release began
     doubts: tuple[str, ...] = ()  # they refuse a new study, and are only notes once it has begun
-    functions: Mapping[str, Callable[..., Any]] = field(default_factory=dict)  # of cheap models
+    functions: Mapping[str, Bindings] = field(default_factory=dict)  # of cheap models
 
     @property
     def workdir(self) -> Path:
@@ -81,11 +81,22 @@ class CheckedStudy(Question):
         timeout = None if spec.umbridge else spec.timeout  # its caller keeps the time itself
         folder.create(fill, timeout, watched)
 
+    @property
+    def any_callable(self) -> Bindings | None:
+        return self.sources.bindings or next(iter(self.functions.values()), None)
+
+    def with_cheap(self, functions: Mapping[str, Callable[..., Any]]) -> "CheckedStudy":
+        study = self
+        for name, function in functions.items():
+            bindings = Bindings(function, self.folder, beside=study.any_callable)
+            study = replace(study, functions={**study.functions, name: bindings})
+        return study
+
     def cheap(self, name: str) -> "CheckedStudy":
         """That cheap model, as a study that can make runs."""
         own, real = (self.spec.cheap or {})[name], self.sources.bindings
-        inherited = real.function if real and own.inputs and not own.simulator else None
-        function = self.functions.get(name, inherited)
+        bindings = self.functions.get(name, real if own.inputs and not own.simulator else None)
+        function = bindings.function if bindings else None
         spec = cheap_spec(self.spec, name, bool(function))
         with about(f"cheap.{name}"):
             if not (function or own.inputs or own.simulator or self.farm is None):
@@ -95,7 +106,7 @@ class CheckedStudy(Question):
                 )
             if real and spec.simulator.kind and not (own.farm or {}).get("kind"):
                 spec = spec.changed("farm", kind="local")
-            study = define(spec, self.folder, self.source, function)
+            study = define(spec, self.folder, self.source, function, bindings)
             if (study.farm is None) != (self.farm is None):
                 raise InputError('both models or neither must have the farm kind "external".')
         return study
@@ -113,9 +124,14 @@ class CheckedStudy(Question):
 
 
 def define(
-    spec: StudySpec, folder: Path, source: str, function: Callable[..., Any] | None = None
+    spec: StudySpec,
+    folder: Path,
+    source: str,
+    function: Callable[..., Any] | None = None,
+    bindings: Bindings | None = None,
 ) -> CheckedStudy:
-    """A spec with no spelling was stored by the first release."""
+    """A spec with no spelling was stored by the first release. `bindings` are the function's, if
+    it is watched already."""
     points, spec = spec.has_points, spec.spelt(None)
     if spec.solve:
         spec = with_role(spec, is_taken(spec.solve.variable, spec.simulator, folder, function))
@@ -171,7 +187,7 @@ def define(
     if spec.simulator.kind == "command":
         unused += unused_entries(built.fields, spec.layout.lengths)
     doubts = _without_value(question)
-    bindings = Bindings(function, folder) if function else None
+    bindings = bindings or (Bindings(function, folder) if function else None)
     threads = ThreadFarm(bindings.function, bindings.during_call) if bindings else None
     return CheckedStudy(
         **{each.name: getattr(question, each.name) for each in fields(Question)},

@@ -25,7 +25,7 @@ def submit_study(store: Store, study: CheckedStudy, paused: bool = False) -> lis
     notes: list[str] = []
     state = StudyState.PAUSED if paused else StudyState.SUBMITTED
     with about(study.source):
-        earlier = read_earlier(store, study)
+        earlier = read_earlier(store, study, notes.append)
         create(store, study, StudyState.PAUSED)  # or a daemon might take it before it is checked
     with holding(store, study.spec.name) as writer, about(study.source):
         copy_earlier(store, writer, study, earlier)

@@ -1,7 +1,7 @@
 """`learn_from`: copying the runs of a related model, with inputs matched by name."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -28,7 +28,9 @@ class Row:
     outputs: Outputs
 
 
-def read_earlier(store: Store, study: CheckedStudy) -> dict[str, list[Row]]:
+def read_earlier(
+    store: Store, study: CheckedStudy, tell: Callable[[str], None]
+) -> dict[str, list[Row]]:
     """Those that have not been copied yet. It stores nothing, so a mistake leaves no trace."""
     record, found = store.find(study.spec.name), {}
     holder = record and (store.points(record)[0] if record.runs_in_points else record)
@@ -36,7 +38,9 @@ def read_earlier(store: Store, study: CheckedStudy) -> dict[str, list[Row]]:
     for name in study.spec.learn_from or []:
         with about(f'learn_from: "{name}"'):
             if name not in copied:
-                found[name] = _checked(study, _rows(store, study, name))
+                found[name], notes = _checked(study, _rows(store, study, name))
+                for note in notes:
+                    tell(f'learn_from: "{name}": {note}')
             elif copied[name].source_kind != SourceKind.EARLIER:
                 raise InputError("was a cheap model of this study. Rename it.")
     return found
@@ -73,6 +77,13 @@ def _rows(store: Store, study: CheckedStudy, name: str) -> list[Row]:
             + (suggest(name, names) if names else "For one in another database, export its runs.")
         )
     lines = read_results(path, study, [], related=True)
+    lines = [line for line in lines if not (says(line, UNFINISHED) or says(line, CRASHED))]
+    for line in lines:
+        for key in (k for k in study.marginals if not math.isfinite(line.numbers.get(k, 0))):
+            raise InputError(
+                f'{line.place}, column "{key}": {line.gap(key)}, and an input needs a number. '
+                "Mend or remove the row."
+            )
     known = {*study.layout.columns, *study.threshold}
     return [
         Row(
@@ -81,7 +92,6 @@ def _rows(store: Store, study: CheckedStudy, name: str) -> list[Row]:
             | dict(line.arrays),
         )
         for line in lines
-        if not (says(line, UNFINISHED) or says(line, CRASHED))
     ]
 
 
@@ -92,8 +102,8 @@ def _of_study(store: Store, study: StudyRecord) -> Iterator[Row]:
             yield Row(layout.row(run.inputs), run.outputs)
 
 
-def _checked(study: CheckedStudy, rows: list[Row]) -> list[Row]:
-    """Those that settle this study's failure condition."""
+def _checked(study: CheckedStudy, rows: list[Row]) -> tuple[list[Row], list[str]]:
+    """Those that settle this study's failure condition, and notes on what is missing."""
     kept, why = [], "it has no finished run"
     medians = {name: each.at(0.0) for name, each in study.marginals.items()}
     for row in rows:
@@ -105,9 +115,17 @@ def _checked(study: CheckedStudy, rows: list[Row]) -> list[Row]:
             why = str(gap)
     if not kept:
         raise InputError(f"has no run to learn from: {why}.")
-    if not any(_inputs(study, row) for row in kept):
+    if not (shared := {name for row in kept for name in _inputs(study, row)}):
         raise InputError("shares no input with this study. Inputs are matched by name.")
-    return kept
+    notes = []
+    if left := len(rows) - len(kept):
+        notes.append(f"{left} of its {len(rows)} runs cannot be used, such as one where {why}.")
+    if new := [k for k in medians if k not in shared and k != study.spec.simulator.seed]:
+        notes.append(
+            f"has no value of {', '.join(new[:5])}{' and others' * bool(new[5:])}, so the median "
+            "is assumed. Inputs are matched by name."
+        )
+    return kept, notes
 
 
 def _inputs(study: CheckedStudy, row: Row) -> dict[str, float]:

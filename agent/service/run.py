@@ -46,14 +46,14 @@ async def run_study(
     reason for taking up an edited simulator."""
     name = study.spec.name
     patiently = partial(_despite_full_disk, observer, name)
+    notes: list[str] = []
     with about(study.source):
         find_device(study.spec.method.device)
         if accept_change is not None:
             await run_sync(check_request, store, name, accept_change)
-        earlier = await patiently(partial(read_earlier, store, study))
+        earlier = await patiently(partial(read_earlier, store, study, notes.append))
         await patiently(partial(create, store, study))
     async with holding_async(store, name, patiently) as writer:
-        notes: list[str] = []
         with about(study.source):
             if accept_change is not None:
                 await take_up_change(store, writer, study, accept_change, observer)
@@ -107,7 +107,10 @@ async def _finished(store: Store, name: str, observer: Observer) -> Result:
 
 
 def _has_crashes(store: Store, name: str) -> bool:
-    return RunState.CRASHED in store.count_runs(find_study(store, name))
+    record = find_study(store, name)
+    members = [record, *store.points(record)] if "cheap" in record.definition else []
+    cheap = [each for member in members for each in store.sources(member).values()]
+    return any(RunState.CRASHED in store.count_runs(each) for each in [record, *cheap])
 
 
 def _to_resume(store: Store, name: str, budget: int | None, anyway: bool) -> CheckedStudy | None:

@@ -3,20 +3,18 @@
 from collections.abc import Callable
 from dataclasses import replace
 
-from adapters.folder import RunFolder
-from adapters.numbers.units import forget_units
 from agent.config.definition import CheckedStudy
 from agent.config.spec import StudySpec
 from agent.config.workdir import check_workdir, own_workdir
 from agent.state.changes import check_changes, continued, has_work, question_changes
 from agent.state.edits.added_outputs import add_outputs
-from agent.state.in_flight import write_off_dead_attempts
+from agent.state.in_flight import check_in_reach, outdate_folders, write_off_dead_attempts
 from agent.state.lookup import find_study
 from agent.state.review import apply_rules
 from agent.state.shared_points import check_own_work, sweep_of
 from agent.state.sources import checked_cheap, enter_cheap
 from agent.state.spelling import as_begun, restate
-from agent.state.stored import OutOfReach, committed, recalled
+from agent.state.stored import committed, recalled
 from storage.records import StudyRecord
 from storage.states import RunState, StudyState
 from storage.store import Store
@@ -44,23 +42,17 @@ def begin(
     sweep = sweep_of(store, record)  # its runs chose the region that a point's audit tests
     check_changes(record, given, {**(store.count_runs(sweep) if sweep else {}), **counts})
     study.check_formats()
-    cheap = {} if sweep else checked_cheap(store, study, record)
+    cheap = {} if sweep else checked_cheap(store, writer, study, record)
     check_workdir(study.workdir, record, store.database.label)
-    if RunState.RUNNING in counts and study.farm and not study.workdir.is_dir():
-        raise OutOfReach(
-            f"{study.workdir} is gone, and runs were in flight there. Bring it back; or, to pay "
-            "for those runs again, create it empty."
-        )
+    check_in_reach(study, counts)
     own_workdir(study.workdir, record, store.database.label)
-    enter_cheap(store, writer, record, cheap)
+    waiting = enter_cheap(store, writer, record, cheap)
     if mended or spec.has_points != StudySpec.from_data(record.definition).has_points:
-        forget_units(study.workdir)
-        for attempt in store.attempts(record):
-            RunFolder(study.workdir / attempt.key).outdate()
+        outdate_folders(store, record, study.workdir)
     for note in study.notes:
         tell(note)
     rejudged = not mended and apply_rules(store, writer, study, record, tell)
-    if not (retry or rejudged or has_work(record, given.definition)):
+    if not (retry or rejudged or waiting or has_work(record, given.definition)):
         writer.redefine(given)  # its folder may have moved
         return None
     # Crashes that would stop it again at once are tried again.

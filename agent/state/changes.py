@@ -76,6 +76,11 @@ def question_changes(stored: StudyRecord, given: Definition) -> list[str]:
     ]
 
 
+def constant_changes(stored: StudyRecord, given: Definition) -> list[str]:
+    """Of a cheap model, whose uncertain inputs are the study's."""
+    return _changes(stored, given, ("inputs.",))
+
+
 def check_changes(stored: StudyRecord, given: Definition, runs: Mapping[RunState, int]) -> None:
     """The question may change only while no run has given an answer or may yet give one: the
     first crashes must be mendable. `runs` are counts by state."""

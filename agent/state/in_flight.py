@@ -1,18 +1,22 @@
 """The attempts that a study has in flight, seen from outside its driver."""
 
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Mapping
 from contextlib import suppress
 from functools import partial
+from pathlib import Path
 
 import anyio
 
 from adapters.farms import Farm, FarmRefusal, FarmUnavailable
 from adapters.folder import RunFolder
 from adapters.job import BEAT
+from adapters.numbers.units import forget_units
 from agent.blocking import blocking
+from agent.config.definition import CheckedStudy
 from agent.config.farm import farm_for
 from agent.config.spec import StudySpec
 from agent.config.workdir import copied_to, workdir_of
+from agent.state.stored import OutOfReach
 from storage.records import Settlement, StudyRecord
 from storage.states import AttemptState, RunState
 from storage.store import Store
@@ -68,3 +72,18 @@ async def _dead_runs(
         return not (answered or beating)
 
     return [run for run, folder in unlisted.items() if is_dead(run, folder)]
+
+
+def check_in_reach(study: CheckedStudy, runs: Mapping[RunState, int]) -> None:
+    if RunState.RUNNING in runs and study.farm and not study.workdir.is_dir():
+        raise OutOfReach(
+            f"{study.workdir} is gone, and runs were in flight there. Bring it back; or, to pay "
+            "for those runs again, create it empty."
+        )
+
+
+def outdate_folders(store: Store, record: StudyRecord, workdir: Path) -> None:
+    """Once its simulator is mended, no late answer of the former one may be taken."""
+    forget_units(workdir)
+    for attempt in store.attempts(record):
+        RunFolder(workdir / attempt.key).outdate()

@@ -25,7 +25,8 @@ def as_begun(study: CheckedStudy, record: StudyRecord, runs: Collection[RunState
         same = {"values": before.sweep.values, "rows": before.sweep.rows}
         spec = spec.changed("sweep", **same)
     bindings = study.sources.bindings
-    again = define(spec, study.folder, study.source, bindings.function if bindings else None)
+    function = bindings.function if bindings else None
+    again = define(spec, study.folder, study.source, function, bindings)
     study = replace(again, functions=study.functions)
     notes = [
         f'"{name}" stays an integer or a real as it was when the study began. To change that, '

@@ -19,9 +19,10 @@ class OutOfReach(InputError):
 
 def recalled(study: CheckedStudy, record: StudyRecord) -> CheckedStudy:
     """With what earlier calls showed of a callable's own records."""
+    if watched := study.any_callable:
+        watched.recall(own_parts_file(study.workdir, record.key))
     if not (bindings := study.sources.bindings):
         return study
-    bindings.recall(own_parts_file(study.workdir, record.key))
     return replace(study, notes=[*study.notes, *bindings.notes(record.fingerprint)])
 
 

@@ -15,11 +15,12 @@ from agent.policy.sources.cheap_runs import measured_cost
 from agent.state.apply import load_snapshot
 from storage.store import Store
 from tests.sources.models import TRUTH, TwoModels, source
-from tests.support import PATIENCE, ROOT, codes, running, wait_for
+from tests.support import PATIENCE, ROOT, codes, running, slow, wait_for
 
 COARSE = "--source", "coarse"
 
 
+@pytest.mark.parametrize("location", ["sqlite", slow("postgres")], indirect=True)
 def test_only_the_simulators_runs_count_as_runs(two, location):
     db = "--db", location
     result = two.run(*db)
@@ -27,7 +28,7 @@ def test_only_the_simulators_runs_count_as_runs(two, location):
     assert result["runs"] == {"done": 7, "crashed": 0, "active": 0, "budget": 7}
     assert result["sources"] == [{"name": "coarse", "kind": "cheap", "runs": made, "used": True}]
     assert 4 < made <= 9
-    assert TRUTH < result["upper_bound"] < 3 * TRUTH
+    assert result["upper_bound"] > TRUTH == pytest.approx(result["estimate"], rel=0.3)
     two.assert_each_run_was_made_once(*db)
 
     def query(text):
@@ -148,6 +149,7 @@ def test_each_model_runs_on_its_own_farm(two, slurm):
     two.assert_each_run_was_made_once()
 
 
+@pytest.mark.slow
 def test_a_cheap_model_that_crashes_is_no_failure_of_the_system(two):
     two.setting("simulator", 'on_crash = "failure"\nretries = 0')
     two.model("if mesh == 'coarse': sys.exit('no coarse licence')")
@@ -159,12 +161,16 @@ def test_a_cheap_model_that_crashes_is_no_failure_of_the_system(two):
     assert "no coarse licence" in two.agent("logs", "demo", "1", *COARSE).stdout
 
     two.edit('"coarse" }', '"rough" }')  # with no answer yet, it may be mended
-    two.edit("runs = 7", "runs = 8")
     result = two.run()
     assert source(result, "coarse")["used"]
     assert "cheap_crashes" not in codes(result)
+    assert len(two.calls()) == 7
+    two.edit('"rough" }', '"medium" }')
+    said = two.agent("run", "study.toml", status=2).stderr
+    assert 'cheap.coarse: inputs.mesh was "rough" and is now "medium"' in said
 
 
+@pytest.mark.slow
 def test_the_cost_is_measured_if_it_is_left_out(two):
     two.edit("cost = 0.05", "")
     two.edit("runs = 7", "runs = 5")
@@ -176,6 +182,7 @@ def test_the_cost_is_measured_if_it_is_left_out(two):
     assert 0.15 < measured_cost(now.sources["coarse"], now) < 0.8
 
 
+@pytest.mark.slow
 def test_a_changed_model_is_refused_with_both_ways_on(two):
     two.edit("runs = 7", "runs = 5")
     two.write("rough.py", "def margin(a, b, reserve, mesh):\n    return reserve + 0.5 - a - b\n")

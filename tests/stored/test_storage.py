@@ -3,7 +3,7 @@
 import json
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, nullcontext
+from contextlib import closing, contextmanager, nullcontext
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -68,10 +68,30 @@ def sql(store, query):
         return [tuple(row) for row in result] if result.returns_rows else None
 
 
+@contextmanager
+def links_as_sqlite_has_them(connection):
+    """SQLAlchemy misses ON DELETE where SQLite has it on a column, as it has on any added one."""
+    dialect, reflect = connection.dialect, connection.dialect.get_foreign_keys
+
+    def in_full(_, table, *arguments, **keywords):
+        rows = connection.exec_driver_sql(f"PRAGMA foreign_key_list({table})").mappings()
+        rules = {row["from"]: row["on_delete"] for row in rows}
+        links = reflect(connection, table, *arguments, **keywords)
+        for link in links:
+            link["options"]["ondelete"] = rules[link["constrained_columns"][0]]
+        return links
+
+    with pytest.MonkeyPatch.context() as patch:
+        if dialect.name == "sqlite":
+            patch.setattr(dialect, "get_foreign_keys", in_full)
+        yield
+
+
 def test_the_migrations_build_the_tables_that_the_code_uses(store):
     with store.database.transaction() as connection:
         context = MigrationContext.configure(connection, opts={"version_table": VERSION_TABLE})
-        assert compare_metadata(context, metadata) == []
+        with links_as_sqlite_has_them(connection):
+            assert compare_metadata(context, metadata) == []
     scripts = ScriptDirectory(str(migrations_folder())).walk_revisions()
     assert tuple(script.revision for script in scripts)[::-1] == REVISIONS
 

@@ -4,7 +4,7 @@ import hashlib
 import json
 import threading
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -16,17 +16,22 @@ from agent.config.simulator.python_source import code_of
 
 class Bindings:
     """What changes during a call is the callable's own log, counter or cache, and is left out.
-    Whatever else changes makes it another simulator."""
+    Whatever else changes makes it another simulator. A study's callables may share such records,
+    so each is made `beside` another, and a call of one counts for all."""
 
-    def __init__(self, function: Callable[..., Any], folder: Path) -> None:
+    def __init__(
+        self, function: Callable[..., Any], folder: Path, beside: "Bindings | None" = None
+    ) -> None:
         self.function = function
+        self._group: list[Bindings] = beside._group if beside else []
         self._source = hashlib.sha256(encode(code_of(function))).hexdigest()
         self._reach = Reach(function, folder)
-        self._lock = threading.Lock()
+        self._lock: threading.Lock = beside._lock if beside else threading.Lock()
         self._calls = 0  # in flight
         self._first = self._last = self._reach.digests()
         self._own: set[str] = set()
         self._memory: Path | None = None
+        self._group.append(self)
 
     def fingerprint(self) -> dict[str, str]:
         with self._lock:
@@ -34,10 +39,11 @@ class Bindings:
         return {CALLABLE: self._source, **parts}
 
     def recall(self, memory: Path) -> None:
-        """From now on the names of its own parts are kept in that file."""
-        if self._memory is None:  # the points of a sweep share the sweep's
-            self._memory = memory
-            self._own |= own_parts(memory)
+        """From now on the names of the group's own parts are kept in that file."""
+        for each in self._group:
+            if each._memory is None:  # the points of a sweep share the sweep's
+                each._memory = memory
+                each._own |= own_parts(memory)
 
     def notes(self, stored: Mapping[str, str]) -> list[str]:
         """What cannot be known of it. `stored` is the study's fingerprint."""
@@ -62,6 +68,12 @@ class Bindings:
     @contextmanager
     def during_call(self) -> Iterator[bool]:
         """Gives whether it is still as it was."""
+        with ExitStack() as stack:
+            same = {each: stack.enter_context(each._watching()) for each in self._group}
+            yield same[self]
+
+    @contextmanager
+    def _watching(self) -> Iterator[bool]:
         with self._lock:
             now = self._now()
             same = all(v == now.get(k, v) for k, v in self._first.items() if not self._is_own(k))
@@ -89,7 +101,8 @@ class Bindings:
             with suppress(OSError):  # a part that is forgotten is only watched again
                 if self._memory:
                     draft = self._memory.with_suffix(".draft")
-                    draft.write_text(json.dumps(sorted(self._own)), encoding="utf-8")
+                    names = sorted({name for each in self._group for name in each._own})
+                    draft.write_text(json.dumps(names), encoding="utf-8")
                     draft.replace(self._memory)
 
     def _inner(self) -> Iterator[str]:

@@ -77,7 +77,7 @@ def from_tables(
             draft.mistakes.add(*(each for each in doubts.found if each.startswith("sweep")))
         draft.mistakes.check()
         notes = [*draft.remarks.notes, *doubts.found, *study.notes]
-        study = replace(study, functions=cheap or {})
+        study = study.with_cheap(cheap or {})
         for model in map(study.cheap, study.spec.cheap_names):
             model.check_new()
         return replace(study, notes=notes, doubts=(*doubts.found, *study.doubts))

@@ -37,7 +37,9 @@ class Edited:
 def check_request(store: Store, name: str, why: str) -> None:
     """Before anything is created: under another name or database, a new study would be paid for."""
     if not isinstance(why, str):
-        raise InputError(f'accept_change: expected the reason, such as "a comment", got {why!r:.80}.')
+        raise InputError(
+            f'accept_change: expected the reason, such as "a comment", got {why!r:.80}.'
+        )
     if not why.strip():
         raise InputError('Say why, as in --why "only a comment was edited". The report shows it.')
     find_study(store, name)
