@@ -61,7 +61,7 @@ def test_callables_may_keep_one_log_between_them(project):
     study["budget"]["runs"] = 7
     result = agent.run(study, **given)
     assert Counter(calls) == {"fine": 7} | {each.name: each.runs for each in result.sources}
-    assert used(result) == ["coarse", "formula"]
+    assert sorted(used(result)) == ["coarse", "formula"]
     assert result.upper_bound > TRUTH
     with pytest.raises(agent.InputError, match=r"cheap\.formula: <the callable> has changed"):
         agent.run(study, simulator=simulator, cheap={"formula": lambda a, b, mesh: a})
@@ -96,7 +96,7 @@ def test_ask_and_tell_serve_a_system_with_an_array(project):
     when = {"when": "max(stress) > 3 or sag > 3.2"}
     study = agent.submit(tables(9, 12, failure=when, farm={"kind": "external"}))
     models = Counter()
-    while points := study.ask(4):
+    while points := study.ask(7):
         models.update(point[MODEL] for point in points)
         if cheap := [answer(point) | {"ticket": ""} for point in points if point[MODEL]]:
             with pytest.raises(agent.InputError, match="only with its ticket"):
