@@ -99,7 +99,8 @@ class DesignGoal(Goal):
         return record
 
     def finish(self) -> Finish:
-        return replace(super().finish(), focus=self._tracked)
+        """With the focus that it started from, so that the same runs give the same design."""
+        return replace(super().finish(), focus=self.now.focus)
 
     def audit(self, runs: int, level: Level, final: BoundRecord | None = None) -> AuditRecord:
         """Of the study's design, which is found first if it has none yet."""
