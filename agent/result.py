@@ -108,6 +108,7 @@ class Design:
     objective: float
     safe: bool  # whether the upper bound there meets the target
     probability: float  # that target
+    fixed: bool = False  # by a what-if, which then sought no better one
 
 
 @dataclass(frozen=True)

@@ -82,6 +82,9 @@ def _of_design(design: Design, result: Result) -> str:
     """Up to where the figures at that design follow."""
     found = f"{text.assignments(design.values)}, with an objective of {design.objective:.6g}"
     target = f"the target of {text.target(design.probability)}{during(result.period)}"
+    if design.fixed:
+        shown = "is shown" if design.safe else "is not shown"
+        return f"The design {found}, {shown} to meet {target} and the constraints. There"
     if design.safe:
         return f"The best safe design found is {found}. It meets {target}. There"
     if result.state != StudyState.FINISHED:

@@ -69,7 +69,8 @@ def what_if(
         bound = for_new_question(bound)
     bound, words = with_verdict(question.rule, bound), in_words(tables, settings, when, given)
     if question.objective and asked.fixed.keys() >= set(question.variables):
-        bound = DesignGoal(fitted.goal.study, fitted.goal.now).with_design(bound, asked.fixed, True)
+        goal = DesignGoal(fitted.goal.study, fitted.goal.now)
+        bound = goal.with_design(bound, asked.fixed, final=True, fixed=True)
     bound = for_period(question, bound)
     bound = replace(bound, details=bound.details | {"question": words})
     store.add_what_if(record, bound)

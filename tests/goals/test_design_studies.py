@@ -142,6 +142,8 @@ def test_other_designs_and_loads_cost_no_run(designed):
         result, values = asked(*(f"{k}={v}" for k, v in values.items())), own | values
         assert (result["design"]["values"], result["design"]["safe"]) == (values, safe)
         assert truth(**values) < result["upper_bound"] < 1.6 * truth(**values)
+    said = designed.agent("bound", "demo", "--set", "nominal=4", "--method", "credible").stdout
+    assert "nominal = 4, plate = 2, with an objective of 9, is not shown to meet" in said
     is_best(asked("load.mean=4.2"), load=4.2)
     for setting, words in [("plate=2.4", "The nearest is 2"), ("nominal=9", "only 1 to 7")]:
         assert words in designed.agent("bound", "demo", "--set", setting, status=2).stderr

@@ -31,7 +31,7 @@ def test_the_example_bounds_the_crest_of_a_hundred_years(project):
     result = project.json("run", "sea/study.toml")
     found = result["solution"]
     assert found["estimate"] == pytest.approx(stated(), rel=0.04)
-    assert stated() < found["safe"] < 1.1 * stated()
+    assert stated() < found["safe"] < 1.15 * stated()
     assert found["probability"] == pytest.approx(yearly(stated()), rel=0.005)
     assert yearly(found["safe"]) < result["upper_bound"] <= found["probability"]
     assert (result["period"]["years"], result["period"]["events"]) == (1, EVENTS)

@@ -188,12 +188,14 @@ class DesignGoal(Goal):
         excess = max(record.upper_bound - self.study.question.target, 0)
         return not self._allowed(values), excess, self._value(values)
 
-    def with_design(self, record: BoundRecord, values: Point, final: bool) -> BoundRecord:
+    def with_design(
+        self, record: BoundRecord, values: Point, final: bool, fixed: bool = False
+    ) -> BoundRecord:
         question = self.study.question
         assert question.spec.design
         own = {name: values[name] for name in question.variables}
         safe = final and record.upper_bound <= question.target and self._allowed(own)
-        design = Design(own, self._value(own), safe, question.spec.design.probability)
+        design = Design(own, self._value(own), safe, question.spec.design.probability, fixed)
         return with_details(record, Details(design=design))
 
     def _around(self, shares: Array, aim: float) -> Details:

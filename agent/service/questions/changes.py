@@ -154,7 +154,7 @@ def _search(
             supported = False
             continue
         if moved is None:  # the study as it is lies too near the target to tell a change
-            return 0.0, met
+            return (0.0, True) if met else (None, False)
         if 1 / CARRIED < aim / glance.estimate < CARRIED:
             tight = supported and glance.upper <= factor * glance.estimate * (1 + 1e-9)
             return moved, tight and _within_runs(case, knob, glance, moved)
