@@ -40,5 +40,6 @@ def _found(bound: BoundRecord) -> str:
         return f"No value is shown safe. At {solution.variable} = {solution.value:.6g}."
     if design := details.design:
         which = "the best safe design" if design.safe else "a design that is not shown safe"
+        which = "a safe design" if design.safe and design.fixed else which
         return f"At {which}, {text.assignments(design.values)}."
     return ""
