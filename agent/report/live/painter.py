@@ -36,20 +36,27 @@ class Painter:
         """The process computes within `limited()`."""
         self._settings = location, limited
         self._child: tuple[BaseProcess, Connection] | None = None
+        self._closed = False
 
     def paint(self, record: StudyRecord, result: Result) -> "Gallery | str":
         """The gallery, or why there is none."""
+        if self._closed:  # a process that started now would outlive the server
+            return "The dashboard is ending."
         try:
             if not (self._child and self._child[0].is_alive()):
                 self._child = self._start()
             self._child[1].send((record, result))
             answer: Gallery | str = self._child[1].recv()
         except (EOFError, OSError):
-            self.close()
+            self._stop()
             return "The process that draws them has ended, perhaps for lack of memory."
         return answer
 
     def close(self) -> None:
+        self._closed = True
+        self._stop()
+
+    def _stop(self) -> None:
         child, self._child = self._child, None
         if child:
             child[0].kill()
