@@ -36,6 +36,7 @@ class AuditPlan:
     drivers: Details = field(default_factory=Details)
     answers: int | None = None  # that the surrogate learnt from
     known: int | None = None  # the same, with the crashes that it took for a zone
+    sought: str | None = None  # what its solution or design was to meet
 
 
 def audit_points(
@@ -82,6 +83,22 @@ def plan_audit(
         known=len(evidence.points),
     )
     return AuditRecord(len(evidence.taken) + 1, points, asdict(plan))
+
+
+def for_question(question: Question, audit: AuditRecord) -> AuditRecord:
+    return replace(audit, plan=audit.plan | {"sought": _sought(question)})
+
+
+def answers(question: Question, audit: AuditRecord) -> bool:
+    """Not if the target or the period has changed since, so that another value or design is due;
+    nor if inputs now last, as its runs are single events."""
+    return not question.period.lasting and audit.plan.get("sought") in (None, _sought(question))
+
+
+def _sought(question: Question) -> str | None:
+    if design := question.spec.design:
+        return repr([question.target, design.minimise, design.require])
+    return repr([question.target, solve.range]) if (solve := question.spec.solve) else None
 
 
 def as_own(audit: AuditRecord, first_run: int, inputs: Iterable[str]) -> AuditRecord:

@@ -9,7 +9,7 @@ from functools import partial
 from agent.bounds.level import level_for
 from agent.config.question import Question, audit_level
 from agent.errors import InputError
-from agent.policy.audit import audit_record
+from agent.policy.audit import answers, audit_record, for_question
 from agent.policy.bounding import with_warning
 from agent.policy.case import Fits
 from agent.policy.crashes.random_crashes import next_twin
@@ -175,7 +175,7 @@ def _start_audit(goal: Goal) -> Decision:
     question = goal.study.question
     level, runs = audit_level(question.spec.method), question.spec.budget.runs - len(goal.now.runs)
     try:
-        return StartAudit(goal.audit(runs, level))
+        return StartAudit(for_question(question, goal.audit(runs, level)))
     except InputError as refusal:
         if not question.rule.limits:
             return Stop(f"budget.audit: {refusal} Lower or remove this key.")
@@ -185,8 +185,25 @@ def _start_audit(goal: Goal) -> Decision:
 
 def _end_audit(study: PlannedStudy, now: Snapshot, audit: AuditRecord) -> Decision:
     """The point of a shared sweep has no runs of its own to go on with."""
-    bound, spec = audit_record(study.question, audit, now.runs), study.question.spec
+    spec = study.question.spec
+    if not (spec.is_shared or answers(study.question, audit)):
+        return _without_audit(goal_of(study, replace(now, audit=None)))
+    bound = audit_record(study.question, audit, now.runs)
     if audit.last_run < spec.budget.runs and not spec.is_shared:
         return EndAudit(bound)
     goal = Goal(study, now)
     return Finish("budget", None, goal.as_result(bound, goal.symptoms(now.fit)))
+
+
+def _without_audit(goal: Goal) -> Decision:
+    """Its runs count as any others."""
+    finish = goal.finish()
+    assert finish.bound
+    message = (
+        "The audit was made for another target or period, so this bound rests on the surrogate, "
+        "which has learnt from the audit's runs."
+    )
+    bound = with_warning(finish.bound, Caution("not_audited", message))
+    if len(goal.now.runs) < goal.study.question.spec.budget.runs:
+        return EndAudit(bound)
+    return replace(finish, bound=bound)

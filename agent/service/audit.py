@@ -17,7 +17,7 @@ from agent.config.spec import StudySpec
 from agent.config.workdir import check_workdir, own_workdir
 from agent.errors import InputError, about
 from agent.execution.events import Event, Observer
-from agent.policy.audit import as_own
+from agent.policy.audit import as_own, for_question
 from agent.result import Result
 from agent.service.attend import attend
 from agent.service.fitted import fitted_study
@@ -104,5 +104,5 @@ def _add_audit(
     if sweep:
         audit = as_own(audit, len(made) + 1, study.marginals)
         writer.redefine(study.definition())
-    writer.add_audit(audit, study.spec.to_data())
+    writer.add_audit(for_question(study, audit), study.spec.to_data())
     return study

@@ -11,7 +11,7 @@ from scipy import integrate, optimize
 from scipy.stats import norm
 
 import agent
-from tests.support import Project, slow
+from tests.support import Project, codes, slow
 
 pytestmark = pytest.mark.usefixtures("light")
 
@@ -224,6 +224,25 @@ def test_an_audit_and_its_verdict_are_for_the_period(project):
     assert result["upper_bound"] == pytest.approx(over(result["period"]["upper_bound"]))
     assert result["verdict"] != "safe"
     assert project.json("verify", "demo")["bounds"][0]["identical"]
+
+
+@pytest.mark.slow
+def test_an_audit_does_not_answer_for_another_period(project):
+    project.table("period", "events_per_year = 10\nyears = 1")
+    project.table("solve", 'variable = "least"\nrange = [-2, 2]\nprobability = 0.02')
+    project.edit("y < 0", "y < least")
+    project.edit("runs = 8", "runs = 14\naudit = 4")
+    project.edit("walkers = 50", 'bound = "credible"\nconfidence = 0.95')
+    assert project.run()["method"] == "importance"
+    project.edit("years = 1", "years = 10")
+    result = project.run()
+    assert 0.012 < over(norm.sf(3 - result["solution"]["safe"]), 100) < 0.02
+    assert (result["audit"], "not_audited" in codes(result)) == (None, True)
+    assert project.json("verify", "demo")["verified"]
+    assert project.json("audit", "demo", "--runs", "3")["method"] == "importance"
+    project.edit("audit = 4", "")
+    project.setting("period", 'lasting = ["a"]')
+    assert project.run()["audit"] is None
 
 
 @pytest.mark.slow

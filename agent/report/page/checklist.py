@@ -36,7 +36,7 @@ FOUND = {
     "no_solution": "No value in the range is shown to be safe.",
     "range_too_narrow": "The whole range is safe, so the limit lies outside it.",
     "not_monotonic": "A value beyond the safe one need not be safe.",
-    "not_audited": "The region of failure was too small to sample.",
+    "not_audited": "Failure was too rare to sample, or the audit was for another question.",
     "seed_extrapolation": "The bound extends the scatter beyond what the runs can show.",
     "unconfirmed_design": "The surrogate is all that speaks for it.",
     "cheap_crashes": "Most runs of one crashed. That does not make the bound too low.",
