@@ -134,10 +134,10 @@ def _middle_design(study: CheckedStudy) -> dict[str, float]:
 
 def sought(study: CheckedStudy) -> Sought:
     spec, point = study.spec, study.values(_medians(study))
-    seed, period = spec.simulator.seed, spec.period
+    seed, period, design = spec.simulator.seed, spec.period, spec.design
     return Sought(
-        design=spec.design and spec.design.model_dump() | {"trial": _middle_design(study)},
-        period=period and period.model_dump() | {"events": period.events},
+        design=design.model_dump() | {"trial": _middle_design(study)} if design else None,
+        period=period.model_dump() | {"events": period.events} if period else None,
         seed={"name": seed, "trial": point[seed]} if seed else None,
         cheap={name: study.cheap(name).spec.budget.runs for name in spec.cheap_names},
         learn_from=spec.learn_from or [],

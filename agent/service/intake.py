@@ -113,7 +113,7 @@ class Intake:
             if math.isnan(given) or given == value:
                 continue
             with np.errstate(all="ignore"):
-                apart = np.ptp(self.question.marginals[name].coordinate([given, value]))
+                apart = float(np.ptp(self.question.marginals[name].coordinate([given, value])))
             cut = abs(given - value) <= SHOWN * abs(value)
             if name == self._seed:  # one seed is no nearer than another
                 apart = 0 if cut and abs(given - value) <= _rounding(given) else math.inf
