@@ -82,7 +82,7 @@ class Planner:
     def _theirs(self, case: Case | None) -> Sequence[Point]:
         """The runs of the first related model, if the simulator's are to be made there too."""
         if case:
-            return next((each.points for each in case.covariates if each.modes), ())
+            return next((each.points for each in case.covariates if each.posterior), ())
         wanted = self.setup.tuning.nested and not self.setup.law.seeds
         return next((each.points for each in self.setup.sources if wanted and each.points), ())
 

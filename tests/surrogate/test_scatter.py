@@ -53,6 +53,7 @@ def runs_of(family, seed, count=300):
     return Observations.exact(torch.tensor(np.c_[x, 0 * x]), torch.tensor(margins))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", [stats.norm, stats.gumbel_r], ids=["normal", "gumbel"])
 def test_the_true_extreme_ranks_evenly_among_the_paths(family):
     """One response in 4,300, where the scatter is largest."""
@@ -63,10 +64,19 @@ def test_the_true_extreme_ranks_evenly_among_the_paths(family):
         (model,) = fit.system(runs).modes
         drawn = fit.to_margin(model.joint_draws(runs.x.new_tensor([[3, 3.5]]), 400, seeded(seed)))
         ranks.append(float((drawn < truth).double().mean()))
-    # Four standard errors of a uniform rank's mean; and the paths are not uselessly wide.
-    assert np.mean(ranks) == pytest.approx(0.5, abs=4 * (1 / 144) ** 0.5)
-    assert min(ranks) > 0.002
+    # Even ranks would fail each of the first two once in 400. The third is for useless width.
+    assert np.mean(ranks) == pytest.approx(0.5, abs=3 / 12)
+    assert np.less(ranks, 0.05).sum() <= 3
     assert np.ptp(ranks) > 0.3
+
+
+def test_few_runs_are_not_put_on_the_peak_of_a_very_skewed_shape():
+    truth = 12 - response(3.0, stats.gumbel_r).isf(stats.norm.sf(2))
+    for seed in range(10):
+        runs = runs_of(stats.gumbel_r, seed, 20)
+        fit = fit_margin(runs, SETTINGS).best.fit
+        found = fit.to_margin(fit.system(runs).mean(runs.x.new_tensor([[3, 2]])))
+        assert found == pytest.approx(truth, abs=3), "four times the scale of the scatter"
 
 
 def test_a_stored_fit_predicts_the_same():

@@ -14,8 +14,8 @@ from agent.policy.setup import Setup
 from agent.problem.inputs.marginal import Array
 from agent.problem.law import Point
 from agent.surrogate.latent.prior import DISTANCE
+from agent.surrogate.posterior import MarginPosterior
 from agent.surrogate.protocol import GaussianModel
-from agent.surrogate.system import System
 
 FAR = 10.0  # beyond, it grows with the logarithm, as an output may run away
 NEAREST, STEP = 12, 0.1  # runs to the limit state, and coordinates: for the slope there
@@ -35,7 +35,7 @@ class Covariate:
     # An indicator has the simulator's own runs. At each it takes the value that the others
     # predict, or it would seem to be as exact everywhere else.
     left_out: Tensor | None = None
-    modes: System | None = None  # of a related model whose errors the simulator's model inherits
+    posterior: MarginPosterior | None = None  # of a related model whose errors are inherited
     points: Sequence[Point] = ()  # its runs
 
     @classmethod
@@ -90,4 +90,4 @@ def _offered(setup: Setup) -> Iterator[Covariate]:
                 by_signs = each.system.only_signs
                 found = Covariate.of(source.name, k, each.model, each.base.runs.x, by_signs)
                 nested = setup.tuning.nested and not (by_signs or setup.law.seeds)
-                yield replace(found, modes=each.system, points=source.points) if nested else found
+                yield replace(found, posterior=each, points=source.points) if nested else found

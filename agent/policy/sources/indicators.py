@@ -83,4 +83,4 @@ def _margins(values: Array, failed: Mask) -> Array:
     """From just beyond the safe run that reaches farthest, on the side where more runs fail."""
     sides = values[~failed].max() - values, values - values[~failed].min()
     margins: Array = max(sides, key=lambda each: int((each < 0).sum()))
-    return margins + np.abs(margins[margins != 0]).min() / 2
+    return np.asarray(margins + np.abs(margins[margins != 0]).min() / 2)

@@ -16,12 +16,15 @@ from agent.surrogate.inherited import inheriting
 from agent.surrogate.posterior import Posterior
 
 ALIKE = 1.0  # in the covariates, and in the distance from the medians: a run within it will do
+AHEAD = 2  # times as many runs as the simulator has
 
 
 def nested(
     law: InputLaw, point: Point, theirs: Sequence[Point], taken: Sequence[Point]
 ) -> dict[str, float]:
     """The nearest of `theirs` that is free, if it serves the same purpose; or else the point."""
+    if len(theirs) < AHEAD * len(taken):  # then the errors of its surrogate matter more
+        return dict(point)
     free = [each for each in theirs if each not in taken and law.pinned.items() <= each.items()]
     if not free:
         return dict(point)
@@ -36,13 +39,15 @@ def nested(
 def with_their_doubt(
     posterior: Posterior, covariates: Sequence[Covariate], evidence: Evidence
 ) -> Posterior:
-    """The simulator's other runs show a part of it, in proportion to their number."""
+    """The simulator's other runs show a part of it, in proportion to their number, and leave none
+    of it where they are."""
     points, first = evidence.answered.points, posterior.x.shape[1] - len(covariates)
     for column, each in reversed(list(enumerate(covariates, first))):
-        if each.modes and (shared := sum(point in each.points for point in points)):
-            scale = math.sqrt(shared / len(points)) / each.slope
-            inherit = partial(
-                inheriting, source=each.model, modes=each.modes, column=column, scale=scale
-            )
+        others = [k for k, point in enumerate(points) if point not in each.points]
+        if each.posterior and len(others) < len(points):
+            modes = each.posterior.system.believing(posterior.x[others, :first])
+            scale = math.sqrt(1 - len(others) / len(points)) / each.slope
+            source = each.posterior.base.fit.model(modes)
+            inherit = partial(inheriting, source=source, modes=modes, column=column, scale=scale)
             posterior = posterior.inheriting(each.comparison, inherit)
     return posterior

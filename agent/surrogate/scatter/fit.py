@@ -12,6 +12,7 @@ from torch import Tensor
 
 from agent.surrogate.diagnostics import OUTLIER, Diagnostics
 from agent.surrogate.fit import Data, Fit, Refit
+from agent.surrogate.normal import student_factor
 from agent.surrogate.observations import Observations
 from agent.surrogate.scatter.features import Scales, best_scales
 from agent.surrogate.scatter.model import ScatterModel
@@ -22,6 +23,7 @@ from agent.surrogate.system import System
 # Usual for the location and for the logarithm of the scale: the process's size, the slopes' times
 # the root of the number of inputs, and the lengths over it.
 USUAL = ((0.3, 0.15, 3.0), (0.15, 0.1, 3.0))
+SLOWER = 5  # runs for a degree of freedom: a scale and a shape are learnt more slowly than a mean
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ class ScatterFit(Fit):
         return found
 
     def system(self, runs: Observations) -> System:
-        return System([self._model(runs)])
+        return System([self._model(runs).widened(student_factor(len(runs) // SLOWER) ** 0.5)])
 
     def forecast(self, runs: Observations, old: Tensor) -> Tensor:
         """None: a run misses by its scatter, which says nothing of the doubt about that."""

@@ -90,11 +90,13 @@ class Regression:
         for _ in range(STEPS):
             at, shape = self.surface(self._at_runs, weights), Shape(weights[-SIZE:])
             lower = torch.linalg.cholesky(_with_prior(information(at, shape)))
-            # As in restricted likelihood: the location's fit would make the scatter seem smaller.
+            # As in restricted likelihood. The location's fit would make the scatter seem smaller,
+            # and would put the runs on the sharp peak of a very skewed shape.
             leverage, scale = _leverage(at, shape, lower), at.log_scale.exp()
             pulls = interpolate(shape.gradients, shape.scores((at.location - self.y) / scale))
             pull = pulls[0] / scale @ at.by_location + (pulls[1] + leverage) @ at.by_log_scale
-            gradient = torch.cat([pull, pulls[2:].sum(1)]) - weights
+            own = pulls[2:].sum(1) - leverage.sum() * shape.sharpening
+            gradient = torch.cat([pull, own]) - weights
             step = torch.cholesky_solve(gradient[:, None], lower)[:, 0]
             now = self._log_density(weights, leverage)
             tries = (weights + step / 2**k for k in range(12))
@@ -120,7 +122,8 @@ class Regression:
 
     def _log_density(self, weights: Tensor, leverage: Tensor) -> float:
         location, log_scale = self.values(self._at_runs, weights)
-        runs = Shape(weights[-SIZE:]).log_density((location - self.y) / log_scale.exp())
+        shape = Shape(weights[-SIZE:])
+        runs = shape.log_density((location - self.y) / log_scale.exp()) - leverage * shape.sharpness
         return float(runs.sum() - (1 - leverage) @ log_scale - weights.square().sum() / 2)
 
 

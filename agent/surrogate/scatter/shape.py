@@ -15,12 +15,10 @@ from torch.nn.functional import pad, softplus
 SIZE = 3
 REACH, STEP = 9.0, 0.1  # of the table, in scores
 BENT = (-3.0, 6.0)  # the scores beyond which it goes on straight
-SKEW = (0.7, 0.7)  # the mean and standard deviation beforehand: 0 is normal, and 1 is Gumbel's
+SKEW = (1.0, 0.7)  # the mean and standard deviation beforehand: 0 is normal, and 1 is Gumbel's
 INDEX = 0.3  # Fréchet's tail index, for each unit of skew over 1
-TAILS = (
-    0.03,
-    0.08,
-)  # standard deviations: of a further tail index, and of the weight of both tails
+TAILS = (0.03, 0.08)  # standard deviations: of a further tail index, and of both tails' weight
+NUDGE = 1e-5  # of a parameter, for a derivative
 
 
 def quantiles(parameters: Tensor) -> Tensor:
@@ -58,9 +56,7 @@ class Shape:
     def gradients(self) -> Tensor:
         """Of a run's log likelihood, (5, scores): in the location over the scale, in the logarithm
         of the scale, and in the parameters."""
-        pull = (
-            self.grid + torch.gradient(self.log_slopes, spacing=STEP)[0]
-        ) / self.log_slopes.exp()
+        pull = _pull(self.grid, self.log_slopes)
         own = pull * self.derivatives - self._by_parameters
         return torch.cat([-pull[None], (pull * self.table - 1)[None], own])
 
@@ -70,9 +66,29 @@ class Shape:
         return self.gradients * (-self.grid.square() / 2).softmax(0) @ self.gradients.T
 
     @cached_property
+    def sharpness(self) -> Tensor:
+        """The logarithm of how much better a run shows the location than under a normal law."""
+        return _sharpness(self.grid, self.log_slopes)
+
+    @property
+    def sharpening(self) -> Tensor:
+        """Its derivatives in the parameters, (3,)."""
+        nudged = self.log_slopes + NUDGE * self._by_parameters
+        return (_sharpness(self.grid, nudged) - self.sharpness) / NUDGE
+
+    @cached_property
     def _by_parameters(self) -> Tensor:
-        steps = 1e-5 * torch.eye(SIZE, dtype=self.grid.dtype, device=self.grid.device)
-        return (_log_slopes(self._parameters + steps) - self.log_slopes) / 1e-5
+        steps = NUDGE * torch.eye(SIZE, dtype=self.grid.dtype, device=self.grid.device)
+        return (_log_slopes(self._parameters + steps) - self.log_slopes) / NUDGE
+
+
+def _pull(grid: Tensor, log_slopes: Tensor) -> Tensor:
+    """Minus the slope of the log density, at each score."""
+    return (grid + torch.gradient(log_slopes, spacing=STEP, dim=-1)[0]) / log_slopes.exp()
+
+
+def _sharpness(grid: Tensor, log_slopes: Tensor) -> Tensor:
+    return torch.log(_pull(grid, log_slopes).square() @ (-grid.square() / 2).softmax(0)) / 2
 
 
 def _grid(like: Tensor) -> Tensor:
