@@ -45,6 +45,8 @@ def stand_in(inputs: Mapping[str, float], outputs: Mapping[str, Any]) -> float:
 def seeds_of(condition: Condition) -> list[int]:
     """For each comparison, the number of its score. How their luck is linked is not learnt. So
     those that must fail together share theirs, and any other has its own: both are cautious."""
-    joint = {k for cut in condition.logic.cuts if len(cut) > 1 for k in cut}
-    owners = [min(joint) if k in joint else k for k in range(len(condition.modes))]
+    owners = list(range(len(condition.modes)))
+    for cut in condition.logic.cuts:
+        joined = {owners[k] for k in cut}
+        owners = [min(joined) if each in joined else each for each in owners]
     return [sorted(set(owners)).index(each) for each in owners]

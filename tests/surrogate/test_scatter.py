@@ -5,9 +5,12 @@ import pytest
 import torch
 from scipy import stats
 
+from agent.problem.failure.condition import parse_condition
+from agent.problem.seed import seeds_of
 from agent.surrogate import stored
 from agent.surrogate.fitting import fit_margin
 from agent.surrogate.observations import Observations
+from agent.surrogate.posterior import Calibrated
 from agent.surrogate.scatter.shape import SKEW, Shape, interpolate
 from agent.surrogate.settings import ModelSettings
 from benchmarks import seeded as benchmark
@@ -77,6 +80,17 @@ def test_few_runs_are_not_put_on_the_peak_of_a_very_skewed_shape():
         fit = fit_margin(runs, SETTINGS).best.fit
         found = fit.to_margin(fit.system(runs).mean(runs.x.new_tensor([[3, 2]])))
         assert found == pytest.approx(truth, abs=3), "four times the scale of the scatter"
+
+
+def test_an_output_that_ignores_the_seed_is_not_rejected():
+    x = torch.tensor(np.c_[np.random.default_rng(0).uniform(-2, 4, 60), np.zeros(60)])
+    runs = Observations.exact(x, 5 - x[:, 0] - 0.1 * x[:, 0] ** 2)
+    assert not Calibrated(fit_margin(runs, SETTINGS).best.fit, runs).diagnostics.rejected
+
+
+def test_only_comparisons_that_must_fail_together_share_their_luck():
+    condition = parse_condition("(a > 1 and b > 1) or c > 1 or (d > 1 and e > 1)")
+    assert seeds_of(condition) == [0, 0, 1, 2, 2]
 
 
 def test_a_stored_fit_predicts_the_same():

@@ -18,6 +18,7 @@ UNSETTLED = 1.2
 MOSTLY_DOUBT = 10
 # `BLIND`, once the runs have told modes apart. Under it, all 11 such bounds that were tried held.
 BLIND_WITH_PIECES = 100
+FEWEST_RANDOM = 20  # runs, from which the bound on a scatter has been measured
 
 
 def cautions(case: Case, bound: Bound, *, settled: bool) -> Iterator[Caution]:
@@ -44,6 +45,12 @@ def about_surrogate(case: Case) -> Iterator[Caution]:
             "no_failure_seen",
             "No run has met the failure condition, so the bound rests on the surrogate's "
             "extrapolation. Check failure.when and its units, or add runs.",
+        )
+    if case.law.seeds and len(evidence.answered.points) < FEWEST_RANDOM:
+        yield Caution(
+            "not_converged",
+            f"Fewer than {FEWEST_RANDOM} runs of a random simulator hardly show its scatter, so "
+            "the bound may be too low. Add runs with agent resume and --budget.",
         )
     if any("not_mixed" in each.best.fallbacks for each in case.fits):
         yield Caution(

@@ -23,6 +23,7 @@ from agent.surrogate.system import System
 # Usual for the location and for the logarithm of the scale: the process's size, the slopes' times
 # the root of the number of inputs, and the lengths over it.
 USUAL = ((0.3, 0.15, 3.0), (0.15, 0.1, 3.0))
+SMOOTH = 0.01  # of the runs' range: a margin that is met so closely does not feel the seed
 SLOWER = 5  # runs for a degree of freedom: a scale and a shape are learnt more slowly than a mean
 
 
@@ -76,6 +77,8 @@ class ScatterFit(Fit):
     def diagnose(
         self, runs: Observations, system: System, errors: Tensor, std: Tensor
     ) -> Diagnostics:
+        if system.mean(runs.x).sub(self.from_margin(runs.values)).abs().max() < SMOOTH:
+            return Diagnostics(len(runs), 0, None, 0.0, False)
         scores = errors.cpu().numpy()
         chance = float(stats.cramervonmises(scores, "norm").pvalue)
         return Diagnostics(len(runs), int((abs(scores) > OUTLIER).sum()), None, 0.0, False, chance)
