@@ -69,7 +69,7 @@ def _add_audit(
     level, made = asked_level(spec.method, method, alpha, beta), store.runs(record)
     if spec.simulator.seed and method == "importance":
         raise InputError(f"--method: {NO_REGION} Use monte-carlo, if failure is not rare.")
-    if question_of(record).period.lasting:
+    if question_of(sweep or record).period.lasting:
         raise InputError(f"period.lasting: {NO_AUDIT} Audit a study of one event.")
     if spec.points:
         or_all = "" if spec.is_shared else ", or set budget.audit"

@@ -246,6 +246,18 @@ def test_an_audit_does_not_answer_for_another_period(project):
 
 
 @pytest.mark.slow
+def test_a_shared_point_is_not_audited_once_an_input_lasts(project):
+    project.table("period", "events_per_year = 2\nyears = 10")
+    project.table("sweep", "shared = true\nvalues.reserve = [2.5, 4]")
+    project.edit("runs = 8\ninitial = 5", "runs = 8\ninitial = 8")
+    project.json("submit", "study.toml")
+    project.setting("period", 'lasting = ["a"]')
+    project.run()
+    assert "single events" in project.agent("audit", "demo@1", "--runs", "3", status=2).stderr
+    assert len(project.calls()) == 8
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("shared", ["true", "false"])
 def test_a_sweep_judges_each_point_over_the_period(project, shared):
     project.table("period", "events_per_year = 2\nyears = 10")
