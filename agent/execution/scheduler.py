@@ -25,6 +25,7 @@ from agent.policy.study import PlannedStudy
 from agent.state.apply import apply, load_snapshot
 from storage.records import RunRecord, StudyRecord
 from storage.states import RunState
+from storage.store import Store
 from storage.writer import Writer
 
 # Progress bounds pause for this many times as long as they take, so they use a tenth of a core.
@@ -38,9 +39,8 @@ async def run_on_farm(
     """Its slots count as those of `account`."""
     planned = await run_sync(PlannedStudy.of, study)
     now = await run_sync(load_snapshot, resources.store, record)
-    models = {None: (study, record, writer)} | await run_sync(
-        _cheap, resources, study, record, writer
-    )
+    cheap = await run_sync(_cheap, resources.store, study, record, writer, now)
+    models = {None: (study, record, writer)} | cheap
     dispatchers = {}
     for name, (model, holder, own) in models.items():
         assert model.farm, "an external study is moved on by ask and import"
@@ -53,17 +53,18 @@ async def run_on_farm(
     try:
         await Scheduler(resources, dispatchers, account, planned, now).drive()
     finally:
-        for model, _, _ in list(models.values())[1:]:
+        for model, _, _ in cheap.values():
             await resources.leave(model.farm)
 
 
 def _cheap(
-    resources: Resources, study: CheckedStudy, record: StudyRecord, writer: Writer
+    store: Store, study: CheckedStudy, record: StudyRecord, writer: Writer, now: Snapshot
 ) -> dict[str | None, tuple[CheckedStudy, StudyRecord, Writer]]:
-    """An audit that was added to a finished study has no use for them."""
-    audit = resources.store.latest_audit(record)
-    idle = audit and audit.last_run >= study.spec.budget.runs
-    held = {} if idle else resources.store.sources(record)
+    """The cheap models. An audit that ends the study needs none, unless their runs are queued."""
+    audit = store.latest_audit(record)
+    waiting = any(source for source, _ in now.active())
+    idle = audit and audit.last_run >= study.spec.budget.runs and not waiting
+    held = {} if idle else store.sources(record)
     names = [name for name in study.spec.cheap_names if name in held]
     return {name: (study.cheap(name), held[name], writer.for_source(name)) for name in names}
 
@@ -118,11 +119,10 @@ class Scheduler:
     async def _carry_out(self, decision: Decision) -> None:
         if isinstance(decision, AddRun) and not wants_run(self._spec, self.now):
             return  # a crash has stopped the study meanwhile
-        if (
-            isinstance(decision, LearnSource)
-            and self.now.sources[decision.source].runs[decision.first - 1 :]
-        ):
-            return  # it was chosen ahead, and others have been stored since
+        if isinstance(decision, LearnSource):
+            stored = self.now.sources[decision.source].runs
+            if len(stored) >= decision.first:
+                return  # it was chosen ahead, and others have been stored since
         await run_sync(apply, decision, self.dispatch.writer)
         self.now = self.now.after(decision)
 

@@ -171,6 +171,18 @@ def test_a_cheap_model_that_crashes_is_no_failure_of_the_system(two):
 
 
 @pytest.mark.slow
+def test_a_cheap_model_may_be_mended_after_the_audit(two):
+    two.edit("runs = 7", "runs = 9\naudit = 2")
+    two.setting("simulator", "retries = 0")
+    two.model("if mesh == 'coarse': sys.exit('no coarse licence')")
+    audited = two.run()
+    two.edit('"coarse" }', '"rough" }')
+    result = two.run()
+    assert source(result, "coarse")["runs"] == len(two.calls("rough")) > 0
+    assert (result["upper_bound"], len(two.calls())) == (audited["upper_bound"], 9)
+
+
+@pytest.mark.slow
 def test_the_cost_is_measured_if_it_is_left_out(two):
     two.edit("cost = 0.05", "")
     two.edit("runs = 7", "runs = 5")
