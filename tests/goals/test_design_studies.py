@@ -4,6 +4,7 @@ A sheet with a tolerance and a plate from a catalogue carry a normal load. The b
 plate 2, and the sheet whose margin gives the target exactly.
 """
 
+import json
 import os
 import signal
 from math import hypot
@@ -177,6 +178,11 @@ def test_a_cheap_model_helps_and_an_audit_keeps_the_design(sheet):
     assert truth(**values) < audited["upper_bound"] < 3 * truth(**values)
     for row in sheet.json("export", "demo")[14:]:
         assert {name: row[name] for name in values} == values
+    stored = sheet.json("query", "SELECT details FROM bounds WHERE kind = 'final' ORDER BY id")
+    before, after = (
+        [each["estimate"] for each in json.loads(row["details"])["trade"]] for row in stored
+    )
+    assert after == pytest.approx(before)
 
 
 @pytest.mark.slow

@@ -107,7 +107,10 @@ class DesignGoal(Goal):
         asked = self.study.question.level, self.study.question.spec.method.walkers
         found = Details.from_data((final or self.bound(BoundKind.FINAL, *asked)).details)
         assert found.design
-        kept = Details(design=found.design, trade=found.trade, binding=found.binding)
+        trade, working = found.trade, self.study.question.period.working
+        if final:  # a stored bound has the period's probabilities
+            trade = [replace(each, estimate=working(each.estimate)) for each in trade]
+        kept = Details(design=found.design, trade=trade, binding=found.binding)
         return plan_audit(self.base.pinned(found.design.values), runs, level, kept)
 
     @cached_property
