@@ -28,6 +28,7 @@ SAME = 0.9  # the cosine between two points of one mode
 MEMBERS = (20, 8)  # of a generation: so many, and so many more for each variable
 ROUNDS = 3
 EDGE = 1e-12  # of a range
+BINDS = 2e-3  # of a constraint's sides, or of a range
 
 
 @dataclass(frozen=True)
@@ -63,9 +64,20 @@ class DesignSearch:
         index, shares = -float(ndtri(min(target, 0.4))), start
         for _ in range(ROUNDS):
             shares = self._searched(shares, self._worst(shares, index), index, target, generations)
-        return shares, math.exp(
-            self._log_probability(shares[None], self._worst(shares, index), index)[0]
-        )
+        (log_probability,) = self._log_probability(shares[None], self._worst(shares, index), index)
+        return shares, math.exp(log_probability)
+
+    def binding(self, shares: Array) -> list[str]:
+        """The constraints, and the ends of ranges, that hold this design in place."""
+        excesses = self.objective.excesses(self.values(shares[None]))
+        found = [text for text, each in excesses.items() if each[0] > -BINDS]
+        with_ends = self.values(np.stack([shares, np.zeros_like(shares), np.ones_like(shares)]))
+        for share, (name, (value, low, high)) in zip(shares, with_ends.items(), strict=True):
+            if value == low or share < BINDS:
+                found.append(f"the lower end of {name}")
+            if value == high or 1 - share < BINDS:
+                found.append(f"the upper end of {name}")
+        return found
 
     def _searched(
         self, start: Array, worst: list[WorstPoints], index: float, target: float, generations: int
@@ -109,9 +121,8 @@ class DesignSearch:
             u[0] = 0
             for _ in range(TURNS):
                 around = torch.cat([u[:, None] + steps, u[:, None] - steps], 1).flatten(0, 1)
-                ahead, behind = (
-                    self._margins(cut, around, shares[None]).view(STARTS, 2, -1).unbind(1)
-                )
+                margins = self._margins(cut, around, shares[None])
+                ahead, behind = margins.view(STARTS, 2, -1).unbind(1)
                 slopes = (ahead - behind) / (2 * STEP)
                 u = index * _unit(0.4 * _unit(u) - _unit(slopes))  # damped, or it may swing
             order = self._margins(cut, u, shares[None])[0].argsort(stable=True)

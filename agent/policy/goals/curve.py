@@ -97,10 +97,8 @@ def _about_threshold(
 ) -> tuple[Cases, str, str, float, list[float]]:
     """That of the comparison which fails most. Others with the same threshold move with it."""
     setup, evidence = case.setup, case.evidence
-    modes, constants = (
-        question.condition.modes,
-        {spelling(k): v for k, v in question.constants.items()},
-    )
+    modes = question.condition.modes
+    constants = {spelling(k): v for k, v in question.constants.items()}
     if not (open_ := [k for k, m in enumerate(modes) if not (m.equality or k in setup.fixed)]):
         raise InputError("failure.when has no threshold to vary. A curve needs <, <=, > or >=.")
     population = populate(case.system, case.law, generator)

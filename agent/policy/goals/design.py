@@ -43,7 +43,6 @@ NEAR, FEWEST = 0.1, 3  # of each range; and the runs that must be so near to the
 AIM, CLOSE = 0.95, 0.8  # times the target: for a bound, and the least that ends the search
 ROUNDS = 6  # of real bounds; two are usual
 TRADED = (0.01, 0.1, 10, 100)  # times the target
-BINDS = 2e-3  # of a constraint's sides, or of a range
 
 
 class DesignGoal(Goal):
@@ -59,15 +58,11 @@ class DesignGoal(Goal):
     def propose(self, count: int) -> tuple[list[Proposal], Focus | None]:
         if not self.can_learn:
             return self._initial(count), None
-        made, first, budget = (
-            list[Proposal](),
-            len(self.evidence.taken),
-            self.study.question.spec.budget,
-        )
+        made: list[Proposal] = []
+        first, budget = len(self.evidence.taken), self.study.question.spec.budget
         last = (1 - CONFIRMING) * (budget.runs - budget.audit)
-        for explores, steps in groupby(
-            range(first, first + count), lambda k: k < last and k % EXPLORING == 0
-        ):
+        exploring = (k < last and k % EXPLORING == 0 for k in range(first, first + count))
+        for explores, steps in groupby(exploring):
             case = self.base.pinned(self._hopeful) if explores else self.case
             made += self.propose_for(case, made, len(list(steps)))
         return made, self._tracked
@@ -104,8 +99,7 @@ class DesignGoal(Goal):
 
     def audit(self, runs: int, level: Level, final: BoundRecord | None = None) -> AuditRecord:
         """Of the study's design, which is found first if it has none yet."""
-        asked = self.study.question.level, self.study.question.spec.method.walkers
-        found = Details.from_data((final or self.bound(BoundKind.FINAL, *asked)).details)
+        found = Details.from_data((final or self.final_bound()).details)
         assert found.design
         trade, working = found.trade, self.study.question.period.working
         if final:  # a stored bound has the period's probabilities
@@ -118,24 +112,20 @@ class DesignGoal(Goal):
         search, target, last = self._search(TRACKING), self.study.question.target, self.now.focus
         if not isinstance(last, Optimum):
             last = Optimum([0.5] * len(search.variables))
-        shares, first_order = search.best(
-            np.array(last.shares), target / last.correction, GENERATIONS[0]
-        )
+        aim = target / last.correction
+        shares, first_order = search.best(np.array(last.shares), aim, GENERATIONS[0])
         if not 0.01 < first_order * last.correction / target < 100:  # the first order is no guide
             return replace(last, shares=shares.tolist())
         ratio = self._estimate(search.design(shares), DOUBT) / first_order
         most = 100 * (self.base.law.period.events if self.base.law.period.lasting else 1)
         # Halfway, since a small sample is noisy.
-        return Optimum(
-            shares.tolist(), float(np.clip(np.sqrt(ratio * last.correction), 0.01, most))
-        )
+        correction = np.clip(np.sqrt(ratio * last.correction), 0.01, most)
+        return Optimum(shares.tolist(), float(correction))
 
     @cached_property
     def _hopeful(self) -> dict[str, float]:
-        aim, search = (
-            self.study.question.target / self._tracked.correction,
-            self._search(TRACKING, HOPEFUL),
-        )
+        aim = self.study.question.target / self._tracked.correction
+        search = self._search(TRACKING, HOPEFUL)
         return search.design(search.best(np.array(self._tracked.shares), aim, GENERATIONS[0])[0])
 
     def _search(self, stream: int, optimism: float = 0.0) -> DesignSearch:
@@ -149,43 +139,41 @@ class DesignGoal(Goal):
         return self._search(TRACKING).design(np.array(shares))
 
     def _estimate(self, values: Point, doubt: float = 1.0) -> float:
-        case, generator = (
-            self.base.pinned(values),
-            self.study.setup.generator(TRACKING, len(self.evidence.taken)),
-        )
-        return min(
-            populate(case.system.widened(doubt), case.law, generator, 2 * CHOOSING).expected, 1.0
-        )
+        case = self.base.pinned(values)
+        generator = self.study.setup.generator(TRACKING, len(self.evidence.taken))
+        population = populate(case.system.widened(doubt), case.law, generator, 2 * CHOOSING)
+        return min(population.expected, 1.0)
 
     def _initial(self, count: int) -> list[Proposal]:
-        """A design that may not be chosen may not even be built, and is moved to one that may."""
-        law, names = self.study.setup.law, self.study.question.variables
-        made: list[Proposal] = []
-        for each in self.study.planner.propose_many(
-            Evidence(pending=self.evidence.taken), None, count
-        ):
-            rng, point = (
-                np.random.default_rng([self.study.setup.seed, len(self.evidence.taken), len(made)]),
-                each.point,
-            )
-            while self.objective.violation(_as_designs(point, names))[0]:
-                drawn = {
-                    name: law.marginals[name].draw(rng.standard_normal(1000)) for name in names
-                }
-                best = self.objective.violation(drawn).argmin()
-                pinned = PinnedLaw(law, {name: float(drawn[name][best]) for name in names})
-                point = pinned.point(pinned.scores(law.locate([each.point]))[0].tolist())
-            made.append(replace(each, point=point))
+        taken, made = self.evidence.taken, list[Proposal]()
+        for each in self.study.planner.propose_many(Evidence(pending=taken), None, count):
+            rng = np.random.default_rng([self.study.setup.seed, len(taken), len(made)])
+            made.append(replace(each, point=self._within_constraints(each.point, rng)))
         return made
+
+    def _within_constraints(
+        self, start: dict[str, float], rng: np.random.Generator
+    ) -> dict[str, float]:
+        """The same scores of the inputs, with a design that meets `design.require`. Any other may
+        be one that the simulator cannot even build."""
+        law, names, point = self.study.setup.law, self.study.question.variables, start
+        while self._violation(point):
+            drawn = {name: law.marginals[name].draw(rng.standard_normal(1000)) for name in names}
+            best = self.objective.violation(drawn).argmin()
+            pinned = PinnedLaw(law, {name: float(drawn[name][best]) for name in names})
+            point = pinned.point(pinned.scores(law.locate([start]))[0].tolist())
+        return point
 
     def _value(self, values: Point) -> float:
         return float(self.objective(_as_designs(values, self.study.question.variables))[0])
 
     def _allowed(self, values: Point) -> bool:
         """Rounding for the simulator may move a design over a constraint by a hair."""
-        return bool(
-            self.objective.violation(_as_designs(values, self.study.question.variables))[0] < 1e-3
-        )
+        return self._violation(values) < 1e-3
+
+    def _violation(self, values: Point) -> float:
+        designs = _as_designs(values, self.study.question.variables)
+        return float(self.objective.violation(designs)[0])
 
     def _rank(self, record: BoundRecord, values: Point) -> tuple[bool, float, float]:
         excess = max(record.upper_bound - self.study.question.target, 0)
@@ -207,18 +195,7 @@ class DesignGoal(Goal):
         for times in TRADED:
             values = search.design(search.best(shares, aim * times, 2 * GENERATIONS[0])[0])
             trade.append(Trade(values, self._value(values), self._estimate(values)))
-        excesses = self.objective.excesses(search.values(shares[None]))
-        binding = [text for text, each in excesses.items() if each[0] > -BINDS]
-        for k, (name, own) in enumerate(
-            search.values(np.stack([shares, 0 * shares, 0 * shares + 1])).items()
-        ):
-            ends = zip(("lower", "upper"), own[1:], (shares[k], 1 - shares[k]), strict=True)
-            binding += [
-                f"the {word} end of {name}"
-                for word, end, gap in ends
-                if end == own[0] or gap < BINDS
-            ]
-        return Details(trade=trade, binding=binding)
+        return Details(trade=trade, binding=search.binding(shares))
 
     def _cautions(self, record: BoundRecord, values: Point) -> Iterator[Caution]:
         law, target = self.study.setup.law, self.study.question.target

@@ -69,10 +69,14 @@ class Goal:
     def bound(self, kind: BoundKind, level: Level, walkers: int | None) -> BoundRecord:
         return bound_record(self.case, kind, level, walkers)
 
+    def final_bound(self) -> BoundRecord:
+        """By the study's own method, and at its own level."""
+        question = self.study.question
+        return self.bound(BoundKind.FINAL, question.level, question.spec.method.walkers)
+
     def finish(self) -> Finish:
-        question, fits = self.study.question, self.base.fits
-        bound = self.bound(BoundKind.FINAL, question.level, question.spec.method.walkers)
-        return Finish("budget", fits, self.as_result(bound, self.symptoms(fits)))
+        fits = self.base.fits
+        return Finish("budget", fits, self.as_result(self.final_bound(), self.symptoms(fits)))
 
     def check(self) -> Finish | Focus | None:
         """The end, if a real bound meets the stop rule. Otherwise, what is worth remembering."""
@@ -81,7 +85,7 @@ class Goal:
         return replace(finish, reason=reason) if reason else None
 
     def audit(self, runs: int, level: Level, final: BoundRecord | None = None) -> AuditRecord:
-        """`final` is the study's own bound, if it has one."""
+        """`final` is the study's own bound as it is stored, if it has one."""
         return plan_audit(self.case, runs, level, unseen=self.audited)
 
     def symptoms(self, fits: Fits | None) -> list[Caution]:

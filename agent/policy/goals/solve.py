@@ -96,14 +96,12 @@ class SolveGoal(Goal):
     def finish(self) -> Finish:
         finish = super().finish()
         assert finish.bound
-        return replace(
-            finish, focus=replace(self._tracked.aim, value=_solution(finish.bound).value)
-        )
+        root = replace(self._tracked.aim, value=_solution(finish.bound).value)
+        return replace(finish, focus=root)
 
     def audit(self, runs: int, level: Level, final: BoundRecord | None = None) -> AuditRecord:
         """Of the study's solution, which is found first if it has none yet."""
-        asked = self.study.question.level, self.study.question.spec.method.walkers
-        final = final or self.bound(BoundKind.FINAL, *asked)
+        final = final or self.final_bound()
         solution = _solution(final)
         doubts = [Caution(**each) for each in final.warnings if each["code"] in ABOUT_RANGE]
         return plan_audit(
