@@ -91,9 +91,8 @@ class Store:
         return self._studies(studies.c.parent_id == sweep.id) if sweep.is_sweep else []
 
     def find(self, name: str) -> StudyRecord | None:
-        return next(
-            iter(self._studies((studies.c.name == name) & studies.c.source_of.is_(None))), None
-        )
+        found = self._studies((studies.c.name == name) & studies.c.source_of.is_(None))
+        return next(iter(found), None)
 
     def with_work(self, besides: Collection[str]) -> list[StudyRecord]:
         """Those that want driving, and the cancelled ones whose jobs are still to be ended."""

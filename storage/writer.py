@@ -79,9 +79,8 @@ class Writer:
     def note(self, waiting: str | None) -> None:
         """What the holder is waiting for. It goes with the lease."""
         with self._transaction() as connection:
-            connection.execute(
-                self._leased.values(lease_holder=self._holder | {"waiting": waiting})
-            )
+            holder = self._holder | {"waiting": waiting}
+            connection.execute(self._leased.values(lease_holder=holder))
 
     def release(self) -> None:
         """Leaves a study that was still running as interrupted."""
@@ -185,15 +184,8 @@ class Writer:
         """To this `study`, or to one of its points. Earlier runs come with their `answers`."""
         with self._transaction() as connection:
             link: Data = {"source_of": study.id, "source_kind": kind}
-            source_id = insert_study(
-                connection,
-                f"{study.name}/{name}",
-                definition,
-                {},
-                StudyState.FINISHED,
-                None,
-                **link,
-            )
+            full_name, state = f"{study.name}/{name}", StudyState.FINISHED
+            source_id = insert_study(connection, full_name, definition, {}, state, None, **link)
             source = replace(study, id=source_id)
             for number, (inputs, outputs) in enumerate(answers, 1):
                 insert_run(connection, source, number, Origin.IMPORTED, inputs)

@@ -137,9 +137,8 @@ def audit_record(question: Question, audit: AuditRecord, runs: Sequence[RunRecor
     details = about_fit([stored.from_data(each) for each in plan.fit], []) | Details(q2=plan.q2)
     details |= plan.drivers
     if design := details.design:
-        details |= Details(
-            design=replace(design, safe=design.safe and bound.upper <= question.target)
-        )
+        safe = design.safe and bound.upper <= question.target
+        details |= Details(design=replace(design, safe=safe))
     return to_record(BoundKind.FINAL, done, plan.level, bound, warnings, details)
 
 

@@ -83,14 +83,8 @@ def about_sources(case: Case) -> list[Source]:
     """All indicators, and the other sources that are used. The database knows the rest."""
     used = {(each.source, each.left_out is None): each.runs for each in case.covariates}
     runs, names = len(case.evidence.answered.points), candidates(case.setup, case.evidence)
-    return [
-        *(
-            Source(name, "related", count, True)
-            for (name, related), count in used.items()
-            if related
-        ),
-        *(Source(name, "indicator", runs, (name, False) in used) for name in names),
-    ]
+    others = [Source(name, "related", n, True) for (name, related), n in used.items() if related]
+    return [*others, *(Source(name, "indicator", runs, (name, False) in used) for name in names)]
 
 
 def with_verdict(rule: StopRule, bound: BoundRecord) -> BoundRecord:

@@ -38,12 +38,13 @@ class Case:
     @classmethod
     def fitted(cls, setup: Setup, evidence: Evidence, previous: Fits | None = None) -> Self:
         related = [] if setup.surrogate.plain else of_related_models(setup, evidence)
+        first = None
         if not previous:  # only a fit tells whether a margin has a use for indicators
-            previous = (first := cls._fitted(setup, evidence, related, [])).fits
-            if not (indicators := _indicators(setup, evidence, previous)):
-                return first
-        else:
-            indicators = _indicators(setup, evidence, previous)
+            first = cls._fitted(setup, evidence, related, [])
+            previous = first.fits
+        indicators = _indicators(setup, evidence, previous)
+        if first and not indicators:
+            return first
         return cls._fitted(setup, evidence, [*related, *indicators], previous)
 
     @classmethod
@@ -64,9 +65,8 @@ class Case:
             if seeds and k < count and k not in setup.fixed:
                 given = replace(given, seeds=seeds, seed=seeds[seeds_of(setup.condition)[k]])
             fits.append((fit_margin if k < count else fit_zone)(own, given, start))
-        posterior = with_their_doubt(
-            cls.of(setup, evidence, fits, runs).posterior, covariates, evidence
-        )
+        own_doubt = cls.of(setup, evidence, fits, runs).posterior
+        posterior = with_their_doubt(own_doubt, covariates, evidence)
         return cls(setup, evidence, fits, posterior, covariates)
 
     @classmethod

@@ -51,9 +51,8 @@ def decide(study: PlannedStudy, now: Snapshot, room: int = 1) -> Decision:
         return Wait()
     number = len(now.runs) + 1
     if audit := now.audit:
-        return (
-            AddRun(number, Origin.AUDIT, audit.points[number - audit.first_run]) if room else Wait()
-        )
+        point = audit.points[number - audit.first_run]
+        return AddRun(number, Origin.AUDIT, point) if room else Wait()
     outlook = _look(study, now)
     if outlook.promising:
         return outlook

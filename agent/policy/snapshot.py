@@ -48,9 +48,8 @@ class Snapshot:
     def with_run(self, run: RunRecord, source: str | None = None) -> Self:
         """In the place of the one with its number, or as the next."""
         if source:
-            return replace(
-                self, sources={**self.sources, source: self.sources[source].with_run(run)}
-            )
+            own = self.sources[source].with_run(run)
+            return replace(self, sources={**self.sources, source: own})
         return replace(self, runs=(*self.runs[: run.number - 1], run, *self.runs[run.number :]))
 
     def after(self, decision: Decision) -> Self:

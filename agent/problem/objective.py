@@ -28,15 +28,13 @@ class Objective:
         """By how much each constraint is missed, as a share of its sides; negative if it is met."""
         found = {}
         for text, each in self.required.items():
-            sides = [[self._values(e, designs) for e in (m.smaller, m.larger)] for m in each.modes]
-            with np.errstate(invalid="ignore"):
-                shares = [
-                    np.nan_to_num((a - b) / (abs(a) + abs(b) + 1e-300), nan=1) for a, b in sides
-                ]
-            strict = [
-                s + 1e-15 * (not m.tie_fails) for s, m in zip(shares, each.modes, strict=True)
-            ]
-            found[text] = reduce(np.minimum, each.logic.by_cut(strict, np.maximum))
+            shares = []
+            for mode in each.modes:
+                a, b = self._values(mode.smaller, designs), self._values(mode.larger, designs)
+                with np.errstate(invalid="ignore"):
+                    share = np.nan_to_num((a - b) / (abs(a) + abs(b) + 1e-300), nan=1)
+                shares.append(share + 1e-15 * (not mode.tie_fails))  # a tie misses a strict one
+            found[text] = reduce(np.minimum, each.logic.by_cut(shares, np.maximum))
         return found
 
     def violation(self, designs: Designs) -> Array:

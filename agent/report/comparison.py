@@ -50,9 +50,8 @@ def _points(results: Sequence[Result]) -> Iterator[str]:
     rows: dict[str, list[str]] = {}
     for k, result in enumerate(results):
         for point in result.points or []:
-            place = ", ".join(
-                f"{name} = {v:.10g}" for name, v in sorted((point.values or {}).items())
-            )
+            values = sorted((point.values or {}).items())
+            place = ", ".join(f"{name} = {value:.10g}" for name, value in values)
             bound = "-" if point.upper_bound is None else text.upper(point.upper_bound)
             bound += during(point.period) * (point.upper_bound is not None)
             cell = f"{bound}, {point.verdict}" if point.verdict else bound

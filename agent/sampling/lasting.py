@@ -48,10 +48,9 @@ class Nested:
         if not (odds := weights * failing(u)).any():
             return first
         picked = u[torch.multinomial(odds / odds.max(), CENTRES, True, generator=generator)]
-        kept = first.centres[
-            torch.randperm(len(first.centres), generator=generator, device=u.device)
-        ]
-        return cls(law, torch.cat([mixture_at(system, law, picked).centres, kept[: CENTRES // 2]]))
+        shuffled = torch.randperm(len(first.centres), generator=generator, device=u.device)
+        kept = first.centres[shuffled[: CENTRES // 2]]
+        return cls(law, torch.cat([mixture_at(system, law, picked).centres, kept]))
 
     def draw(self, count: int, failing: Failing, generator: Generator) -> tuple[Tensor, Tensor]:
         """Scores and weights, whose sum over the failing ones is the period's probability."""

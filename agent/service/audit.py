@@ -86,11 +86,9 @@ def _add_audit(
         total = max(total, spec.budget.runs)
     study = stored_study(sweep or record, spec.changed("budget", runs=total), function)
     with about(name):
-        given = (
-            replace(study.definition(), definition=sweep.definition)
-            if sweep
-            else study.definition()
-        )
+        given = study.definition()
+        if sweep:
+            given = replace(given, definition=sweep.definition)
         check_changes(sweep or record, given, store.count_runs(sweep or record))
         check_workdir(study.workdir, record, store.database.label)
         observer.tell(Event(name, "note", f"Drawing {runs} points for the audit."))

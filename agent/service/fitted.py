@@ -61,9 +61,8 @@ class FittedStudy:
                     raise InputError(f'"{name}" has {length} entries, got the shape {array.shape}.')
                 entries = self.question.layout.entries(name)
                 values |= zip(entries, np.moveaxis(array, -1, 0), strict=True)
-        for name in (
-            values.keys() & self.question.layout.words.keys() & self.question.marginals.keys()
-        ):
+        words = self.question.layout.words.keys() & self.question.marginals.keys()
+        for name in values.keys() & words:
             stored = partial(self.question.layout.stored, name)
             values[name] = np.vectorize(stored, [float])(np.asarray(values[name], dtype=object))
         if missing := [name for name in self.question.marginals if name not in values]:

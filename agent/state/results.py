@@ -78,9 +78,8 @@ def _result_of(store: Store, study: StudyRecord, bound: BoundRecord | None) -> R
 
 
 def _compared(result: Result, endings: Mapping[str, Sequence[int]]) -> Result:
-    return replace(
-        result, warnings=[*about_short_runs(endings), *about_versions(endings), *result.warnings]
-    )
+    warnings = [*about_short_runs(endings), *about_versions(endings), *result.warnings]
+    return replace(result, warnings=warnings)
 
 
 def _of_shared(store: Store, study: StudyRecord, bound: BoundRecord | None) -> Result:
@@ -99,10 +98,8 @@ def _of_shared(store: Store, study: StudyRecord, bound: BoundRecord | None) -> R
         result = result_from(point, own + answers, latest, remarks[each.id])
         if each.state == StudyState.SUBMITTED:  # it waits for the sweep
             result = replace(result, state=whole.state, waiting=None)
-        runs, warnings = (
-            _counted(own + made, whole.runs.budget),
-            [*whole.warnings, *result.warnings],
-        )
+        runs = _counted(own + made, whole.runs.budget)
+        warnings = [*whole.warnings, *result.warnings]
         points.append(replace(result, runs=runs, warnings=warnings, values=values_of(each, sweep)))
     if not study.is_sweep:
         return points[0]

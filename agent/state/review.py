@@ -98,10 +98,8 @@ def _unchecked(run: RunRecord, found: Messages) -> Messages:
 
 
 def _judged(run: RunRecord, found: Messages) -> RunRecord:
-    answer, run = (
-        run.outputs or run.withheld,
-        replace(run, messages=found.alarms, error=found.crash),
-    )
+    answer = run.outputs or run.withheld
+    run = replace(run, messages=found.alarms, error=found.crash)
     if found.crash:
         run = replace(run, outputs={}, withheld=answer)
     else:

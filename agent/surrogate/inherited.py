@@ -36,12 +36,8 @@ class Inheriting(SurrogateModel):
     ) -> None:
         super().__init__()
         self.own, self.source, self.modes, self.factor = own, source, modes, factor
-        self.x, self.y, self.only_signs, self._inputs = (
-            own.x,
-            own.y,
-            own.only_signs,
-            modes.x.shape[1],
-        )
+        self.x, self.y, self.only_signs = own.x, own.y, own.only_signs
+        self._inputs = modes.x.shape[1]
         self.resolution, self.scatter = own.resolution, own.scatter
 
     def mean(self, x: Tensor) -> Tensor:

@@ -62,10 +62,8 @@ class Observations:
         """The ends move by the `slopes` at the values, as they may lie outside the map's range.
         A value that does so is as far off as can be."""
         inside = (values := transform(self.values)).isfinite()
-        values, slopes = (
-            values.where(inside, FAR * self.values.sign()),
-            torch.where(inside, slopes, 1),
-        )
+        values = values.where(inside, FAR * self.values.sign())
+        slopes = torch.where(inside, slopes, 1)
         low, high = (values + slopes * (end - self.values) for end in (self.low, self.high))
         return replace(self, values=values, low=low, high=high)
 

@@ -34,10 +34,8 @@ def history(
         axes.plot(list(replayed), means, color=BLUE, lw=1, alpha=0.6, label="rough estimate")
     for kind, size in ((BoundKind.PROGRESS, 4), (BoundKind.FINAL, 8)):
         if own := [each for each in bounds if each.kind == kind]:
-            runs, name = (
-                [each.runs_done for each in own],
-                "" if kind == BoundKind.PROGRESS else "final ",
-            )
+            runs = [each.runs_done for each in own]
+            name = "" if kind == BoundKind.PROGRESS else "final "
             axes.plot(runs, [b.estimate for b in own], "o", c=BLUE, ms=size * 0.8, label="estimate")
             axes.plot(runs, [b.upper_bound for b in own], "v", c=RED, ms=size, label=f"{name}bound")
     solution, asked = result.solution, result.solution or result.design
@@ -79,10 +77,8 @@ def spread(bound: BoundRecord, period: ReferencePeriod | None = None) -> tuple[F
     figure, (axes,) = panels(1, 1, 2.0)
     details = Details.from_data(bound.details)
     estimates = np.array(details.path_estimates)
-    low, high = (
-        max(estimates.min(), bound.upper_bound / 1e6),
-        max(estimates.max(), bound.upper_bound),
-    )
+    low = max(estimates.min(), bound.upper_bound / 1e6)
+    high = max(estimates.max(), bound.upper_bound)
     wide = high > 5 * low
     bins = (np.geomspace if wide else np.linspace)(low * 0.99, high * 1.01, 25)
     axes.hist(estimates.clip(low), bins, color=BLUE, alpha=0.55, rwidth=0.92)

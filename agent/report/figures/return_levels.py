@@ -22,9 +22,8 @@ def return_levels(found: Curve, result: Result) -> tuple[Figure, str]:
         """Between failures. Near 1, the probability no longer tells."""
         return (period.return_period(probability) or np.nan) if probability else 1e300
 
-    levels, supported = (
-        np.array(each) for each in zip(*((r.value, r.supported) for r in found.rows), strict=True)
-    )
+    levels = np.array([each.value for each in found.rows])
+    supported = np.array([each.supported for each in found.rows])
     bounds = [each.bound for each in found.rows]
     middle, short, long = np.array(
         [[waited(p) for p in (each.estimate, each.upper, each.lower)] for each in bounds]

@@ -97,10 +97,8 @@ def write_archive(path: Path, manifest: Manifest, files: Mapping[str, Content]) 
 
 
 def _add(archive: zipfile.ZipFile, name: str, content: Content, manifest: Manifest) -> None:
-    info, entry = (
-        zipfile.ZipInfo(name, manifest.packed_at.timetuple()[:6]),
-        manifest.files.get(name),
-    )
+    info = zipfile.ZipInfo(name, manifest.packed_at.timetuple()[:6])
+    entry = manifest.files.get(name)
     info.compress_type, info.file_size = zipfile.ZIP_DEFLATED, entry.size if entry else 0
     info.external_attr = (stat.S_IFREG | (0o755 if entry and entry.executable else 0o644)) << 16
     source = BytesIO(content) if isinstance(content, bytes) else content.open("rb")

@@ -110,10 +110,8 @@ def _add_notes_of_workdirs(stored: Data) -> None:
     """What a study keeps beside its run folders, and needs in order to go on."""
     for each in members(stored):
         workdir = workdir_of(each["definition"], each["folder"])
-        each["units"], each["own_parts"] = (
-            {},
-            sorted(own_parts(own_parts_file(workdir, each["key"]))),
-        )
+        each["units"] = {}
+        each["own_parts"] = sorted(own_parts(own_parts_file(workdir, each["key"])))
         if each["source_kind"] != "earlier":
             with suppress(OSError, ValueError):
                 each["units"] = json.loads((workdir / NOTED).read_bytes())

@@ -62,9 +62,8 @@ def _study_in(archive: Archive) -> Data:
             study = Study.model_validate(json.load(file)).model_dump()
         for each in members(study):
             spec = StudySpec.from_data(each["definition"])
-            if spec.name != each["name"].partition("/")[0] or (
-                each is study and "/" in each["name"]
-            ):
+            served, is_source, _ = each["name"].partition("/")
+            if spec.name != served or (each is study and is_source):
                 raise ValueError(f"{each['name']!r:.80} has another study's definition")
             if len(spec.points) != len(each["points"]) and not each["source_kind"]:
                 raise ValueError("some of its points are missing")

@@ -58,14 +58,7 @@ def verify(
 ) -> Verification:
     """It changes nothing in the study."""
     record = find_study(store, name)
-    for each in (
-        each for each in [record, *store.points(record)] if each.state != StudyState.FINISHED
-    ):
-        whole = each.name if store.in_audit(each) else (sweep_of(store, record) or record).name
-        raise InputError(
-            f'"{each.name}" is not finished, so it has no result to verify. '
-            f"First: agent resume {shlex.quote(whole)}"
-        )
+    _check_finished(store, record)
     chosen = _to_rerun(store, record, rerun, function) if rerun else []
     bounds = [_checked(store, *each) for each in bounds_again(store, record)]
     if chosen:
@@ -78,6 +71,16 @@ def verify(
     if any(each.differences for each in reruns) and "seed" not in record.definition["simulator"]:
         notes.append("If the simulator is random, name its seed in simulator.seed, in a new study.")
     return Verification(name, verified, bounds, reruns, notes)
+
+
+def _check_finished(store: Store, record: StudyRecord) -> None:
+    for each in [record, *store.points(record)]:
+        if each.state != StudyState.FINISHED:
+            whole = each if store.in_audit(each) else sweep_of(store, record) or record
+            raise InputError(
+                f'"{each.name}" is not finished, so it has no result to verify. '
+                f"First: agent resume {shlex.quote(whole.name)}"
+            )
 
 
 def _to_rerun(

@@ -121,9 +121,9 @@ def _store(
     tell: Tell,
 ) -> None:
     edits = [edit for each in edited for edit in edits_of(store, each.model, tell, tried=True)]
-    edits += [
-        e for each in models if each.only_gains_outputs() for e in edits_of(store, each, tell)
-    ]
+    for model in models:
+        if model.only_gains_outputs():
+            edits += edits_of(store, model, tell)
     for each in edited:
         now = each.model.holders[0].study.sources.fingerprint()
         if again := changed_files(each.fingerprint, now):

@@ -52,9 +52,9 @@ def compare(store: Store, names: Sequence[str]) -> Comparison:
 
 def _flat(table: Data, prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in table.items():
-        if isinstance(value, dict) and (value or prefix == "cheap."):
-            yield from _flat(value, f"{prefix}{key}.") if value else [(prefix + key, value)]
-        elif value != {}:
+        if isinstance(value, dict) and value:
+            yield from _flat(value, f"{prefix}{key}.")
+        elif value != {} or prefix == "cheap.":  # an empty table still names a cheap model
             yield prefix + key, value
 
 

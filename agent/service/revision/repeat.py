@@ -39,9 +39,8 @@ class Repeat:
 
     @property
     def name(self) -> str:
-        return f"run {self.run} of {self.study}" + (
-            f"'s model {self.source}" if self.source else ""
-        )
+        model = f"'s model {self.source}" if self.source else ""
+        return f"run {self.run} of {self.study}{model}"
 
     def __str__(self) -> str:
         if not self.differences:

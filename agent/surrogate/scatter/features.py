@@ -27,10 +27,8 @@ class Features:
         self.size, self.slopes = math.exp(scales[0]), math.exp(scales[1])
         self.lengths = x.new_tensor(scales[2:]).exp()
         scaled, left, chosen = x / self.lengths, x.new_ones(len(x)), list[int]()
-        correlation, rows = (
-            KERNEL.correlation(squared_distances(scaled, scaled)),
-            x.new_zeros(most, len(x)),
-        )
+        correlation = KERNEL.correlation(squared_distances(scaled, scaled))
+        rows = x.new_zeros(most, len(x))
         while len(chosen) < most and left.max() > LEFT:
             k, i = len(chosen), int(left.argmax())
             rows[k] = (correlation[i] - rows[:k, i] @ rows[:k]) / left[i].sqrt()

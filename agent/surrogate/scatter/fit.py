@@ -49,9 +49,8 @@ class ScatterFit(Fit):
             for size, slopes, length in USUAL
         )
         unit = float(runs.values.max() - runs.values.min()) or float(runs.values.abs().max())
-        found = cls(
-            inputs, settings.seed, unit, fit.scales if isinstance(fit, cls) else (first, second)
-        )
+        scales = fit.scales if isinstance(fit, cls) else (first, second)
+        found = cls(inputs, settings.seed, unit, scales)
         for _ in range(1 if fit else 3):  # each process's noise depends on the other
             x, values = runs.x[:, inputs], found._model(runs).regression.working_values()
             location, scale = (

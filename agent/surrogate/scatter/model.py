@@ -56,9 +56,8 @@ class ScatterModel(SurrogateModel):
     def run_variance(self, x: Tensor, std: Tensor) -> Tensor:
         """A run shows the margin at a score no better than Cramér and Rao allow."""
         own, shape = self.regression, self.regression.shape
-        pulls = torch.stack(
-            [torch.ones_like(x[:, 0]), -interpolate(shape.table[None], x[:, self.seed])[0]], 1
-        )
+        quantile = interpolate(shape.table[None], x[:, self.seed])[0]
+        pulls = torch.stack([torch.ones_like(quantile), -quantile], 1)
         least = (pulls @ shape.information[:2, :2].inverse() * pulls).sum(1)
         return std**2 + least * (2 * own.values(own.basis(x[:, self.inputs]), own.weights)[1]).exp()
 
@@ -80,24 +79,25 @@ class ScatterModel(SurrogateModel):
         return self._copy(level=self.level + level, y=self.y - level)
 
     def draw_together(self, count: int, generator: Generator) -> PathsTogether:
-        errors = self.x.new_empty(count, len(self._root) + 1).normal_(
-            0, self.factor, generator=generator
-        )
+        errors = self.x.new_empty(count, len(self._root) + 1)
+        errors.normal_(0, self.factor, generator=generator)
         weights = self.regression.weights + errors[:, 1:] @ self._root.T
         tables = quantiles(weights[:, -SIZE:])
-        return lambda rows, x: torch.cat(
-            [
-                self._margins(each, weights[rows], tables[rows], errors[rows, :1])
-                for each in x.split(BLOCK)
-            ],
-            1,
-        )
+
+        def paths(rows: Tensor, x: Tensor) -> Tensor:
+            drawn = weights[rows], tables[rows], errors[rows, :1]
+            return torch.cat([self._margins(block, *drawn) for block in x.split(BLOCK)], 1)
+
+        return paths
 
     def draw_paths(self, count: int, generator: Generator) -> Paths:
         together = self.draw_together(count, generator)
-        return lambda rows, x: torch.cat(
-            [together(row, own) for row, own in zip(rows[:, None], x, strict=True)]
-        )
+
+        def paths(rows: Tensor, x: Tensor) -> Tensor:
+            pairs = zip(rows[:, None], x, strict=True)
+            return torch.cat([together(row, own) for row, own in pairs])
+
+        return paths
 
     def joint_draws(self, x: Tensor, count: int, generator: Generator) -> Tensor:
         return self.draw_together(count, generator)(torch.arange(count, device=x.device), x)
