@@ -54,6 +54,15 @@ class Definition:
         """Whether its results come from outside, and from no farm."""
         return bool(self.definition.get("farm", {}).get("kind") == "external")
 
+    @property
+    def cheap_names(self) -> list[str]:
+        return list(self.definition.get("cheap", ()))
+
+    @property
+    def source_names(self) -> list[str]:
+        """Of the cheap models and the earlier runs that it names now."""
+        return [*self.cheap_names, *self.definition.get("learn_from", ())]
+
 
 @dataclass(frozen=True)
 class StudyRecord(Definition):
@@ -66,6 +75,16 @@ class StudyRecord(Definition):
     error: str | None
     lease: Lease | None
     source_kind: SourceKind | None = None  # if it only holds runs that another study learns from
+
+    @property
+    def owner_name(self) -> str:
+        """Of the study that a source serves. For a study, its own."""
+        return self.name.partition("/")[0]
+
+    @property
+    def source_name(self) -> str | None:
+        """Of a source, as in the study file."""
+        return self.name.partition("/")[2] or None
 
     @property
     def is_sweep(self) -> bool:

@@ -46,7 +46,7 @@ async def _end_jobs(store: Store, name: str, tell: Tell) -> None:
         return
     sources = await run_sync(store.sources, record)
     models: dict[str | None, StudyRecord] = {None: record}
-    models |= {key: sources[key] for key in record.definition.get("cheap", ()) if key in sources}
+    models |= {key: sources[key] for key in record.cheap_names if key in sources}
     folders = {key: await _cancel_jobs(store, name, each, tell) for key, each in models.items()}
     if writer := await run_sync(try_lease, store, record):
         with suppress(LeaseLost):

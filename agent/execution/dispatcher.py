@@ -116,7 +116,7 @@ class Dispatcher:
     def _event(
         self, kind: str, message: str, run: int | None = None, routine: bool = False
     ) -> None:
-        study, _, source = self.dispatch.record.name.partition("/")
+        study, source = self.dispatch.record.owner_name, self.dispatch.record.source_name
         if source:  # its runs have numbers of their own, and its crashes cost nothing
             message, run, routine = f"Cheap model {source}: {message}", None, kind != "waiting"
         self._tell(Event(study, f"cheap_{kind}" if source else kind, message, run, routine))

@@ -105,5 +105,5 @@ def _hand_out_sweep(
 def _ticket(study: StudyRecord, model: StudyRecord, key: str, inputs: dict[str, float]) -> Ticket:
     layout, named = Layout(inputs_of(model.definition)), {}
     if "cheap" in study.definition:
-        named[MODEL] = model.name.partition("/")[2]
+        named[MODEL] = model.source_name or ""
     return Ticket(key, {**named, **layout.row(inputs)}, {**named, **layout.given(inputs)})

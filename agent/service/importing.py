@@ -71,7 +71,7 @@ def import_lines(store: Store, name: str, lines: Sequence[Line]) -> Imported:
             except InputError as error:
                 raise InputError(f"{line.place}, {error}") from None
         filled = [each for each in intakes if each.ends]
-        served = {each.record.name.partition("/")[0] for each in filled}
+        served = {each.record.owner_name for each in filled}
         changed = [each for each in intakes if each.record.name in served]
         batches = [_results(store, each) for each in intakes if each.ends or each in changed]
         if batches and intakes[0].record != record:

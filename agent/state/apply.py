@@ -19,7 +19,7 @@ def load_snapshot(store: Store, record: StudyRecord) -> Snapshot:
     data = store.latest_fit(record) or []
     fits = [stored.from_data(each) for each in data if each.get("kind") not in FOCUSES]
     focuses = (from_data(FOCUSES[e["kind"]], e) for e in data if e.get("kind") in FOCUSES)
-    named = [*record.definition.get("cheap", ()), *record.definition.get("learn_from", ())]
+    named = record.source_names
     held = store.sources(record) if named else {}
     sources = {name: load_snapshot(store, held[name]) for name in named if name in held}
     return Snapshot(runs, fits or None, under_way, focus=next(focuses, None), sources=sources)

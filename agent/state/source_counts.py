@@ -12,18 +12,17 @@ from storage.store import Store
 
 def with_sources(store: Store, study: StudyRecord, result: Result) -> Result:
     """A bound knows which of them it used, and the database what they are."""
-    named = [*study.definition.get("cheap", ()), *study.definition.get("learn_from", ())]
-    if not named:
+    if not study.source_names:
         return result
     members = zip(store.points(study), result.points or [], strict=False)
     points = [with_sources(store, *each) for each in members]
     used = {s.name for each in [result, *points] for s in each.sources if _helped(s)}
     holders = store.points(study) if study.runs_in_points else [sweep_of(store, study) or study]
     stored, sources, warnings = [store.sources(each) for each in holders], [], []
-    for name in named:
+    for name in study.source_names:
         runs = [store.count_runs(each[name]) for each in stored if name in each]
         done, crashed = (sum(each[k] for each in runs) for k in (RunState.DONE, RunState.CRASHED))
-        kind = "cheap" if name in study.definition.get("cheap", ()) else "earlier"
+        kind = "cheap" if name in study.cheap_names else "earlier"
         sources.append(Source(name, kind, done, name in used))
         if crashed > done:
             warnings.append(_crashes(study.name, name, crashed, done))

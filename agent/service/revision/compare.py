@@ -63,7 +63,7 @@ def _files(store: Store, study: StudyRecord) -> dict[str, str]:
     found: dict[str, str] = {}
     for holder in [study, *store.points(study)[:1]]:
         for name, each in store.sources(holder).items():
-            if each.source_kind == SourceKind.CHEAP and name in study.definition.get("cheap", ()):
+            if each.source_kind == SourceKind.CHEAP and name in study.cheap_names:
                 found |= each.fingerprint
     return found | study.fingerprint
 

@@ -80,10 +80,9 @@ async def _repeat(chosen: Chosen, tell: Tell) -> Repeat:
     finally:
         if not keep:
             await _remove(folder)
-    name, _, source = chosen.holder.record.name.partition("/")
-    outputs = listed(stored), listed(end.outputs)
+    record, outputs = chosen.holder.record, (listed(stored), listed(end.outputs))
     place = str(folder.path) if keep else None
-    return Repeat(name, source or None, run.number, *outputs, found, place)
+    return Repeat(record.owner_name, record.source_name, run.number, *outputs, found, place)
 
 
 def _new_folder(study: CheckedStudy) -> RunFolder:

@@ -70,7 +70,7 @@ class Model:
 
     def check_none_out(self, what: str) -> None:
         if RunState.RUNNING in self.runs:
-            name = shlex.quote(self.holders[0].record.name.partition("/")[0])
+            name = shlex.quote(self.holders[0].record.owner_name)
             raise InputError(
                 f"{self.prefix}{what} while runs are out, since those would then seem to have "
                 f"crashed. Undo the change and let them end, or first: agent cancel {name}"
