@@ -13,27 +13,27 @@ def for_period(question: Question, record: BoundRecord) -> BoundRecord:
     if not (period := question.spec.period):
         return record
     shown, asked = question.period.shown, question.spec.solve or question.spec.design
-    event = Figures(record.estimate, record.upper_bound)
-    details = Details.from_data((record := mapped(record, shown)).details)
-    details = replace(details, years=period.years, events=period.events)
-    if not question.period.lasting:
-        details = replace(details, one_event=event)
-    if details.solution and asked:
-        details = replace(
-            details, solution=replace(details.solution, probability=asked.probability)
-        )
-    if audit := details.audit:  # the parts of its bound keep their shares
-        share = record.upper_bound / event.upper_bound
-        parts = {
-            "from_runs": share * audit.from_runs,
-            "from_surrogate": share * audit.from_surrogate,
-            "self_consistent_bound": shown(audit.self_consistent_bound),
-        }
-        details = replace(details, audit=replace(audit, **parts))  # type: ignore[arg-type]
-    trade = [replace(each, estimate=shown(each.estimate)) for each in details.trade]
+    event, record = Figures(record.estimate, record.upper_bound), mapped(record, shown)
+    details = Details.from_data(record.details)
     details = replace(
-        details, trade=trade, unsearched=details.unsearched and shown(details.unsearched)
+        details,
+        years=period.years,
+        events=period.events,
+        one_event=details.one_event if question.period.lasting else event,
+        trade=[replace(each, estimate=shown(each.estimate)) for each in details.trade],
+        unsearched=details.unsearched and shown(details.unsearched),
     )
+    if (solution := details.solution) and asked:
+        details = replace(details, solution=replace(solution, probability=asked.probability))
+    if audit := details.audit:  # the parts of its bound keep their shares
+        growth = record.upper_bound / event.upper_bound
+        audit = replace(
+            audit,
+            from_runs=growth * audit.from_runs,
+            from_surrogate=growth * audit.from_surrogate,
+            self_consistent_bound=shown(audit.self_consistent_bound),
+        )
+        details = replace(details, audit=audit)
     return replace(record, details=details.to_data())
 
 

@@ -1,6 +1,5 @@
 """The curve of a stored study. It needs no simulator or lease."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -51,14 +50,9 @@ def fitted_curve(fitted: FittedStudy, result: Result, coarse: bool = False) -> C
     if result.solution and result.solution.value != getattr(fitted.goal, "value", None):
         own = False
     known, period = _bound(result) if own else None, fitted.question.period
-    found = curve_of(fitted.goal, known and mapped(known, period.working), coarse)
-    rows = [replace(each, bound=mapped(each.bound, period.shown)) for each in found.rows]
+    found = curve_of(fitted.goal, known and known.mapped(period.working), coarse)
+    rows = [replace(each, bound=each.bound.mapped(period.shown)) for each in found.rows]
     return replace(found, rows=rows, period=result.period)
-
-
-def mapped(bound: Bound, change: Callable[[float], float]) -> Bound:
-    lower = bound.lower and change(bound.lower)
-    return replace(bound, estimate=change(bound.estimate), lower=lower, upper=change(bound.upper))
 
 
 def curve_rows(curve: Curve) -> list[dict[str, Any]]:

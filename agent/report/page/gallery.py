@@ -22,7 +22,7 @@ from agent.report.page.conditions import Condition, conditions
 from agent.report.page.replay import replay
 from agent.result import Entry, FailurePoint, Mode, Result
 from agent.sampling.population import populate
-from agent.service.curve import fitted_curve, mapped
+from agent.service.curve import fitted_curve
 from agent.service.data_fits import DataFit, data_fits
 from agent.service.fitted import FittedStudy, TooFewRuns, fitted_study
 from agent.surrogate.device import within_memory
@@ -70,7 +70,7 @@ def _drawn(store: Store, record: StudyRecord, result: Result) -> Gallery:
     modes = sorted(range(len(comparisons)), key=lambda k: -gallery.modes[k].share)[:MOST_MODES]
     gallery.sensitivity = _sensitivity(fitted)
     bounds, shown = store.bounds(record), fitted.question.period.shown
-    replayed = {runs: mapped(each, shown) for runs, each in replay(fitted.case).items()}
+    replayed = {runs: each.mapped(shown) for runs, each in replay(fitted.case).items()}
     if bounds or replayed:
         gallery.pictures["history"] = [probability.history(bounds, replayed, result)]
     if bounds and Details.from_data(bounds[-1].details).path_estimates:
