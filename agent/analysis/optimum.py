@@ -23,10 +23,11 @@ from agent.problem.law import InputLaw
 from agent.problem.objective import Designs, Objective
 from agent.surrogate.system import System
 
-STARTS, TURNS, STEP = 4, 7, 0.3  # for each cut's worst points; the last in scores
-SAME = 0.9  # the cosine between two points of one mode
+STARTS, TURNS = 4, 7  # searches for each cut's worst points, and the iterations of each
+STEP = 0.3  # in scores, for the slopes
+SAME = 0.9  # two points with a greater cosine between them are of one mode
 MEMBERS = (20, 8)  # of a generation: so many, and so many more for each variable
-ROUNDS = 3
+ROUNDS = 3  # of the two steps
 EDGE = 1e-12  # of a range
 BINDS = 2e-3  # of a constraint's sides, or of a range
 

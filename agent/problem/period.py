@@ -15,11 +15,11 @@ class Period:
     lasting: Collection[str] = ()  # the inputs that keep their values through it
 
     def working(self, probability: float) -> float:
-        """From the period's to the one that the study works with."""
+        """From the period's probability to the one that the study works with."""
         return probability if self.lasting else at_least_once(probability, 1 / self.events)
 
     def shown(self, probability: float) -> float:
-        """The way back."""
+        """From the probability that the study works with to the period's."""
         return probability if self.lasting else at_least_once(probability, self.events)
 
 

@@ -20,10 +20,11 @@ from agent.problem.law import InputLaw
 from agent.sampling.importance import Mixture, mixture_at
 from agent.surrogate.system import System
 
-CENTRES = 48
+CENTRES = 48  # of the mixture that the draws come from
 INWARDS = (1.0, 0.7, 0.4, 0.1)  # times the lasting inputs at which one event most likely fails
-AT_MEDIANS = 0.1  # the share of the centres, so that no weight is large
-PILOT, EVENTS = 192, 64  # draws of the lasting inputs; and of events for each
+AT_MEDIANS = 0.1  # times as many centres are added at the medians, so that no weight is large
+PILOT = 192  # draws of the lasting inputs that place the centres
+EVENTS = 64  # drawn for each draw of the lasting inputs
 
 Failing = Callable[[Tensor], Tensor]  # the chance at scores (k, d)
 

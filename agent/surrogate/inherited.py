@@ -11,7 +11,8 @@ from torch import Generator, Tensor
 from agent.surrogate.protocol import GaussianModel, Paths, PathsTogether, SurrogateModel
 from agent.surrogate.system import System
 
-NEAREST, STEP = 12, 0.3  # runs to the limit state, and in the covariate: for the slope there
+NEAREST = 12  # runs nearest to the limit state, at which the slope in a covariate is measured
+STEP = 0.3  # of the covariate, for that slope
 
 
 def inheriting(

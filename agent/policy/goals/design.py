@@ -36,13 +36,16 @@ from storage.records import AuditRecord, BoundRecord
 from storage.states import BoundKind
 
 GENERATIONS = (12, 80)  # of each search: while runs are chosen, and at the end
-HOPEFUL, WARY = 1.5, -1.0  # standard deviations: for a design that may be better, and for the last
+HOPEFUL = 1.5  # standard deviations added to the margins, to find a design that may be better
+WARY = -1.0  # the same, for the final design
 EXPLORING = 3  # of so many runs, one goes to a design that may be better
-CONFIRMING = 0.2  # of the budget
-NEAR, FEWEST = 0.1, 3  # of each range; and the runs that must be so near to the design
-AIM, CLOSE = 0.95, 0.8  # times the target: for a bound, and the least that ends the search
+CONFIRMING = 0.2  # the last share of the budget, which all goes to the best design
+NEAR = 0.1  # of each variable's range: a run within it tests a design
+FEWEST = 3  # such runs, or there is a warning
+AIM = 0.95  # times the target: the bound that the final search aims at
+CLOSE = 0.8  # times the target: a bound between this and the target ends that search
 ROUNDS = 6  # of real bounds; two are usual
-TRADED = (0.01, 0.1, 10, 100)  # times the target
+TRADED = (0.01, 0.1, 10, 100)  # times the target: the others for which a design is shown
 
 
 class DesignGoal(Goal):

@@ -19,9 +19,10 @@ from storage.states import RunState
 
 PAIRED = "to compare it with a run of the simulator"
 USUAL_COST = 0.05  # of a run of the simulator, until both have been timed
-TOGETHER = 0.07  # of its runs so far: so many more share one fit, or the agent would be the slower
-# The simulator's doubt that counts: the squared logarithm of the ratio of its rough bounds. What
-# there is beyond this may well come from the source's own.
+# New cheap runs that share one fit, as a share of those made so far. With a fit for each run, the
+# agent would be slower than the cheap model.
+TOGETHER = 0.07
+# The most of the simulator's `_doubt` that counts. Any more may well be inherited from the source.
 LEFT = 0.25
 
 
@@ -46,7 +47,7 @@ def learn_source(goal: Goal, room: int) -> LearnSource | None:
 
 
 def _room(source: Goal) -> int:
-    """For more runs. A model that mostly crashes gets none."""
+    """How many more runs a cheap model may make: none, if it mostly crashes."""
     states = [run.state for run in source.now.runs]
     if states.count(RunState.CRASHED) >= HOPELESS + states.count(RunState.DONE):
         return 0
@@ -60,8 +61,11 @@ def _unpaired(goal: Goal, source: Goal) -> list[dict[str, float]]:
 
 
 def _is_worth_more(goal: Goal, source: Goal, name: str) -> bool:
-    """A run takes a share of its model's doubt that falls with the number of runs. So the runs of
-    either model tell as much for their cost when its doubt is in proportion to all that it cost."""
+    """Whether a cheap run tells more for its cost than a run of the simulator.
+
+    One more run removes a share of its model's doubt that falls with the number of runs. So the two
+    are worth the same when each model's doubt is in proportion to what has been spent on it.
+    """
     if not (source.can_learn and goal.can_learn):
         return True
     if name not in {each.source for each in of_related_models(goal.study.setup, goal.evidence)}:
@@ -73,6 +77,8 @@ def _is_worth_more(goal: Goal, source: Goal, name: str) -> bool:
 
 
 def measured_cost(cheap: Snapshot, real: Snapshot) -> float:
+    """The time that a cheap run takes, as a share of the simulator's."""
+
     def seconds(runs: Sequence[RunRecord]) -> float:
         return median([run.seconds for run in runs if run.seconds] or [0.0])
 
@@ -81,6 +87,7 @@ def measured_cost(cheap: Snapshot, real: Snapshot) -> float:
 
 
 def _doubt(goal: Goal) -> float:
+    """The squared logarithm of the ratio of its rough bounds."""
     case = goal.typical_case
     rough = rough_range(case.system, case.law, case.setup.generator(ROUGH, 0), size=400)
     return math.log(max(rough.upper, case.law.floor) / max(rough.lower or 0, case.law.floor)) ** 2

@@ -17,10 +17,11 @@ from agent.surrogate.latent.prior import DISTANCE
 from agent.surrogate.posterior import MarginPosterior
 from agent.surrogate.protocol import GaussianModel
 
-FAR = 10.0  # beyond, it grows with the logarithm, as an output may run away
-NEAREST, STEP = 12, 0.1  # runs to the limit state, and coordinates: for the slope there
-AGREES = 0.5  # see `agreement`
-FEWEST = 8  # runs that it is taken over
+FAR = 10.0  # beyond this distance a covariate grows with the logarithm, as an output may run away
+NEAREST = 12  # runs nearest to the limit state, at which a source's slope is measured
+STEP = 0.1  # of each coordinate, for that slope
+AGREES = 0.5  # the least `agreement` of a source that is used
+FEWEST = 8  # runs that the agreement is measured on, at least
 MOST = 6  # covariates from related models; each slows every prediction
 
 

@@ -21,10 +21,10 @@ from agent.surrogate.observations import Observations
 
 Mask = NDArray[np.bool_]
 
-MOST = 3  # for one comparison
-BY_CHANCE = 0.05  # that any of many useless outputs is taken
-VARIED = 0.8  # of the runs must have values of their own
-PREDICTED = 0.8  # of its variance, when each run is left out
+MOST = 3  # indicators for one comparison
+BY_CHANCE = 0.05  # the risk of taking any of many useless outputs
+VARIED = 0.8  # an indicator's distinct values, at least, as a share of the runs
+PREDICTED = 0.8  # the least share of its variance that is predicted when each run is left out
 
 
 def candidates(setup: Setup, evidence: Evidence) -> list[str]:
@@ -61,7 +61,8 @@ def of_indicators(
 def _telling(
     table: dict[str, Array], failed: Mask, kept: Sequence[str]
 ) -> Iterator[tuple[str, Array]]:
-    """Each with its margins. In turn, that which accounts for most of the failures left."""
+    """The outputs that set failing runs apart, each with its margins. After those that are `kept`,
+    each is the one that accounts for most of the remaining failures."""
     if failed.all():
         return
     left, margins = failed.copy(), {name: _margins(v, failed) for name, v in table.items()}

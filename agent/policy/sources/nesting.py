@@ -15,14 +15,17 @@ from agent.problem.law import InputLaw, Point
 from agent.surrogate.inherited import inheriting
 from agent.surrogate.posterior import Posterior
 
-ALIKE = 1.0  # in the covariates, and in the distance from the medians: a run within it will do
-AHEAD = 2  # times as many runs as the simulator has
+# How far a source's run may differ from a chosen point and still stand in for it: in each
+# covariate, and in half the distance from the medians.
+ALIKE = 1.0
+AHEAD = 2  # a source's points are used once it has so many times the simulator's runs
 
 
 def nested(
     law: InputLaw, point: Point, theirs: Sequence[Point], taken: Sequence[Point]
 ) -> dict[str, float]:
-    """The nearest of `theirs` that is free, if it serves the same purpose; or else the point."""
+    """The nearest of the source's points, `theirs`, that the simulator has not run and that is like
+    the chosen `point`. If there is none, that point itself."""
     if len(theirs) < AHEAD * len(taken):  # then the errors of its surrogate matter more
         return dict(point)
     free = [each for each in theirs if each not in taken and law.pinned.items() <= each.items()]
@@ -39,8 +42,11 @@ def nested(
 def with_their_doubt(
     posterior: Posterior, covariates: Sequence[Covariate], evidence: Evidence
 ) -> Posterior:
-    """The simulator's other runs show a part of it, in proportion to their number, and leave none
-    of it where they are."""
+    """The posterior, widened by the errors of the sources' own surrogates.
+
+    Runs at points that both models have made cannot show those errors. The simulator's other runs
+    do, so the widening shrinks with their share of all its runs, and is nil at their points.
+    """
     points, first = evidence.answered.points, posterior.x.shape[1] - len(covariates)
     for column, each in reversed(list(enumerate(covariates, first))):
         others = [k for k, point in enumerate(points) if point not in each.points]

@@ -5,7 +5,7 @@ from statistics import median
 
 from storage.records import Outputs
 
-# Another machine or thread count may change a solver's last digit.
+# The share of an output that may differ: another machine or thread count changes the last digit.
 OF_SIZE = 1e-6
 # An output may be large and vary little. This much of its scatter over the runs always matters.
 OF_SCATTER = 1e-3
