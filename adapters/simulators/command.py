@@ -8,13 +8,13 @@ from pathlib import Path
 from adapters.folder import RunFolder
 from adapters.numbers.arrays import Outputs, Value
 from adapters.numbers.units import hold_to_first, is_unit
-from adapters.simulators.endings import TableEnd, table_end
 from adapters.simulators.files import copy_files, target_of
 from adapters.simulators.inputs import Inputs
 from adapters.simulators.outputs import Output, reading
+from adapters.simulators.printed.endings import TableEnd, table_end
+from adapters.simulators.printed.version import ask_version
 from adapters.simulators.provenance import RowsRead
 from adapters.simulators.template import render
-from adapters.simulators.version import ask_version
 from adapters.text import encode, read_text
 
 

@@ -13,7 +13,7 @@ from adapters.simulators import Crash, Fault, Simulator
 from adapters.simulators.dakota_parameters import WRITERS
 from adapters.simulators.inputs import Inputs, flat
 from adapters.simulators.outputs import describe, named, reading
-from adapters.simulators.vocabulary import is_alarming
+from adapters.simulators.printed.vocabulary import is_alarming
 from adapters.text import is_numeric, last_lines, read_text
 
 PARAMETERS, RESULTS = "params.in", "results.out"

@@ -12,8 +12,8 @@ from adapters.simulators.files import copy_files
 from adapters.simulators.fmu_description import REALS, Variable
 from adapters.simulators.inputs import Inputs, Value
 from adapters.simulators.outputs import reading
+from adapters.simulators.printed.version import ask_version
 from adapters.simulators.python import as_output
-from adapters.simulators.version import ask_version
 
 CALLER = Path(__file__).with_name("fmu_call.py")
 TRUTHS = {"false": 0, "true": 1}

@@ -11,7 +11,7 @@ from adapters.simulators import Missing
 from adapters.simulators.files import copy_files
 from adapters.simulators.inputs import Inputs
 from adapters.simulators.outputs import as_array, finite
-from adapters.simulators.version import ask_version
+from adapters.simulators.printed.version import ask_version
 
 CALLER = Path(__file__).with_name("python_call.py")
 

@@ -9,7 +9,7 @@ from adapters.farms.registry import make_farm
 from adapters.farms.ssh.parcel import Parcel
 from adapters.simulators.dakota import RESULTS
 from adapters.simulators.files import place_in_run
-from adapters.simulators.logs import FETCHED
+from adapters.simulators.printed.logs import FETCHED
 from agent.config.fingerprint.files import Sources
 from agent.config.spec import StudySpec
 from agent.config.spec.farm import FarmSpec

@@ -19,7 +19,7 @@ from adapters.folder import RunFolder
 from adapters.numbers.arrays import Outputs, listed
 from adapters.simulators import Crash, Fault, Quoting
 from adapters.simulators.command import CommandSimulator
-from adapters.simulators.endings import Ending
+from adapters.simulators.printed.endings import Ending
 from adapters.simulators.provenance import RowsRead
 from adapters.simulators.template import placeholders, render
 from adapters.text import last_lines, read_text

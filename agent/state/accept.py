@@ -14,10 +14,10 @@ from adapters.folder import Outcome, RunFolder
 from adapters.numbers.arrays import Value
 from adapters.simulators import NO_ROOM, Crash, Fault, collect
 from adapters.simulators.command import Tabled
-from adapters.simulators.endings import Ending, ending_of
-from adapters.simulators.logs import logs_of
-from adapters.simulators.messages import Messages
-from adapters.simulators.version import version_in
+from adapters.simulators.printed.endings import Ending, ending_of
+from adapters.simulators.printed.logs import logs_of
+from adapters.simulators.printed.messages import Messages
+from adapters.simulators.printed.version import version_in
 from agent.config.definition import CheckedStudy
 from agent.config.question import Question
 from storage.records import RunRecord, Settlement

@@ -4,7 +4,7 @@ import shlex
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from adapters.simulators.messages import shape_of
+from adapters.simulators.printed.messages import shape_of
 from agent.result import Caution, RunCounts
 from storage.records import Remark, StudyRecord
 from storage.states import RunState

@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import groupby
 
 from adapters.folder import Outcome, RunFolder
-from adapters.simulators.messages import MessageRules, Messages
+from adapters.simulators.printed.messages import MessageRules, Messages
 from agent.config.definition import CheckedStudy
 from agent.config.spec import StudySpec
 from agent.state.accept import Screened, answer_in, as_stored

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import median
 
-from adapters.simulators.endings import ClosingLine, Ending, TableEnd, require_line
+from adapters.simulators.printed.endings import ClosingLine, Ending, TableEnd, require_line
 from agent.result import Caution
 
 NAMED_RUNS = 10

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
-from adapters.simulators.endings import Ending
+from adapters.simulators.printed.endings import Ending
 from agent.result import Caution
 from agent.state.short_runs import named_runs
 

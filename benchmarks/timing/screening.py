@@ -8,7 +8,7 @@ from pathlib import Path
 from random import Random
 
 from adapters.folder import Outcome, RunFolder
-from adapters.simulators.messages import MessageRules
+from adapters.simulators.printed.messages import MessageRules
 from benchmarks.jobs import print_table
 
 MEGABYTES = 4

@@ -13,8 +13,8 @@ from adapters import job
 from adapters.folder import RunFolder
 from adapters.simulators import Crash, Fault, collect
 from adapters.simulators.command import CommandSimulator
-from adapters.simulators.messages import MessageRules
 from adapters.simulators.outputs import Output
+from adapters.simulators.printed.messages import MessageRules
 from adapters.simulators.python import PythonSimulator
 from benchmarks.faults.disks import filled, small_disk
 from tests.support import running, wait_for

@@ -6,8 +6,8 @@ import time
 import pytest
 
 from adapters.folder import Outcome, RunFolder
-from adapters.simulators import messages
-from adapters.simulators.messages import MessageRules, Messages, Pattern
+from adapters.simulators.printed import messages
+from adapters.simulators.printed.messages import MessageRules, Messages, Pattern
 
 ABORTS = [
     "tran simulation(s) aborted",

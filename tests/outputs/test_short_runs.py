@@ -11,10 +11,10 @@ import pytest
 
 from adapters.folder import STDOUT, Outcome, RunFolder
 from adapters.simulators.command import CommandSimulator
-from adapters.simulators.endings import ending_of
-from adapters.simulators.logs import logs_of
-from adapters.simulators.messages import MessageRules, Pattern
 from adapters.simulators.outputs import Output
+from adapters.simulators.printed.endings import ending_of
+from adapters.simulators.printed.logs import logs_of
+from adapters.simulators.printed.messages import MessageRules, Pattern
 from agent.state.short_runs import about_short_runs, suggested_require
 from tests.support import ROOT, program
 

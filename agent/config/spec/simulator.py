@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, JsonValue, field_validator, model_validator
 
 from adapters.folder import STDOUT
-from adapters.simulators.messages import MessageRules, Pattern
+from adapters.simulators.printed.messages import MessageRules, Pattern
 from agent.config.spec.fields import AnyCase, Duration, Table, Texts
 from agent.config.spec.messages import Patterns, Regexes
 from agent.config.spec.output import OutputSpec

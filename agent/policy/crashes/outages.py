@@ -10,7 +10,7 @@ from itertools import groupby
 
 from scipy.spatial.distance import cdist
 
-from adapters.simulators.messages import shape_of
+from adapters.simulators.printed.messages import shape_of
 from agent.config.question import Question
 from agent.config.spec import StudySpec
 from agent.policy.crashes.neighbours import Point, beside, coordinates

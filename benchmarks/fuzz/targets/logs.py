@@ -6,11 +6,11 @@ from pathlib import Path
 from random import Random
 
 from adapters.folder import STDOUT, Outcome, RunFolder
-from adapters.simulators.endings import ending_of, table_end
-from adapters.simulators.logs import logs_of
-from adapters.simulators.messages import MessageRules, Pattern
+from adapters.simulators.printed.endings import ending_of, table_end
+from adapters.simulators.printed.logs import logs_of
+from adapters.simulators.printed.messages import MessageRules, Pattern
+from adapters.simulators.printed.vocabulary import ABORTS, IN_LOGS
 from adapters.simulators.provenance import Provenance
-from adapters.simulators.vocabulary import ABORTS, IN_LOGS
 from agent.state.short_runs import about_short_runs, suggested_require
 from benchmarks.fuzz import Target
 

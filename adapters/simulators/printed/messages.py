@@ -9,8 +9,8 @@ from pathlib import Path
 
 from adapters.folder import Outcome, RunFolder
 from adapters.simulators import NO_MEMORY
-from adapters.simulators.logs import logs_of, open_log
-from adapters.simulators.vocabulary import Block, is_alarming
+from adapters.simulators.printed.logs import logs_of, open_log
+from adapters.simulators.printed.vocabulary import Block, is_alarming
 from adapters.text import read_text
 
 MOST_ALARMS = 5  # different lines that are kept of a run

@@ -11,9 +11,9 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from typing import NamedTuple, Self
 
-from adapters.simulators.logs import Log, open_log
+from adapters.simulators.printed.logs import Log, open_log
+from adapters.simulators.printed.vocabulary import is_alarming
 from adapters.simulators.provenance import Provenance
-from adapters.simulators.vocabulary import is_alarming
 from adapters.text import NUMBER, parse_number
 
 TAIL = 1 << 15  # bytes at a file's end that are looked at
