@@ -7,7 +7,7 @@ from typing import Self
 
 from agent.report import text
 from agent.state.shared_points import sweep_of
-from agent.state.solver_versions import solver_versions
+from agent.state.warnings.solver_versions import solver_versions
 from storage.edits import AcceptedChange, accepted_changes
 from storage.records import StudyRecord
 from storage.store import Store

@@ -31,7 +31,7 @@ from agent.execution.trial import run_trial
 from agent.problem.inputs.marginal import RANGE, Marginal
 from agent.problem.layout import input_of
 from agent.state.accept import accept, answer_in
-from agent.state.short_runs import suggested_require
+from agent.state.warnings.short_runs import suggested_require
 from storage.records import RunRecord
 from storage.states import Origin, RunState
 

@@ -22,12 +22,12 @@ from agent.result import (
     Result,
     RunCounts,
 )
-from agent.state.cautions import about_crashes, about_exclusions, about_messages
 from agent.state.lookup import find_study, state_of
 from agent.state.shared_points import runs_at, sweep_of, values_of
-from agent.state.short_runs import about_short_runs
-from agent.state.solver_versions import about_versions
 from agent.state.source_counts import with_sources
+from agent.state.warnings.cautions import about_crashes, about_exclusions, about_messages
+from agent.state.warnings.short_runs import about_short_runs
+from agent.state.warnings.solver_versions import about_versions
 from storage.records import BoundRecord, Remark, StudyRecord
 from storage.states import BoundKind, RunState, StudyState
 from storage.store import Store

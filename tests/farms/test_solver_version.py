@@ -7,7 +7,7 @@ import pytest
 from adapters.folder import RunFolder
 from adapters.simulators.printed.endings import Ending
 from adapters.simulators.printed.version import ask_version, version_in
-from agent.state.solver_versions import about_versions, solver_versions
+from agent.state.warnings.solver_versions import about_versions, solver_versions
 from storage.store import Store
 from tests.farms.test_contract import use
 from tests.farms.test_ssh import cluster, login  # noqa: F401

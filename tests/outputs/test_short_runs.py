@@ -15,7 +15,7 @@ from adapters.simulators.outputs import Output
 from adapters.simulators.printed.endings import ending_of
 from adapters.simulators.printed.logs import logs_of
 from adapters.simulators.printed.messages import MessageRules, Pattern
-from agent.state.short_runs import about_short_runs, suggested_require
+from agent.state.warnings.short_runs import about_short_runs, suggested_require
 from tests.support import ROOT, program
 
 RAN = Outcome(0, 0, 0)

@@ -9,7 +9,7 @@ import pytest
 from adapters.folder import RunFolder
 from agent.config.loading.file import load
 from agent.state.accept import accept, answer_in
-from agent.state.short_runs import about_short_runs
+from agent.state.warnings.short_runs import about_short_runs
 from storage.records import RunRecord
 from storage.states import Origin, RunState
 from tests.support import ROOT, program

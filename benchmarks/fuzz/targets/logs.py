@@ -11,7 +11,7 @@ from adapters.simulators.printed.logs import logs_of
 from adapters.simulators.printed.messages import MessageRules, Pattern
 from adapters.simulators.printed.vocabulary import ABORTS, IN_LOGS
 from adapters.simulators.provenance import Provenance
-from agent.state.short_runs import about_short_runs, suggested_require
+from agent.state.warnings.short_runs import about_short_runs, suggested_require
 from benchmarks.fuzz import Target
 
 SAMPLES = [

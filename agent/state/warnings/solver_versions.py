@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from adapters.simulators.printed.endings import Ending
 from agent.result import Caution
-from agent.state.short_runs import named_runs
+from agent.state.warnings.short_runs import named_runs
 
 NAMED_VERSIONS = 4
 QUOTED = 120  # characters of each
