@@ -128,7 +128,7 @@ class Study:
         In a study with cheap models, "cheap model" names the one to run, or is "" for the
         simulator.
         """
-        from agent.service.ask import ask
+        from agent.service.external.ask import ask
 
         with opened(self._db) as store, one_thread():
             return [{"ticket": each.ticket, **each.values} for each in ask(store, self.name, count)]
@@ -142,7 +142,7 @@ class Study:
 
         An output that is None or NaN is a crash.
         """
-        from agent.service.importing import import_rows
+        from agent.service.external.importing import import_rows
 
         rows = list(results) if isinstance(results, Iterable) else [results]
         if not all(hasattr(each, "items") for each in rows):

@@ -27,7 +27,7 @@ def ask(options: Options, name: str, count: int, again: bool) -> None:
     Example:
       agent ask bracket -n 8 > points.csv
     """
-    from agent.service import ask as external
+    from agent.service.external import ask as external
 
     use_one_thread()
     with options.store() as store:
@@ -58,7 +58,7 @@ def import_results(options: Options, name: str, file: Path) -> None:
     Example:
       agent import bracket results.csv
     """
-    from agent.service.importing import import_file
+    from agent.service.external.importing import import_file
 
     use_one_thread()
     with options.store() as store:

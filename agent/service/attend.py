@@ -12,7 +12,7 @@ from agent.execution.drive import despite_outages, drive
 from agent.execution.events import Observer
 from agent.execution.resources import Resources, open_resources
 from agent.result import Result
-from agent.service.ask import hand_out
+from agent.service.external.ask import hand_out
 from agent.state.results import current_result
 from storage.records import StorageError
 from storage.states import UNENDED, StudyState

@@ -11,8 +11,8 @@ from agent.config.inputs.variables import inputs_of
 from agent.config.limits import MOST_RUNS
 from agent.errors import InputError, about, suggest
 from agent.problem.layout import Layout, Value
-from agent.service.results_file import read_results
-from agent.service.row_states import CRASHED, UNFINISHED, says
+from agent.service.external.results_file import read_results
+from agent.service.external.row_states import CRASHED, UNFINISHED, says
 from agent.state.lookup import find_study
 from storage.records import Outputs, StudyRecord
 from storage.states import RunState, SourceKind

@@ -6,7 +6,7 @@ from dataclasses import replace
 from agent.config.question import question_of
 from agent.errors import InputError
 from agent.policy.study import PlannedStudy
-from agent.service.advance import advance, check_not_driven, state_once_changed
+from agent.service.external.advance import advance, check_not_driven, state_once_changed
 from agent.state.apply import load_snapshot
 from agent.state.lease import holding
 from agent.state.lookup import check_run, find_study

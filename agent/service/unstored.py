@@ -15,9 +15,9 @@ from agent.policy.case import Case
 from agent.policy.evidence.from_runs import evidence_from
 from agent.policy.study import setup_for
 from agent.result import Result
-from agent.service.intake import Intake
-from agent.service.results_file import read_rows
-from agent.service.row_states import UNFINISHED, says
+from agent.service.external.intake import Intake
+from agent.service.external.results_file import read_rows
+from agent.service.external.row_states import UNFINISHED, says
 from agent.state.results import result_from
 from storage.records import StudyRecord
 from storage.states import BoundKind, StudyState

@@ -7,7 +7,7 @@ from adapters.sheets.values import Line
 from agent.config.inputs.missing_data import suspected_marks
 from agent.config.loading.file import load
 from agent.errors import InputError
-from agent.service.row_states import CRASHED, says
+from agent.service.external.row_states import CRASHED, says
 
 WAVES = [2.0, 2.4, 3.4, 2.9, 2.2, 3.1]
 PEAKS = (

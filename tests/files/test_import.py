@@ -15,8 +15,8 @@ from agent.config.loading.file import load
 from agent.config.loading.sweep_file import with_rows
 from agent.errors import InputError
 from agent.report.export import to_csv
-from agent.service import row_states
-from agent.service.results_file import read_results
+from agent.service.external import row_states
+from agent.service.external.results_file import read_results
 
 pytestmark = pytest.mark.usefixtures("light")
 

@@ -7,7 +7,7 @@ import pytest
 from adapters.folder import RunFolder
 from agent.config.loading.file import load
 from agent.errors import InputError
-from agent.service.results_file import read_results
+from agent.service.external.results_file import read_results
 
 NORMAL = '"normal", mean = 0, std = 1'
 PYTHON = 'python = "model.py:margin"'

@@ -15,7 +15,7 @@ from adapters.simulators.python_call import write_returned
 from agent.config.loading.file import load
 from agent.errors import InputError
 from agent.report.export import runs_as_csv
-from agent.service.results_file import read_results, read_rows
+from agent.service.external.results_file import read_results, read_rows
 
 FIELD = np.random.default_rng(0).normal(size=(3, 2))
 FLAT = array("d", FIELD.ravel())

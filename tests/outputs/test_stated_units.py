@@ -7,7 +7,7 @@ from adapters.simulators import Crash
 from adapters.units import contradict
 from agent.config.loading.file import load
 from agent.errors import InputError
-from agent.service.results_file import read_results
+from agent.service.external.results_file import read_results
 
 SAME = (
     "MPa N/mm2|MPa N/mm²|MPA MPa|mpa MPa|KN kN|MM mm|metres m|Nm N·m|kNm kN*m|m/s m.s-1|°C degC|"

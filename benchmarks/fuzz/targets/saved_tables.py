@@ -15,7 +15,7 @@ from agent.config.loading.sweep_file import unswept, with_rows
 from agent.config.loading.validation import validated
 from agent.config.question import Question, pose
 from agent.errors import InputError, Mistakes
-from agent.service.results_file import read_results
+from agent.service.external.results_file import read_results
 from benchmarks.fuzz import Target
 
 TEXTS = [

@@ -16,7 +16,7 @@ from agent.config.question import Question
 from agent.errors import InputError
 from agent.problem.inputs.marginal import RANGE, rounded
 from agent.problem.seed import stand_in
-from agent.service.row_states import CRASHED, FAILED, says
+from agent.service.external.row_states import CRASHED, FAILED, says
 from agent.state.accept import accept
 from storage.records import AttemptRecord, RunRecord, Settlement, StudyRecord
 from storage.states import AttemptState, Origin, RunState

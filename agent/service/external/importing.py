@@ -14,12 +14,12 @@ from agent.config.sources import question_of_source
 from agent.config.spec import StudySpec
 from agent.errors import InputError, about
 from agent.policy.study import PlannedStudy
-from agent.service.advance import advance, check_not_driven, state_once_changed
-from agent.service.ask import MODEL
-from agent.service.intake import Intake
-from agent.service.provenance import check_model
-from agent.service.results_file import read_results, read_rows
-from agent.service.row_states import UNFINISHED, says
+from agent.service.external.advance import advance, check_not_driven, state_once_changed
+from agent.service.external.ask import MODEL
+from agent.service.external.intake import Intake
+from agent.service.external.provenance import check_model
+from agent.service.external.results_file import read_results, read_rows
+from agent.service.external.row_states import UNFINISHED, says
 from agent.state.apply import load_snapshot
 from agent.state.lease import holding
 from agent.state.lookup import find_study

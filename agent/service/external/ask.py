@@ -8,7 +8,7 @@ from agent.config.inputs.variables import inputs_of
 from agent.errors import InputError
 from agent.policy.study import PlannedStudy
 from agent.problem.layout import Given, Layout, Value
-from agent.service.advance import advance, queued
+from agent.service.external.advance import advance, queued
 from agent.state.apply import load_snapshot
 from agent.state.attempts import attempt_key
 from agent.state.begin import begin

@@ -20,8 +20,8 @@ from agent.config.question import Question
 from agent.errors import InputError, about, suggest
 from agent.problem.failure.condition import is_name
 from agent.problem.layout import Layout
-from agent.service import row_states
-from agent.service.ask import MODEL
+from agent.service.external import row_states
+from agent.service.external.ask import MODEL
 
 WORDS = ("ticket", HEADING, MODEL, *row_states.COLUMNS)
 NOT_IMPORTED = " Nothing was imported."

@@ -1,0 +1,1 @@
+"""Runs that are made elsewhere: handing out their points, and taking in their results."""
