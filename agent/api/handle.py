@@ -273,7 +273,8 @@ class Study:
         answer, "failure" is the chance that each point fails. "margins" has, for each comparison,
         its margin's "median", and the "low" and "high" ends of a 95% band. All are arrays.
         "not_modelled" lists the comparisons of which only the sign is modelled, since the output
-        jumps, runs away or lies flat. Their margins are only a guide.
+        jumps, runs away or lies flat. Their margins are only a guide. For a random simulator, the
+        chance is over all seeds, and the margins are those of a run with median luck.
         """
         from agent.service.fitted import fitted_study
 

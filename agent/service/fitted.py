@@ -30,6 +30,7 @@ from storage.states import RunState
 from storage.store import Store
 
 BAND = {"low": -1.96, "median": 0.0, "high": 1.96}  # standard deviations
+LUCK = np.linspace(-8, 8, 321)  # scores of a seed, from the luckiest on
 
 
 class TooFewRuns(InputError):
@@ -97,17 +98,36 @@ class FittedStudy:
                 name: margin.to_margin(mean + score * std).cpu().numpy()
                 for name, score in BAND.items()
             }
-        system, generator = self.case.system, self.case.setup.generator(DRIVERS, 0)
-        means, stds = system.predict_modes(x)
-        failure = normal_cdf(-torch.div(*system.combine(means, stds)))
-        if system.only_signs:  # it is not normal, so count its draws
-            failure = (failure + system.unseen_chance(x, means / stds, generator)).clamp(0, 1)
+        failure = self._over_seeds(x) if self.case.law.seeds else self._failing(x)
         pairs = zip(self.question.condition.modes, self.margins, strict=True)
         return {
             "failure": failure.cpu().numpy(),
             "margins": margins,
             "not_modelled": [mode.text for mode, each in pairs if not each.base.fit.models_values],
         }
+
+    def _failing(self, x: Tensor) -> Tensor:
+        system, generator = self.case.system, self.case.setup.generator(DRIVERS, 0)
+        means, stds = system.predict_modes(x)
+        failure = normal_cdf(-torch.div(*system.combine(means, stds)))
+        if system.only_signs:  # it is not normal, so count its draws
+            failure = (failure + system.unseen_chance(x, means / stds, generator)).clamp(0, 1)
+        return failure
+
+    def _over_seeds(self, x: Tensor) -> Tensor:
+        """The chance over all seeds. Comparisons with different scores fail independently, so each
+        score is averaged over by itself, with the others at their luckiest."""
+        law, weights = self.case.setup.law, np.exp(-(LUCK**2) / 2)
+        columns = [list(law.marginals).index(name) for name in law.seeds]
+        failure = x.new_zeros(len(x))
+        for column in columns:
+            at, own = x.clone(), x.new_zeros(len(x))
+            at[:, columns] = LUCK[0]
+            for score, weight in zip(LUCK, weights / weights.sum(), strict=True):
+                at[:, column] = score
+                own += weight * self._failing(at)
+            failure += (1 - failure) * own
+        return failure.clamp(max=1)
 
 
 def own_question(store: Store, record: StudyRecord) -> Question:

@@ -350,3 +350,17 @@ def test_new_questions_count_the_luck_of_the_seed(dice):
     result = dice.json("bound", "demo", "--given", "a > 1", "--inputs", "one.toml")
     both = integrate.quad(lambda a: norm.pdf(a) * norm.sf(3 - a), 1, 9)[0]
     holds(result, both / norm.sf(1))
+
+
+@pytest.mark.slow
+def test_the_chance_that_a_point_fails_is_over_all_seeds(dice):
+    """The median run is safe at the first two points, and fails at the last."""
+    dice.edit("runs = 12\ninitial = 10", "runs = 100\ninitial = 100")
+    dice.edit("reserve = 3", "reserve = 1")
+    dice.json("submit", "study.toml")
+    loads = np.random.default_rng(0).normal(size=100).tolist()
+    rows = [{"a": a, "dice": k, "y": margin(a, 1, k)} for k, a in enumerate(loads, 1)]
+    dice.agent("import", "demo", write_rows(dice, rows))
+    points = np.array([0, 0.5, 1.7])
+    chances = agent.load("demo").predict({"a": points})["failure"]
+    assert chances == pytest.approx(norm.cdf(points - 1), abs=0.1)
