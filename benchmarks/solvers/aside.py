@@ -54,20 +54,6 @@ TRUSS = {
     "tie_yield": lognormal(390e6, 31e6),
 }
 
-LATCH = {
-    "signal": lognormal(0.13, 0.018),  # V
-    "supply": normal(1.1, 0.035),
-    "edge": uniform(50e-12, 200e-12),  # s
-    "vn1": normal(0.42, 0.018),  # threshold voltages
-    "vn2": normal(0.42, 0.018),
-    "vp1": normal(0.45, 0.025),
-    "vp2": normal(0.45, 0.025),
-    "kn1": lognormal(300e-6, 18e-6),
-    "kn2": lognormal(300e-6, 18e-6),
-    "load1": lognormal(20e-15, 1.4e-15),  # F
-    "load2": lognormal(20e-15, 1.4e-15),
-}
-
 LOWPASS = {
     **{f"r{k}": normal(15.9e3, 0.25e3) for k in (1, 2, 3, 4)},
     **{f"c{k}": lognormal(10e-9, 0.25e-9) for k in (1, 2, 3, 4)},
@@ -83,7 +69,6 @@ ASIDE: dict[str, Problem] = {
     ),
     "swing": solved("LSODA", Margin("swing", SWING, 3.1416), truth=1.485e-4, error=0.024, runs=70),
     "truss": solved("OpenSees", Margin("truss", TRUSS, 1e-3), truth=9.975e-7, error=0.024, runs=90),
-    "latch": solved("ngspice", Margin("latch", LATCH, 0), truth=3.411e-5, error=0.024, runs=80),
     "lowpass": solved(
         "ngspice", Margin("lowpass", LOWPASS, 2.6), truth=2.788e-5, error=0.024, runs=80
     ),

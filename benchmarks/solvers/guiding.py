@@ -110,6 +110,20 @@ BOILER = {
     **{f"damper{i}": lognormal(1, 0.05) for i in (1, 2, 3, 4)},
 }
 
+LATCH = {
+    "signal": lognormal(0.13, 0.018),  # V
+    "supply": normal(1.1, 0.035),
+    "edge": uniform(50e-12, 200e-12),  # s
+    "vn1": normal(0.42, 0.018),  # threshold voltages
+    "vn2": normal(0.42, 0.018),
+    "vp1": normal(0.45, 0.025),
+    "vp2": normal(0.45, 0.025),
+    "kn1": lognormal(300e-6, 18e-6),
+    "kn2": lognormal(300e-6, 18e-6),
+    "load1": lognormal(20e-15, 1.4e-15),  # F
+    "load2": lognormal(20e-15, 1.4e-15),
+}
+
 LEVEE = {
     "flow": gumbel(1300, 500),  # m³/s
     "strickler": uniform(25, 35),
@@ -143,4 +157,5 @@ GUIDING: dict[str, Problem] = {
         "Cantera", Margin("boiler", BOILER, 400), truth=7.603e-4, error=0.023, runs=70
     ),
     "levee": solved("a formula", Margin("levee", LEVEE, 10), truth=3.121e-5, error=0.001, runs=70),
+    "latch": solved("ngspice", Margin("latch", LATCH, 0), truth=3.411e-5, error=0.024, runs=80),
 }
