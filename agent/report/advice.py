@@ -38,7 +38,9 @@ def describe_advice(advice: "Advice") -> str:
 def _changes(advice: "Advice") -> Iterator[str]:
     met = advice.outlook == "met"
     found = [(each, each.value) for each in advice.changes if each.value is not None]
-    if found:
+    if found and met and all(each.present == value for each, value in found):
+        yield "It has no reserve: the bound is so near the target that no input may worsen."
+    elif found:
         yield "Any one of these could go so far:" if met else "Any one of these would meet it:"
         rows = [
             [_key(each), f"{each.present:.6g}", _rounded(each, value, met), _support(each)]
@@ -60,7 +62,7 @@ def _rounded(change: "Change", value: float, met: bool) -> str:
 
 
 def _support(change: "Change") -> str:
-    return "yes" if change.supported else "no: an estimate, to check with a new study"
+    return "yes" if change.supported else "no: an estimate; try agent bound --set"
 
 
 def describe_factors(factors: "Factors") -> str:

@@ -1,6 +1,7 @@
 """Results, checks and logs as plain text."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from adapters.folder import RunFolder
@@ -230,7 +231,8 @@ def describe_logs(logs: Sequence[Mapping[str, Any]]) -> str:
         lines.append(
             ": ".join(filter(None, [f"Attempt {log['attempt']}", log["state"], log["error"]]))
         )
-        lines.append(f"  {log['folder']}")
+        gone = "" if Path(log["folder"]).exists() else ", which is not there now"
+        lines.append(f"  {log['folder']}{gone}")
         lines += [f"  Its job was started as process {log['pid']}."] if log["pid"] else []
     for name, title in (("stdout", "standard output"), ("stderr", "standard error")):
         if logs[-1][name]:

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
 def describe_verification(found: "Verification") -> str:
     verdict = "verified" if found.verified else "NOT verified"
+    verdict += ", but read the notes below" if found.verified and found.notes else ""
     runs = [f"Made again, {each}" for each in found.reruns]
     unchecked = "No run was made again, so the simulator was not checked. For that, add --rerun 2."
     lines = [f"{found.study}: {verdict}.", *_bounds(found.bounds), *(runs or [unchecked])]

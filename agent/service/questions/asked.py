@@ -178,7 +178,8 @@ def _check_entry(own: Question, name: str, entry: Any, is_unseen: Callable[[str]
     if not isinstance(own.layout.inputs[name], dict):
         raise InputError(
             f"inputs.{name}: was a constant in every run, and cannot change, as the simulator may "
-            "use it. If only failure.when does, write the new value in --when."
+            "use it. If only failure.when does, write the new value in --when. Otherwise start a "
+            "new study, and let it use these runs with learn_from."
         )
     if _is_certain(entry):
         listed = "values" in own.spec.inputs[name]

@@ -12,7 +12,7 @@ from storage.records import Data, StudyRecord
 from storage.states import SourceKind
 from storage.store import Store
 
-OURS = ("name", "spelling")  # these say nothing of the model
+OURS = ("name", "spelling", "solve.role", "design.withheld")  # these say nothing of the model
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ def compare(store: Store, names: Sequence[str]) -> Comparison:
     tables = [{k: v for k, v in each.definition.items() if k not in OURS} for each in records]
     return Comparison(
         names,
-        _unlike([dict(_flat(each)) for each in tables]),
+        _unlike([{k: v for k, v in _flat(each) if k not in OURS} for each in tables]),
         _unlike([_files(store, each) for each in records]),
         [result_of(store, each) for each in records],
     )
