@@ -5,7 +5,6 @@ import signal
 import sys
 import threading
 from contextlib import suppress
-from itertools import chain
 from typing import NoReturn
 
 import click
@@ -29,13 +28,9 @@ def agent(_: Options) -> None:
     """
 
 
-for command in chain(
-    *(
-        each.COMMANDS
-        for each in (prepare, drive, decide, look, present, exchange, hand_over, operate)
-    )
-):
-    agent.add_command(command)
+for module in (prepare, drive, decide, look, present, exchange, hand_over, operate):
+    for command in module.COMMANDS:
+        agent.add_command(command)
 
 
 def _interrupt(number: int, _: object) -> None:

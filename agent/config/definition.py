@@ -137,9 +137,8 @@ def define(
         spec = with_role(spec, is_taken(spec.solve.variable, spec.simulator, folder, function))
     if spec.design and spec.design.withheld is None:
         taken = partial(is_taken, simulator=spec.simulator, folder=folder, function=function)
-        spec = spec.changed(
-            "design", withheld=[k for k in spec.design.variables if taken(k) is False]
-        )
+        not_taken = [name for name in spec.design.variables if taken(name) is False]
+        spec = spec.changed("design", withheld=not_taken)
     check_count(spec)
     mistakes, question, farm = Mistakes(), None, None
     with mistakes.about():

@@ -38,7 +38,7 @@ def check_sources(spec: StudySpec, mistakes: Mistakes) -> None:
                     "are run at the same inputs. Remove it."
                 )
     known = spec.simulator.output_names
-    for name in (spec.method.indicators or []) if known else []:
+    for name in spec.method.indicators or []:
         if known and name not in known:
             mistakes.add(f'method.indicators: "{name}" is no output. {suggest(name, known)}')
 

@@ -33,12 +33,11 @@ def explain(case: Case) -> Details:
     modes, parts = zip(names, mode_shares(models, population), strict=True), importance(law, found)
     safe = [not condition.fails(each) for each in evidence.answered.table]
     scores = case.scores[: len(safe)].cpu().numpy()
+    # Runs at other values, or with other luck, rule nothing out.
+    elsewhere = law.pinned or law.seeds or law.period.lasting
     return Details(
         unexplained=len(unexplained(posterior, case.scores, lambda: population)),
-        # Runs at other values, or with other luck, rule nothing out.
-        unsearched=None
-        if law.pinned or law.seeds or law.period.lasting
-        else unsearched(scores[safe]),
+        unsearched=None if elsewhere else unsearched(scores[safe]),
         seed_chance=_seed_chance(law, population),
         modes=[Mode(name, share) for name, share in modes],
         failure_points=failure_points(law, found),
@@ -63,6 +62,5 @@ def _seed_chance(law: InputLaw, population: Population) -> float | None:
     if not (law.seeds and population.expected):
         return None
     scores = population.u[:, [list(law.marginals).index(name) for name in law.seeds]].amax(1)
-    return float(
-        normal_cdf(-(population.weights * population.failing) @ scores / population.expected)
-    )
+    mean = (population.weights * population.failing) @ scores / population.expected
+    return float(normal_cdf(-mean))

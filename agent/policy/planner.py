@@ -62,9 +62,8 @@ class Planner:
             law = case.law if case else self.setup.law
             for ranked, reason in self._rankings(law, evidence, case, searched):
                 if points := best_new(law, ranked, evidence.taken, wanted):
-                    points[0] = nested(
-                        law, points[0], self._theirs(case), [*evidence.taken, *points]
-                    )
+                    taken = [*evidence.taken, *points]
+                    points[0] = nested(law, points[0], self._theirs(case), taken)
                     proposals += [
                         Proposal(each, reason, case.fits if case else None) for each in points
                     ]

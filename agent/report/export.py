@@ -39,7 +39,7 @@ def run_rows(store: Store, study: StudyRecord) -> tuple[list[str], list[dict[str
 def _of_source(store: Store, source: StudyRecord) -> tuple[list[str], list[dict[str, Any]]]:
     """Every row says that it is no run of the simulator, in any form of the export."""
     layout = Layout(inputs_of(source.definition))
-    mark = {HEADING: f"{SOURCE_MARK} {source.source_kind} {source.name.partition('/')[2]}"}
+    mark = {HEADING: f"{SOURCE_MARK} {source.source_kind} {source.source_name}"}
     rows = [
         {
             "run": run.number,

@@ -18,7 +18,7 @@ def with_probabilities(data: dict[str, Any], mistakes: Mistakes) -> dict[str, An
         if not isinstance(data.get(name), dict):
             continue
         table = data[name] = dict(data[name])
-        for key in (key for key in KEYS if key in data[name].copy()):
+        for key in [key for key in KEYS if key in table]:
             given, had = table.pop(key), target in table
             table.setdefault(target, 0.5)  # or a mistake here would cause another
             with mistakes.about(f"{name}.{key}"):

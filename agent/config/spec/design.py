@@ -32,12 +32,12 @@ class DesignSpec(Table):
         for name, given in variables.items():
             listed = isinstance(given, dict) and given.keys() == {"values"}
             values = given["values"] if listed else given
-            numbers = isinstance(values, list) and all(map(is_finite, values))
-            if not numbers or not (
-                1 < len(set(values)) == len(values)
-                if listed
-                else len(values) == 2 and values[0] < values[1]
-            ):
+            valid = isinstance(values, list) and all(map(is_finite, values))
+            if listed:
+                valid = valid and 1 < len(set(values)) == len(values)
+            else:
+                valid = valid and len(values) == 2 and values[0] < values[1]
+            if not valid:
                 raise ValueError(
                     f"{name} must be a range such as [150, 350], or a catalogue of different "
                     f"numbers such as {{ values = [8, 10, 12] }}, got {given!r:.60}."

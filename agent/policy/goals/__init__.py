@@ -12,7 +12,11 @@ __all__ = ["Goal", "goal_of"]
 
 
 def goal_of(study: PlannedStudy, now: Snapshot) -> Goal:
-    spec = study.question.spec
-    kind = SolveGoal if spec.solve else SharedGoal if spec.is_shared and spec.points else Goal
-    kind = DesignGoal if spec.design else kind
-    return kind(with_sources(study.at(now.focus), now), now)
+    spec, study = study.question.spec, with_sources(study.at(now.focus), now)
+    if spec.design:
+        return DesignGoal(study, now)
+    if spec.solve:
+        return SolveGoal(study, now)
+    if spec.is_shared and spec.points:
+        return SharedGoal(study, now)
+    return Goal(study, now)

@@ -81,9 +81,8 @@ def _serve(pipe: Connection, location: str | Path, limited: Limit) -> None:
 
 
 def _paint(location: str | Path, record: StudyRecord, result: Result) -> "Gallery | str":
-    from agent.report.page.gallery import (
-        gallery_of,  # loading it takes seconds, and so comes after nice
-    )
+    # Loading it takes seconds, and so waits until the priority is lowered.
+    from agent.report.page.gallery import gallery_of
 
     try:
         with Store(location, read_only=True) as store:

@@ -102,13 +102,12 @@ def asked_of(
     inputs = own.spec.inputs | entries
     period = _period(own, tables.get("period"), inputs, new)
     spec = validated(whole | {"inputs": inputs, "period": period})
-    for name in (
-        n for n in new if spelling(n) not in compared and n not in named_in_formulas(spec)
-    ):
-        raise InputError(
-            f'"{name}" is no input. {suggest(name, own.spec.inputs)} A new one never reaches the '
-            "solver, so name it in --when."
-        )
+    for name in new:
+        if spelling(name) not in compared and name not in named_in_formulas(spec):
+            raise InputError(
+                f'"{name}" is no input. {suggest(name, own.spec.inputs)} A new one never reaches '
+                "the solver, so name it in --when."
+            )
     question = _posed(own, spec, when)
     changed = [n for n, e in entries.items() if isinstance(e, dict) and e != own.spec.inputs.get(n)]
     unseen = [name for name in changed if name in new or is_unseen(name)]

@@ -165,9 +165,8 @@ def _search(
 def _crossing(glance: Glance, knob: Knob, aim: float, start: float, end: float) -> float | None:
     @cache
     def excess(share: float) -> float:
-        there = (
-            glance.under(knob.law_at(start + share * (end - start))) if share else glance.estimate
-        )
+        turn = start + share * (end - start)
+        there = glance.under(knob.law_at(turn)) if share else glance.estimate
         return 0.0 if abs(over := math.log(there / aim)) < 0.015 else over
 
     for near, far in zip((0.0, *STRIDES), STRIDES, strict=False):

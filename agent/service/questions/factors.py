@@ -104,13 +104,10 @@ def _partial_factor(alpha: float, design: float, characteristic: float) -> float
 
 
 def _failing(case: Case, region: FailureRegion) -> str:
-    system, pairs = (
-        case.system,
-        zip(case.setup.condition.modes, case.posterior.margins, strict=True),
-    )
+    system = case.system
+    pairs = zip(case.setup.condition.modes, case.posterior.margins, strict=True)
     texts = [mode.text for mode, each in pairs for _ in each.system.modes] + ["crash"]
     x = case.law.coordinates(system.x.new_tensor(region.u)[None])
     # On the edge its own modes are at 0, and those of every other cut lie above.
-    return " and ".join(
-        dict.fromkeys(texts[k] for k in system.logic.cuts[int(system.weakest_cut(x))])
-    )
+    cut = system.logic.cuts[int(system.weakest_cut(x))]
+    return " and ".join(dict.fromkeys(texts[k] for k in cut))

@@ -42,9 +42,9 @@ def _shown(value: Any) -> str:
         keys = (f"{key} = {_shown(each)}" for key, each in value.items() if key != "distribution")
         return f"{value.get('distribution', '')} ({', '.join(keys)})".lstrip()
     if isinstance(value, list):
-        return (
-            f"[{', '.join(map(_shown, value))}]" if len(value) <= LISTED else f"{len(value)} values"
-        )
+        if len(value) > LISTED:
+            return f"{len(value)} values"
+        return f"[{', '.join(map(_shown, value))}]"
     return f"{value:.10g}" if isinstance(value, float) else str(value)
 
 
