@@ -31,14 +31,9 @@ JUDGING = (
 ASKING = (
     "period.",
     "sweep.limits.",
-    "sweep.reliability_index.",
     "solve.range.",
     "solve.probability.",
-    "solve.return_period.",
-    "solve.reliability_index.",
     "design.probability.",
-    "design.return_period.",
-    "design.reliability_index.",
     "design.minimise.",
     "design.require.",
 )
