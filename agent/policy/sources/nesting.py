@@ -7,10 +7,12 @@ import math
 from collections.abc import Sequence
 from functools import partial
 
+import numpy as np
 import torch
 
 from agent.policy.evidence.evidence import Evidence
 from agent.policy.sources.covariates import Covariate
+from agent.problem.inputs.discrete import Discrete
 from agent.problem.law import InputLaw, Point
 from agent.surrogate.inherited import inheriting
 from agent.surrogate.posterior import Posterior
@@ -28,15 +30,25 @@ def nested(
     the chosen `point`. If there is none, that point itself."""
     if len(theirs) < AHEAD * len(taken):  # then the errors of its surrogate matter more
         return dict(point)
-    free = [each for each in theirs if each not in taken and law.pinned.items() <= each.items()]
+    free = [each for each in theirs if each not in taken and _may_be_run(law, each)]
     if not free:
         return dict(point)
-    x = law.locate([point, *free])
+    with np.errstate(invalid="ignore", divide="ignore"):  # a logarithm may not take theirs
+        x = law.locate([point, *free])
     u = law.scores(x)
     levels = torch.cat([x[:, len(point) :], u.norm(dim=1, keepdim=True) / 2], 1)
-    unlike = (levels[1:] - levels[0]).abs().amax(1) > ALIKE
+    unlike = ((levels[1:] - levels[0]).abs().amax(1) > ALIKE) | ~x[1:].isfinite().all(1)
     distances = (u[1:] - u[0]).norm(dim=1).masked_fill(unlike, math.inf)
     return dict(point if unlike.all() else free[int(distances.argmin())])
+
+
+def _may_be_run(law: InputLaw, point: Point) -> bool:
+    """Earlier runs were made for other laws, and may have a value that is no longer listed."""
+    return law.pinned.items() <= point.items() and all(
+        point[name] == each.written(point[name])
+        for name, each in law.marginals.items()
+        if isinstance(each, Discrete)
+    )
 
 
 def with_their_doubt(
