@@ -10,17 +10,17 @@ from agent.result import Caution, Design, ReferencePeriod, Result, RunCounts, So
 from storage.states import StudyState
 
 VERDICTS = {
-    "safe": "it is below the limit of {low}{period}",
-    "marginal": "it lies between the limits of {low} and {high}{period}",
-    "unsafe": "it is above the limit of {high}{period}",
-    "undecided": "the runs do not settle on which side of {either} it lies",
+    "safe": "the probability is below the limit of {low}{period}",
+    "marginal": "the probability lies between the limits of {low} and {high}{period}",
+    "unsafe": "the probability is above the limit of {high}{period}",
+    "undecided": "the runs do not settle on which side of {either} the probability lies",
 }
 
 SHAPES = {
     "pieces": "The surrogate takes the margin for the worst of several modes.",
     "jump": "The surrogate has found a jump in the margin.",
-    "latent_margin": "The output jumps, runs away or lies flat, so the surrogate models only "
-    "where it fails.",
+    "latent_margin": "The output is not smooth: it jumps, diverges or is constant in places. So "
+    "the surrogate models only where the system fails, and not the output's values.",
     "rounded": "The output is rounded; more digits would tighten the bound.",
 }
 
@@ -124,10 +124,13 @@ def how_to_use(result: Result) -> list[str]:
     if result.warnings or not (solution := result.solution) or solution.safe is None:
         return []
     side = "at least" if solution.safer == "higher" else "at most"
-    return [
+    line = (
         f"Design with {solution.variable} {side} {safe_value(solution)}. That value is taken as "
         "exact, and allows for no tolerance."
-    ]
+    )
+    if solution.estimate is not None:
+        line += " The limit is only the best estimate of where the target is just met."
+    return [line]
 
 
 def not_safe(result: Result) -> list[str]:
@@ -156,8 +159,7 @@ def poor_predictions(result: Result) -> list[str]:
     q2 = min((each.q2 for each in judged if each.q2 is not None), default=1)
     error, faults = max((each.forecast_error or 0 for each in judged), default=0), []
     if q2 < PREDICTED:
-        share = text.percent(q2) if q2 > 0 else "none"
-        faults.append(f"explains {share} of the variance of runs that are left out")
+        faults.append(f"explains {text.explained(q2)} of the variance of runs that are left out")
     if error >= TOO_SURE:
         faults.append(f"missed new runs by {error:.1f} standard deviations")
     opening = "Do not rely on this result: the"
@@ -231,13 +233,14 @@ def _about_search(result: Result) -> list[str]:
     lines = [SHAPES[name] for name in result.fallbacks if name in SHAPES]
     if "widened" in result.fallbacks and result.widening:
         lines.append(
-            f"The bound takes the surrogate's standard deviation {result.widening:.1f} times "
-            "larger, to cover the errors that it made in forecasting new runs."
+            f"For the bound, the surrogate's standard deviation is multiplied by "
+            f"{result.widening:.1f}, to cover the errors that it made in forecasting new runs."
         )
     if result.unsearched and result.unsearched > (result.upper_bound or 1):
         over = result.verdict == "safe" and result.unsearched > min(result.limits, default=1)
         lines.append(
-            "Unsearched: a mode that no run has felt could have a probability of up to "
+            "Unsearched: if there is another failure mode, which left no trace in any run, its "
+            "probability could be up to "
             f"{text.estimate(result.unsearched)}{during(result.period)}"
             f"{', which is above the limit' * over}. The bound does not include that."
         )

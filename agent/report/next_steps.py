@@ -22,7 +22,7 @@ def next_steps(result: Result, command: Command) -> list[str]:
         lines.append(STOPPED_EARLY[result.stop_reason])
     if _loose_from_sampling(result):
         sharper = command("bound", result.study, "--walkers", "2000")
-        lines.append(f"Few walkers loosen the bound. This needs no more runs: {sharper}")
+        lines.append(f"A larger sample would tighten the bound, with no more runs: {sharper}")
     return lines
 
 

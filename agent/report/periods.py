@@ -25,6 +25,6 @@ def about_one_event(period: ReferencePeriod | None) -> list[str]:
     if not period or period.events == 1 or period.estimate is None or period.upper_bound is None:
         return []
     return [
-        f"For a single event, of {period.events:,.12g} in that period, it is about "
+        f"For a single event, of {period.events:,.12g} in that period, the probability is about "
         f"{text.estimate(period.estimate)}, and below {text.upper(period.upper_bound)}."
     ]

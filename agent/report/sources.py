@@ -18,7 +18,7 @@ def about_sources(result: Result) -> list[str]:
     if unused:
         lines.append(f"The bound makes no use of {text.listed(unused)}.")
     if outputs := [each.name for each in result.sources if each.kind == "indicator" and each.used]:
-        lines.append(f"Other outputs that it learnt from: {text.listed(outputs)}.")
+        lines.append(f"The surrogate is also guided by the runs' values of {text.listed(outputs)}.")
     return lines
 
 

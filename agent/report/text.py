@@ -103,6 +103,11 @@ def percent(confidence: float) -> str:
     return f"{exact.quantize(step, ROUND_FLOOR)}%"
 
 
+def explained(q2: float) -> str:
+    """A share of the variance. A few runs do not measure a long row of nines."""
+    return "none" if q2 <= 0 else "over 99.9%" if q2 > 0.999 else percent(q2)
+
+
 def share(part: float) -> str:
     """A little is not shown as nothing, nor nearly all as all."""
     shown = f"{part:.0%}"

@@ -35,7 +35,8 @@ def test_every_probability_names_its_period():
     shown = describe_result(replace(result, unsearched=1e-3))
     assert "failure probability in 50 years is about 1.00e-5" in shown
     assert "below the limit of 7.23e-5 in 50 years." in shown
-    assert "single event, of 50 in that period, it is about 2.00e-7, and below 2.20e-7" in shown
+    assert "single event, of 50 in that period, the probability is about 2.00e-7" in shown
+    assert "about 2.00e-7, and below 2.20e-7" in shown
     assert "up to 1.00e-3 in 50 years" in shown
     assert "1.10e-5 in 50 years" in progress_lines(result, Pace())[1]
     assert "50 years" in describe_studies([PLAIN, result]).splitlines()[2]

@@ -63,6 +63,9 @@ def test_a_random_simulator_over_a_period(page):
     agent.run(study, simulator=crest)
     assert "The failure probability in 50 years is about" in opened(page, "sea")
     assert marks(page)["The scatter follows the law fitted to it"] == "passed"
+    seeds = page.locator("table.runs tbody td:nth-child(5)").all_inner_texts()
+    assert len(seeds) == 30
+    assert all(each.isdigit() for each in seeds)
     for title in ("Return levels", "The fit of the scatter"):
         assert section(page, title).locator("img").count() == 1
     usual, failing = map(float, section(page, "The conditions").locator("b").all_inner_texts())
@@ -82,6 +85,7 @@ def test_a_design_over_a_period(page):
     front = opened(page, "bar")
     assert f"with an objective of {result.design.objective:.6g}" in front
     assert "It meets the target of 1e-2 in 50 years" in front
+    assert "subject to w <= 3" in front
     own = section(page, "The design")
     assert re.search(r"w <= 3\s+The design lies on this limit", own.inner_text())
     assert own.locator("img").count() == 1

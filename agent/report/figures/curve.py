@@ -13,6 +13,11 @@ from agent.report.findings import safe_value
 from agent.report.periods import during
 from agent.result import Result, Solution
 
+WEAK = "extrapolated or uncertain"
+ABOUT_WEAK = (
+    " At a hollow marker, all runs lie on one side of the value, or the bounds are far from the "
+    "estimate, so the estimate there is weak."
+)
 NEAR = 30  # times the probability that is asked for, either way, in the closer look
 
 
@@ -29,6 +34,12 @@ def curve(found: Curve, result: Result) -> tuple[Figure, str]:
         f"{confidence}confidence at its own value, and not for all values at once. Away from the "
         'study\'s own value the bounds are coarse here, and "agent curve" gives closer ones.'
     )
+    if result.design:
+        caption += " The design is held at the values on the first page."
+    if "latent_margin" in result.fallbacks:
+        caption += " The output's values are not modelled, so other thresholds say little."
+    if not all(each.supported for each in found.rows):
+        caption += ABOUT_WEAK
     if solution and near:
         whole, close = all_axes
         close.set(
@@ -49,7 +60,8 @@ def _draw(axes: Any, found: Curve, result: Result) -> None:
         [[r.value, r.bound.estimate, r.bound.lower or 0.0, r.bound.upper] for r in found.rows]
     ).T
     supported, solution = np.array([each.supported for each in found.rows]), result.solution
-    asked = [solution.probability] if solution else result.limits
+    sought = solution or result.design
+    asked = [sought.probability] if sought else result.limits
     least = min([*estimates[supported], *asked, result.estimate or 1]) / 100
     axes.fill_between(
         values, lowers.clip(least), uppers, color=BLUE, alpha=0.15, lw=0, label="bounds"
@@ -58,9 +70,9 @@ def _draw(axes: Any, found: Curve, result: Result) -> None:
     axes.plot(values, np.where(supported, estimates, np.nan), "o-", c=BLUE, ms=3, label="estimate")
     if not supported.all():
         weak = values[~supported], estimates[~supported]
-        axes.plot(*weak, "o", ms=4, c="white", mec=FAINT, label="not supported by the runs")
+        axes.plot(*weak, "o", ms=4, c="white", mec=FAINT, label=WEAK)
     for each in asked:
-        label = f"asked for, {text.target(each)}" if solution else "limit"
+        label = f"asked for, {text.target(each)}" if sought else "limit"
         axes.axhline(each, color=FAINT, ls="--", lw=1, label=label)
     if solution and solution.safe is not None:
         axes.axvline(solution.safe, color=RED, lw=1, label=f"safe value, {safe_value(solution)}")
@@ -69,7 +81,10 @@ def _draw(axes: Any, found: Curve, result: Result) -> None:
     axes.set_ylabel(f"failure probability{during(result.period)}")
     axes.set(xlabel=found.name[:40], yscale="log", ylim=(least, 1.5))
     logarithmic(axes.yaxis)
-    if spans_decades(values[0], values[-1]):
+    # Thresholds within a jump from 0 may begin at almost 0, and would crowd out the study's own.
+    if spans_decades(values[0], values[-1]) and (
+        solution or "latent_margin" not in result.fallbacks
+    ):
         logarithmic(axes.xaxis)
 
 

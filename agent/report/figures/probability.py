@@ -84,7 +84,7 @@ def spread(bound: BoundRecord, period: ReferencePeriod | None = None) -> tuple[F
     axes.hist(estimates.clip(low), bins, color=BLUE, alpha=0.55, rwidth=0.92)
     axes.axvline(bound.estimate, color=INK, label=f"estimate {text.estimate(bound.estimate)}")
     axes.axvline(bound.upper_bound, color=RED, label=f"bound {text.upper(bound.upper_bound)}")
-    axes.set(xlabel=f"failure probability{during(period)} of one sample path", ylabel="paths")
+    axes.set(xlabel=f"a path's failure probability{during(period)}", ylabel="paths")
     axes.yaxis.get_major_locator().set_params(integer=True)
     if wide:
         axes.set_xscale("log")

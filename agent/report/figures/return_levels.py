@@ -6,11 +6,13 @@ from matplotlib.figure import Figure
 from agent.policy.goals.curve import Curve
 from agent.report import text
 from agent.report.figures import BLUE, FAINT, INK, RED, legend, logarithmic, panels, picture
+from agent.report.figures.curve import WEAK
 from agent.report.findings import safe_value
 from agent.result import ReferencePeriod, Result
 
 ONE_EVENT = ReferencePeriod(1, 1)  # so that return periods are counted in events
 BEYOND = 100  # times the study's own return period, where the axis ends
+PLAIN = 1e5  # up to which return periods are written out
 
 
 @picture
@@ -40,7 +42,7 @@ def return_levels(found: Curve, result: Result) -> tuple[Figure, str]:
     axes.plot(middle[supported], levels[supported], "o", c=BLUE, ms=3)
     if not supported.all():
         weak = middle[~supported], levels[~supported]
-        axes.plot(*weak, "o", ms=4, c="white", mec=FAINT, label="not supported by the runs")
+        axes.plot(*weak, "o", ms=4, c="white", mec=FAINT, label=WEAK)
     for each in asked:
         axes.axvline(each, color=FAINT, ls="--", lw=1, label="asked for" if solution else "limit")
     if solution and solution.safe is not None:
@@ -53,11 +55,13 @@ def return_levels(found: Curve, result: Result) -> tuple[Figure, str]:
     if np.ptp(seen):
         axes.set_ylim(min(seen), max(seen) + np.ptp(seen) / 10)
     logarithmic(axes.xaxis)
+    if last <= PLAIN:
+        axes.xaxis.set_major_formatter(lambda value, _: f"{value:,.7g}")
     legend(figure)
     confidence = f"{text.percent(result.confidence)} " if result.confidence else "the study's "
     caption = (
-        f"The same curve, as return levels: each level is passed once in so many {unit}, on "
-        f"average. The left edge of the band is the cautious one, and holds with {confidence}"
-        "confidence at each level by itself."
+        f"The same curve, as return levels: each level is exceeded once in so many {unit}, on "
+        "average. The band's left edge, with the shorter return period, is the cautious one. It "
+        f"holds with {confidence}confidence at each level by itself."
     )
     return figure, caption

@@ -64,8 +64,14 @@ def sources(fitted: FittedStudy, found: list[Guide]) -> tuple[Figure, str]:
         axes.set_title(f"{KINDS[guide.kind].capitalize()}: {name}", loc="left")
     legend(figure)
     when = dict.fromkeys(fitted.question.condition.modes[each.mode].text for each in found[:MOST])
-    return figure, (
-        f"Each marker is a real run, with its margin in {text.listed(list(when))}. "
-        "A source helps if the markers follow one curve, whether or not that is the line of equal "
-        "margins. Cheap and earlier runs are shown by their own surrogate at the same inputs."
-    )
+    caption = f"Each marker is a real run, with its margin in {text.listed(list(when))}."
+    indicators = {each.kind == "indicator" for each in found[:MOST]}
+    if False in indicators:
+        caption += (
+            " No cheap or earlier run is drawn: a surrogate of those gives the source's margin at "
+            "the real run's inputs. A source helps if the markers follow one curve. Under the "
+            "line of equal margins, the source alone would be too optimistic."
+        )
+    if True in indicators:
+        caption += " Another output helps if its value tells the failed runs from the safe ones."
+    return figure, caption

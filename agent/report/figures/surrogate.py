@@ -11,6 +11,7 @@ from matplotlib.patches import Patch
 from scipy.special import ndtri
 
 from agent.problem.inputs.marginal import SCORES, Array
+from agent.report import text
 from agent.report.figures import (
     AMBER,
     BAND,
@@ -99,7 +100,7 @@ def maps(
             axes.contour(*grid, z, [0], colors=INK, linewidths=1)
         if whole:
             _rings(axes, fitted)
-        _runs(axes, fitted, *(_column(fitted, name) for name in pair), size=26 if whole else 7)
+        _runs(axes, fitted, *(_column(fitted, name) for name in pair), size=26 if whole else 14)
         stars = np.array([[each.inputs[name] for name in pair] for each in points]).reshape(-1, 2)
         if len(stars):
             axes.plot(*stars.T, "*", ms=15, c="gold", mec=INK, label="design point", zorder=4)
@@ -113,14 +114,20 @@ def maps(
     if whole:
         return figure, (
             "The amber band is where the edge may lie, at 95%; it is too thin to see where the "
-            "surrogate is sure. The inputs of one run fall outside the dotted rings with "
+            "surrogate is sure. Inputs drawn at random fall outside the dotted rings with "
             "probabilities of 1e-1, 1e-3 and 1e-5."
         )
-    return figure, (
+    caption = (
         f"Slices along the inputs that matter most, with the others {held}. The runs and "
         "the design points of the regions are projected onto each slice, so one may lie on the "
         "other side of the edge drawn there."
     )
+    if pinned := fitted.case.law.pinned:
+        caption += (
+            f" The shading is for {text.shortened(text.assignments(pinned), 120)}. The runs were "
+            "also made at other values, and each is marked as safe or failed at its own."
+        )
+    return figure, caption
 
 
 @picture

@@ -44,8 +44,8 @@ FOUND = {
 }
 ONLY_SIGNS = "The surrogate models where the system fails, and not the output's values."
 STOPPED = {
-    "limit": "It stopped early, on reaching a verdict.",
-    "tightness": "It stopped early, with a bound close enough.",
+    "limit": "It reached its verdict, and needed no more runs.",
+    "tightness": "Its bound was close enough, so it needed no more runs.",
 }
 
 
@@ -139,8 +139,9 @@ def _of_state(result: Result) -> Check:
 def _of_failures(result: Result, spec: StudySpec, failing: int) -> Check:
     if spec.simulator.seed:  # few seeds fail even in the worst conditions, so no run need have
         claim, untested = "The runs show the tail of the scatter", None if result.modes else ""
-        return _unless(result, claim, "seed_extrapolation", vital=False, untested=untested)
-    reached = _unless(result, "Runs have reached failure", "no_failure_seen")
+        reached = _unless(result, claim, "seed_extrapolation", vital=False, untested=untested)
+    else:
+        reached = _unless(result, "Runs have reached failure", "no_failure_seen")
     if not failing or reached.mark != Mark.PASSED:
         return reached
     there = " at that value" * bool(spec.solve and spec.solve.role == "threshold")
@@ -167,7 +168,7 @@ def _of_runs(result: Result, spec: StudySpec, strays: bool, all_imported: bool) 
     in_part = bool(runs.crashed) and quiet.mark == Mark.PASSED
     yield replace(quiet, note="In the runs that did not crash.") if in_part else quiet
     codes = "short_runs", "spelling", "unused_input", "repeated_outputs", "array_length"
-    claim = "The outputs are whole and follow the inputs"
+    claim = "Outputs are complete and vary with inputs"
     yield _unless(result, claim, *codes, untested=None if finished else "")
     kept = _unless(result, "No run was taken out by hand", "excluded_runs", vital=False)
     yield kept if kept.mark == Mark.FAILED else replace(kept, mark=_mark(True, any_ended))
@@ -233,14 +234,12 @@ def _of_surrogate(result: Result) -> Iterator[Check]:
         q2, note = result.q2, ONLY_SIGNS * ("latent_margin" in result.fallbacks)
         if q2 is not None:
             wanted = f", and {PREDICTED:.0%} is required" * (q2 < PREDICTED)
-            note = (
-                f"It explains {text.percent(q2) if q2 > 0 else 'none'} of their variance{wanted}."
-            )
+            note = f"It explains {text.explained(q2)} of their variance{wanted}."
         fits = replace(fits, mark=_mark((q2 or 0) >= PREDICTED, q2 is not None), note=note)
     yield fits
     error, note = result.forecast_error, "Too few runs followed the first fit."
     if error is not None:
-        note = f"They missed by {error:.1f} standard deviations; {TOO_SURE:g} would fail."
+        note = f"Off by {error:.1f} standard deviations; {TOO_SURE:g} would fail."
     yield Check(
         "Its forecasts of new runs held", _mark((error or 0) < TOO_SURE, error is not None), note
     )
@@ -277,14 +276,15 @@ def _of_reach(result: Result, spec: StudySpec) -> Iterator[Check]:
         close = _unless(result, claim, *codes, vital=False)
         most = LOOSE * (SCATTERED if spec.simulator.seed else 1)
         if close.mark == Mark.PASSED and upper > most * (result.estimate or 0):
-            close = replace(close, mark=Mark.FAILED, note=f"It is over {most} times as high.")
+            close = replace(close, mark=Mark.FAILED, note=f"It is over {most} times the estimate.")
         elif close.mark == Mark.PASSED:
             close = replace(close, note=f"It is within a factor of {most}.")
         yield close
     note = ""
     if left:
         added = text.estimate(left) + during(result.period)
-        note = f"An unseen mode could add {added}, which the bound leaves out."
+        size = "above" if left > upper else "below"
+        note = f"An unseen mode could add {added}. That is {size} the bound, and not part of it."
     elif left is None and (why := _unlike_runs(spec)):
         note = f"This cannot be told {why}."
     elif left is None and (

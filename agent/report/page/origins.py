@@ -59,4 +59,6 @@ def _how_made(review: Review) -> str:
         return "chosen by this study, and made outside it"
     program = getattr(simulator, simulator.kind)
     name = text.shortened(program if isinstance(program, str) else " ".join(program), LONGEST)
-    return f'made by this study, with "{name}" on the {farm} farm'
+    here = farm == "local" and not review.spec.farm.ssh_host
+    where = "run locally" if here else f"on the {farm} farm"
+    return f'made by this study, with "{name}" {where}'

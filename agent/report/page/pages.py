@@ -1,5 +1,6 @@
 """The pages, for the report and the dashboard alike. Everything put into them is escaped."""
 
+import hashlib
 import math
 import re
 from collections.abc import Callable
@@ -40,6 +41,7 @@ MOST_LIVE_RUNS = 500  # in a page that is fetched every few seconds
 FRONT = 320  # characters of any one text on the first page
 EXPONENT = re.compile(r"(\b\d[\d.]{0,12}e-\d+)")
 BARE = Commands()
+NO_TEXT = hashlib.sha256().hexdigest()
 
 Galleries = Callable[[Store, StudyRecord, Result], Gallery]
 
@@ -61,6 +63,7 @@ TEMPLATES.filters.update(
     lower_bound=text.lower,
     target=text.target,
     percent=text.percent,
+    explained=text.explained,
     number=lambda value: f"{value:.6g}",
     share=text.share,
     tail=lambda index: math.erfc(index / math.sqrt(2)) / 2,
@@ -112,7 +115,7 @@ def report_page(
         repeating=about_repeating(store, record, spec, result),
         of_callable=CALLABLE in record.fingerprint,
         key=record.key,
-        files={k: v for k, v in record.fingerprint.items() if not k.startswith(PART)},
+        files=_files(record),
         versions=next(filter(None, (each.versions for each in review.details)), None),
         ours=versions(),
     )
@@ -148,6 +151,14 @@ def _first_page(store: Store, review: Review) -> dict[str, object]:
         "advice": next_steps(result, BARE),
         "written": f"{datetime.now(UTC):%Y-%m-%d %H:%M} UTC",
     }
+
+
+def _files(record: StudyRecord) -> dict[str, str]:
+    """With their digests. That of a function whose source could not be read identifies nothing."""
+    files = {k: v for k, v in record.fingerprint.items() if not k.startswith(PART)}
+    if (digest := files.pop(CALLABLE, NO_TEXT)) != NO_TEXT:
+        files["The Python function's source"] = digest
+    return files
 
 
 def _set_aside(store: Store, record: StudyRecord) -> list[list[tuple[str, RunRecord]]]:

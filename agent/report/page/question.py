@@ -6,7 +6,7 @@ from agent.report.periods import asked_for, during, years
 from agent.result import Result
 from storage.states import StudyState
 
-LONGEST = 80  # characters of an objective
+LONGEST = 80  # characters of an objective, or of the constraints
 
 
 def about_aim(spec: StudySpec, result: Result) -> str:
@@ -14,9 +14,11 @@ def about_aim(spec: StudySpec, result: Result) -> str:
     period = during(result.period)
     if design := spec.design:
         objective = text.shortened(design.minimise, LONGEST)
+        required = design.require and text.shortened(text.listed(design.require), LONGEST)
         return (
             f"{where} study looks for the design with the least {objective} "
-            f"whose failure probability is below {asked_for(design.probability, result.period)}."
+            f"whose failure probability is below {asked_for(design.probability, result.period)}"
+            f"{f', subject to {required}' if required else ''}."
         )
     if solve := spec.solve:
         return (
@@ -40,12 +42,14 @@ def about_events(spec: StudySpec) -> list[str]:
     lines = []
     if period := spec.period:
         lines.append(
-            f"One run is one event, and a year has {period.events_per_year:,.12g}. Probabilities "
+            f"One run simulates one event, of {period.events_per_year:,.12g} a year. Probabilities "
             f"are those of at least one failure in {years(period.years)}."
         )
         if lasting := period.lasting:
             named = text.listed(lasting) if len(lasting) <= text.NAMED else f"{len(lasting)} inputs"
             lines.append(f"Each event draws its inputs anew, except {named}.")
+        else:
+            lines.append("The events are taken to be independent.")
     if spec.simulator.seed:
         lines.append("The simulator is random, and the probability includes its scatter.")
     return lines

@@ -44,7 +44,9 @@ def run_table(
     cells: dict[str, list[str]] = {}
     room = WIDTH
     for name in _ranked(review, gallery, columns, judged):
-        own = [text.cell(row[name]) for _, (row, _) in kept]
+        # A rounded seed would not repeat its run.
+        spelt = "{:.0f}".format if name == review.spec.simulator.seed else text.cell
+        own = ["" if row[name] is None else spelt(row[name]) for _, (row, _) in kept]
         room -= 1 + max([min(_width(name), HEADING), *map(_width, own)])
         if room < 0 and len(cells) > len(FIRST):
             break
