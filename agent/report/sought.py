@@ -28,7 +28,7 @@ def describe_sought(sought: "Sought") -> Iterator[str]:
     for name, runs in sought.cheap.items():
         yield f"The cheap model {name} may make up to {runs} runs. The trial run does not try it."
     if sought.learn_from:
-        yield f"It learns from the runs of {text.listed(sought.learn_from)}, copied once, as it begins."
+        yield f"It learns from the runs of {text.listed(sought.learn_from)}, copied as it begins."
 
 
 def _design(design: Mapping[str, Any]) -> Iterator[str]:

@@ -14,7 +14,7 @@ from agent.bounds.bound import Bound
 from agent.bounds.quantile import QuantileBound, covering, quantile_bound, quantile_sample, within
 from agent.config.inputs.variables import spans_decades
 from agent.config.question import Question
-from agent.details import LOOSE
+from agent.details import LOOSE, SCATTERED
 from agent.errors import InputError
 from agent.policy.case import Case
 from agent.policy.goals.cases import Cases, Thresholds
@@ -168,7 +168,8 @@ def _row(case: Case, value: float, found: Sequence[QuantileBound]) -> Row:
     """The runs support it if they lie on both sides, and leave little doubt."""
     bound, evidence, fails = covering(found), case.evidence, case.setup.condition.fails
     sides = {bool(np.isnan(row).any()) or fails(row) for row in evidence.table}
-    factor, estimate = LOOSE * found[0].noise, bound.estimate
+    factor = LOOSE * found[0].noise * (SCATTERED if case.law.seeds else 1)
+    estimate = bound.estimate
     # Doubt raises the estimate too, so the lower bound may lie farther from it.
     sharp = estimate / factor**2 <= (bound.lower or 0.0) and bound.upper <= factor * estimate
     modelled = all(each.modelled for each in case.posterior.margins)
