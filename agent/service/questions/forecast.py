@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 FLOOR = 1.1  # bound over estimate, however many runs there are
 POWER = 2.5
-SCATTERED = 0.5  # the power for a random simulator, whose runs can only be averaged
+AVERAGING = 0.5  # the power for a random simulator, whose runs can only be averaged
 MORE = (10, 20, 50)
 
 
@@ -35,7 +35,7 @@ class Standing:
 
     def after(self, more: int) -> Forecast:
         least = min(FLOOR * self.likely, self.upper)
-        left = (self.runs / (self.runs + more)) ** (SCATTERED if self.random else POWER)
+        left = (self.runs / (self.runs + more)) ** (AVERAGING if self.random else POWER)
         return Forecast(more, least * (self.upper / least) ** left)
 
     def outlook(self, target: float) -> str:
