@@ -28,7 +28,7 @@ from agent.problem.law import SMALLEST
 from agent.problem.layout import Given, Layout
 from agent.problem.objective import Objective
 from agent.problem.period import Period
-from agent.problem.seed import Seed
+from agent.problem.seed import Seed, seeds_of
 from agent.surrogate.settings import MANY_INPUTS, ModelSettings
 from storage.records import Definition
 
@@ -157,6 +157,8 @@ def pose(spec: StudySpec) -> Question:
             _check_names(condition, spec)
             _check_words(condition, spec.layout)
             check_compared(spec, condition)
+            if spec.simulator.seed:
+                seeds_of(condition)
     method = spec.method
     with mistakes.about("method"):
         level = level_for(method.bound, method.alpha, method.beta, method.confidence, method.paths)

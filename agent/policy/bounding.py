@@ -57,7 +57,8 @@ def bound_record(case: Case, kind: BoundKind, level: Level, walkers: int | None)
         details |= Details(one_event=Figures(once.estimate, once.upper))
     if _only_safe_signs(case):  # then all else that speaks for a lower figure is the prior
         bound = replace(bound, upper=max(bound.upper, details.unsearched or 0.0))
-    settled = level.method == "credible" or (level.method == "walks" and not walkers)
+    walked = walkers and not case.law.period.lasting
+    settled = level.method == "credible" or (level.method == "walks" and not walked)
     details |= about_fit(case.fits, case.posterior.diagnostics)
     details |= Details(stray_crashes=evidence.strays, sources=about_sources(case))
     warnings = cautions(case, replace(bound, details=details | bound.details), settled=settled)

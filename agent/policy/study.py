@@ -57,11 +57,8 @@ def setup_for(
     if question.spec.design:  # the far corners of the variables' ranges are nobody's design
         tuning = replace(tuning, wide_design=False)
     surrogate = replace(question.surrogate, tuning=tuning)
-    more = {
-        f"{question.spec.simulator.seed} {k}": Seed()
-        for k in seeds_of(question.condition)
-        if k and question.spec.simulator.seed
-    }
+    name = question.spec.simulator.seed
+    more = {f"{name} {k}": Seed() for k in seeds_of(question.condition) if k} if name else {}
     marginals, frame = question.marginals | more, frame and {**frame, **more}
     law = InputLaw(
         marginals, device, question.correlations, frame, floor, surrogate.tuning.particles, period

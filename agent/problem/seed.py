@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import stats
 
+from agent.errors import InputError
 from agent.problem.failure.condition import Condition
 from agent.problem.inputs.marginal import Array, Marginal, rounded
 
@@ -45,8 +46,13 @@ def stand_in(inputs: Mapping[str, float], outputs: Mapping[str, Any]) -> float:
 def seeds_of(condition: Condition) -> list[int]:
     """For each comparison, the number of its score. How their luck is linked is not learnt. So
     those that must fail together share theirs, and any other has its own: both are cautious."""
-    owners = list(range(len(condition.modes)))
-    for cut in condition.logic.cuts:
-        joined = {owners[k] for k in cut}
-        owners = [min(joined) if each in joined else each for each in owners]
+    cuts = [[cut for cut in condition.logic.cuts if k in cut] for k in range(len(condition.modes))]
+    for mode, own in zip(condition.modes, cuts, strict=True):
+        if len(own) > 1:
+            raise InputError(
+                f'"{mode.text}" is joined by "and" to several alternatives. For a random simulator '
+                "that has no cautious bound. Have it return one margin for the alternatives, such "
+                "as the least of theirs, and compare that."
+            )
+    owners = [min(own[0]) if own else k for k, own in enumerate(cuts)]
     return [sorted(set(owners)).index(each) for each in owners]

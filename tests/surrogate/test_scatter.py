@@ -5,6 +5,7 @@ import pytest
 import torch
 from scipy import stats
 
+from agent.errors import InputError
 from agent.problem.failure.condition import parse_condition
 from agent.problem.seed import seeds_of
 from agent.surrogate import stored
@@ -91,6 +92,8 @@ def test_an_output_that_ignores_the_seed_is_not_rejected():
 def test_only_comparisons_that_must_fail_together_share_their_luck():
     condition = parse_condition("(a > 1 and b > 1) or c > 1 or (d > 1 and e > 1)")
     assert seeds_of(condition) == [0, 0, 1, 2, 2]
+    with pytest.raises(InputError, match='"c > 1" is joined by "and" to several'):
+        seeds_of(parse_condition("(a > 1 or b > 1) and c > 1"))
 
 
 def test_a_stored_fit_predicts_the_same():

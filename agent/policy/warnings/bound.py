@@ -112,11 +112,11 @@ def _about_bound(bound: Bound, settled: bool, law: InputLaw) -> Iterator[Caution
             "other, where the surrogate is untested. Add runs with agent resume and --budget.",
         )
     if bound.truncated:
+        floor = law.period.shown(law.floor)
         yield Caution(
             "truncated",
-            f"The search stopped before it reached failure; it goes down to {law.floor:g} at "
-            "most. Stopping can only raise the bound. Read both figures as negligible, not as "
-            "measured.",
+            f"The search stopped before it reached failure; it goes down to {floor:g} at most. "
+            "Stopping can only raise the bound. Read both figures as negligible, not as measured.",
         )
     of_mean = bound.details.plug_in_estimate or bound.upper
     room = SCATTERED if law.seeds else 1
