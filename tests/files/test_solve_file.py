@@ -62,7 +62,7 @@ def test_the_simulator_is_given_the_variable_only_if_it_takes_it(tmp_path, table
         ({"solve": SOLVE | {"role": "size"}}, "solve.role: unknown key"),
         ({"solve": SOLVE | {"variable": "a"}}, '"a" is no plain number'),
         ({"solve": SOLVE | {"variable": "a"}}, 'give it mean = "a_mean" and solve for "a_mean"'),
-        ({"solve": SOLVE | {"beta": 4.2}}, "target as a probability"),
+        ({"solve": SOLVE | {"beta": 4.2}}, "For a target, write reliability_index"),
         ({"solve": None, "sweep": {"t": [1, 2]}}, "belongs under [sweep.values]"),
         ({"solve": SOLVE | {"variable": "y"}}, '"y" is an output'),
         ({"solve": SOLVE | {"variable": "run"}}, "reserved name"),

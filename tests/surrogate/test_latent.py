@@ -88,10 +88,11 @@ def test_the_gradient_with_values_is_that_of_differences():
     prior = prior_for(runs)
     density = densities(prior, runs, runs.values.isfinite())(1.0)
     draws = sampled(runs, seeded()).draws
-    way = torch.randn(density.position(draws).shape, generator=seeded(1)) * 1e-3
+    # Single precision leaves about 2e-4 in each difference, however small the step.
+    way = torch.randn(density.position(draws).shape, generator=seeded(1)) * 1e-2
     up, here, down = (density(density.position(draws) + k * way, draws.present) for k in (1, 0, -1))
     slopes, rises = (here.gradient * way).sum(1), (up.log_density - down.log_density) / 2
-    assert (slopes - rises).abs().median() < 0.03 * slopes.abs().median()
+    assert (slopes - rises).abs().median() < 0.01 * slopes.abs().median()
 
 
 def test_values_favour_the_margin_that_they_follow_under_any_increasing_map():
