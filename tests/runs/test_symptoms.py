@@ -62,6 +62,25 @@ def test_what_is_in_order_raises_no_warning(simulator, when):
     assert found(simulator, when) == {}
 
 
+@pytest.mark.parametrize(("first", "warned"), [(Origin.LEARNING, False), (Origin.INITIAL, True)])
+def test_a_plateau_is_no_fault_though_a_run_at_its_edge_is_nearest_to_the_medians(first, warned):
+    study = study_for(replace(PROBLEM, inputs=[STANDARD] * 12), 0)
+    points = 2 * np.random.default_rng(0).standard_normal((40, 12))
+    points[0] = 3.2 * np.eye(12)[0]
+    runs = [
+        RunRecord(
+            k,
+            RunState.DONE,
+            first if k == 1 else Origin.INITIAL,
+            dict(zip(study.question.marginals, x, strict=True)),
+            {"y": min(0.5, 3 - x[0])},
+        )
+        for k, x in enumerate(points.tolist(), 1)
+    ]
+    found = {each.code for each in symptoms(study.question, study.setup, runs, None)}
+    assert ("repeated_outputs" in found) == warned
+
+
 def test_an_input_whose_values_repeat_in_a_grid_is_not_taken_for_unused():
     study, rng = study_for(replace(PROBLEM, inputs=[STANDARD] * 2), 0), np.random.default_rng(0)
     points = [{"x1": k % 3 - 1.0, "x2": 2 * rng.standard_normal()} for k in range(24)]

@@ -45,12 +45,12 @@ def _shown(value: Value | None) -> tuple[str, int]:
     return (in_brief(value), hash(tuple(value))) if isinstance(value, Sequence) else (str(value), 0)
 
 
-def _clipped_by_physics(x: Array, margins: Array, alike: NDArray[np.bool_]) -> bool:
+def _clipped_by_physics(x: Array, margins: Array, alike: NDArray[np.bool_], central: int) -> bool:
     """As an overflow is 0 until the water reaches the crest: the runs that are `alike` are the
     safest, and fill one region about the medians. Stale results would lie anywhere, and those of a
     solver that gave up beyond the others."""
     safest = (margins[alike][0] == margins.max(0)).all() and (margins[alike] > 0).all()
-    if alike.all() or not safest or not alike[np.linalg.norm(x, axis=1).argmin()]:
+    if alike.all() or not safest or not alike[central]:
         return False
     # Most others must lie outside the hull of these, or the region is not one.
     corners = np.vstack([x[alike].T, np.ones(alike.sum())])
@@ -73,7 +73,11 @@ def _repeated_outputs(
     if most >= max(MANY, MANY_SHARE * len(done), MANY_TIMES * second):
         alike = [tuple(_shown(run.outputs.get(name)) for name in names) == values for run in done]
         x = setup.law.locate([run.inputs for run in done]).cpu().numpy()
-        if _clipped_by_physics(x, margins, np.array(alike)):
+        # With many inputs, runs on the limit state are nearer to the medians than the design's.
+        central = np.lexsort(
+            [np.linalg.norm(x, axis=1), [r.origin == Origin.LEARNING for r in done]]
+        )
+        if _clipped_by_physics(x, margins, np.array(alike), central[0]):
             return
         shown = ", ".join(f"{name} = {text}" for name, (text, _) in zip(names, values, strict=True))
         yield Caution(
