@@ -8,6 +8,7 @@ from agent.errors import InputError
 
 DEFAULT_RISK = 0.1  # Perrin's
 CREDIBLE_DRAWS = 2000  # their quantile then has far less error than the points that they are at
+MORE_PATHS = 4
 VARIATION = 0.03  # the default bound then lies about 10% above a perfect estimate
 
 
@@ -20,10 +21,15 @@ class Level:
     paths: int = 0  # where the bound is the `rank`-th smallest of so many estimates
     rank: int = 0
     variation: float = VARIATION  # of each path's estimate
+    more_paths: int = 1  # times as many, where they share their sample points and so cost little
 
     @property
     def order(self) -> OrderStatistic:
         return OrderStatistic(self.paths, self.rank, self.alpha, self.sampling_risk)
+
+    @property
+    def shared_order(self) -> OrderStatistic:
+        return self.order.among_more(self.more_paths)
 
     @property
     def sampling_risk(self) -> float:
@@ -46,7 +52,8 @@ def level_for(
             if confidence
             else for_risks(alpha, beta, paths)
         )
-        return Level(method, order.alpha, order.beta, order.confidence, order.paths, order.rank)
+        risks, more = (order.alpha, order.beta, order.confidence), 1 if paths else MORE_PATHS
+        return Level(method, *risks, order.paths, order.rank, more_paths=more)
     if method == "monte-carlo":
         alpha = 1 - confidence if confidence else alpha
         return Level(method, alpha, None, 1 - alpha)

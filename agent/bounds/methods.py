@@ -41,7 +41,7 @@ def surrogate_bound(
     Walks and populations both go downhill, so they can follow a gradual mode of failure and miss an
     abrupt, likelier one. Populations that start far out in the tails look for such a miss.
     """
-    system = system.resolving(level.paths)
+    system = system.resolving(level.shared_order.paths)
 
     def sampled(wide: bool) -> Bound:
         if level.method == "walks":

@@ -26,6 +26,15 @@ class OrderStatistic:
         """The overall level: equation 11, averaged over alpha."""
         return max(0.0, 1 - 2 * (self.paths - self.rank + 1) / (self.paths + 1))
 
+    def among_more(self, times: int) -> "OrderStatistic":
+        """With no more risk of either kind. The largest of a few is now and then very large."""
+        times = min(times, (MOST_PATHS + 1) // (self.paths + 1))
+        if times <= 1:
+            return self
+        paths = times * (self.paths + 1) - 1
+        rank = max(times * self.rank, for_risks(self.alpha, self.beta, paths).rank)
+        return OrderStatistic(paths, rank, self.alpha, self.beta)
+
 
 def for_risks(alpha: float, beta: float, paths: int | None = None) -> OrderStatistic:
     """The lowest rank that satisfies equation 11, among as few paths as possible by default."""

@@ -72,7 +72,8 @@ def sampled_paths_bound(
     wide: bool = False,
     tuning: Tuning = Tuning(),
 ) -> Bound:
-    order, rows = level.order, torch.arange(level.paths, device=law.device)
+    order = level.shared_order
+    rows = torch.arange(order.paths, device=law.device)
     # First, so that a seed gives the same paths whatever the question.
     paths = [each.draw_together(order.paths, generator) for each in system.modes]
     with progress.part(0.6):
@@ -138,13 +139,12 @@ def _limits(
 
 
 def spare_risk(order: OrderStatistic) -> float:
-    """What each of the paths at or above the rank may risk, for both promises still to hold."""
+    """What a path's limit may risk, for both promises still to hold. For the overall one only the
+    truth's own limit counts, as it is one more path. For beta, all at or above the rank do."""
     above = order.paths - order.rank + 1
     overall = 1 - order.confidence - above / (order.paths + 1)
-    return (
-        max(1e-12, min(overall, order.beta - float(bdtr(above - 1, order.paths, order.alpha))))
-        / above
-    )
+    each = (order.beta - float(bdtr(above - 1, order.paths, order.alpha))) / above
+    return max(1e-12, min(overall, each))
 
 
 def _departures(

@@ -117,7 +117,31 @@ def test_the_overall_confidence_is_nearly_reached_in_the_worst_case(order):
 
 
 @pytest.mark.parametrize(
-    "order", [for_risks(0.1, 0.1), for_risks(0.2, 0.1, 100), for_confidence(0.9, 0.1)]
+    "risks", [(0.1, 0.1), (0.1, 0.9), (0.5, 0.001), (0.01, 0.01), (0.003, 0.1)]
+)
+def test_more_paths_keep_both_promises(risks):
+    few = for_risks(*risks)
+    more = few.among_more(4)
+    assert few.paths <= more.paths <= 2000
+    assert more.confidence >= few.confidence - 1e-12
+    assert stats.binom.cdf(more.paths - more.rank, more.paths, more.alpha / 2) <= more.beta
+
+
+def test_paths_that_share_their_points_are_more_unless_their_number_is_given():
+    level = level_for()
+    assert (level.shared_order.paths, level.shared_order.rank) == (183, 180)
+    assert level.shared_order.confidence == pytest.approx(level.confidence)
+    assert level_for(paths=60).shared_order.paths == 60
+
+
+@pytest.mark.parametrize(
+    "order",
+    [
+        for_risks(0.1, 0.1),
+        for_risks(0.1, 0.1).among_more(4),
+        for_risks(0.2, 0.1, 100),
+        for_confidence(0.9, 0.1),
+    ],
 )
 def test_both_promises_hold_if_sampling_takes_all_its_spare_risk(order):
     """A path's probability is measured exactly, or else as 0."""
