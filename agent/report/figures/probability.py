@@ -94,8 +94,8 @@ def spread(bound: BoundRecord, period: ReferencePeriod | None = None) -> tuple[F
     legend(figure)
     caption = (
         f"Each of {len(estimates)} sample paths is one way in which the simulator could behave, "
-        "given the runs. Their spread shows how unsure the surrogate is. A few may lie above the bound, "
-        "as its confidence allows. It also allows for the error of sampling, so none need to."
+        "given the runs. Their spread shows how unsure the surrogate is. A few may lie above "
+        "the bound, as its confidence allows. It also allows for the error of sampling."
     )
     if details.by_rival:
         caption += (
