@@ -12,6 +12,7 @@ from agent.surrogate import stored
 from agent.surrogate.fitting import fit_margin
 from agent.surrogate.observations import Observations
 from agent.surrogate.posterior import Calibrated
+from agent.surrogate.scatter.features import best_scales
 from agent.surrogate.scatter.shape import SKEW, Shape, interpolate
 from agent.surrogate.settings import ModelSettings
 from benchmarks import seeded as benchmark
@@ -23,6 +24,14 @@ SETTINGS = ModelSettings(seeds=[1], seed=1)
 
 def shape_of(skew, tail=0.0, both=0.0):
     return Shape(torch.tensor([(skew - SKEW[0]) / SKEW[1], tail, both], dtype=torch.float64))
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_scatter_that_was_underrated_is_not_taken_for_fine_detail(seed):
+    x, luck = torch.randn(100, 3, dtype=torch.float64, generator=seeded(seed)).split(2, 1)
+    values, noise = 0.1 * x.sum(1) + 0.04 * luck[:, 0], x.new_full((100,), 0.02**2)
+    lengths = np.exp(best_scales(x, values, noise, np.log([0.3, 0.1, 4, 4]).tolist())[2:])
+    assert lengths.min() > 2  # the values lie on a plane
 
 
 def test_a_shape_without_skew_is_normal():

@@ -48,16 +48,21 @@ class Features:
         return (self.size**2 - explained).clamp(min=0).sqrt()
 
 
-def best_scales(x: Tensor, values: Tensor, noise: Tensor, usual: Scales, start: Scales) -> Scales:
-    """By the marginal likelihood of values whose `noise` has these variances."""
+def best_scales(x: Tensor, values: Tensor, noise: Tensor, usual: Scales) -> Scales:
+    """By the marginal likelihood of values whose `noise` has these variances, times a factor.
+
+    Without that factor, or from the last scales, a process that once took the scatter for fine
+    detail would go on doing so.
+    """
     kept = slice(None, None, math.ceil(len(x) / MOST_RUNS))
-    x, values, noise, centre = x[kept], values[kept], noise[kept], x.new_tensor(usual)
-    plane, fixed = x @ x.T, INTERCEPT**2 + (noise + 1e-9).diag()
+    x, values, noise, start = x[kept], values[kept], noise[kept] + 1e-9, [*usual, 0.0]
+    plane, centre = x @ x.T, x.new_tensor(start)
 
     def loss(given: Array) -> tuple[float, Array]:
         with torch.enable_grad():
             logs = x.new_tensor(given).requires_grad_()
-            process = correlate(KERNEL, squared_distances(*[x / logs[2:].exp()] * 2))
+            process = correlate(KERNEL, squared_distances(*[x / logs[2:-1].exp()] * 2))
+            fixed = INTERCEPT**2 + (logs[-1].exp() * noise).diag()
             covariance = (2 * logs[0]).exp() * process + (2 * logs[1]).exp() * plane + fixed
             lower = torch.linalg.cholesky(covariance.detach())
             weights = (precision := torch.cholesky_inverse(lower)) @ values
@@ -67,9 +72,9 @@ def best_scales(x: Tensor, values: Tensor, noise: Tensor, usual: Scales, start: 
         found = weights @ values / 2 + lower.diagonal().log().sum() + prior.detach()
         return float(found), logs.grad.cpu().numpy()
 
-    bounds = [(each - 4 * LOG_STD, each + 3 * LOG_STD) for each in usual]
+    bounds = [(each - 4 * LOG_STD, each + 3 * LOG_STD) for each in start]
     options = {"maxiter": 25, "ftol": 1e-4}
     found = minimize(
         loss, np.array(start), jac=True, method="L-BFGS-B", bounds=bounds, options=options
     )  # type: ignore[call-overload]
-    return [float(each) for each in found.x]
+    return [float(each) for each in found.x[:-1]]

@@ -54,8 +54,8 @@ class ScatterFit(Fit):
         for _ in range(1 if fit else 3):  # each process's noise depends on the other
             x, values = runs.x[:, inputs], found._model(runs).regression.working_values()
             location, scale = (
-                best_scales(x, *own, usual, before)
-                for own, usual, before in zip(values, (first, second), found.scales, strict=True)
+                best_scales(x, *own, usual)
+                for own, usual in zip(values, (first, second), strict=True)
             )
             found = replace(found, scales=(location, scale))
         return found
