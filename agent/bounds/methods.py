@@ -40,6 +40,9 @@ def surrogate_bound(
 
     Walks and populations both go downhill, so they can follow a gradual mode of failure and miss an
     abrupt, likelier one. Populations that start far out in the tails look for such a miss.
+
+    No slope leads to a rare level of a discrete input. A search downhill comes upon it only by
+    chance, and may then overrate it many times, so with such a level the first search is wide too.
     """
     system = system.resolving(level.shared_order.paths)
 
@@ -53,7 +56,7 @@ def surrogate_bound(
         bound = (
             walks_bound(system, law, level.order, generator, walkers)
             if walkers and level.method == "walks" and not law.period.lasting
-            else sampled(False)
+            else sampled(law.has_rare_level)
         )
     with progress.part(0.1):
         population = populate(system, law, generator, SHARING, wide=True)

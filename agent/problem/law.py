@@ -105,6 +105,11 @@ class InputLaw:
         """Of each input that has a score."""
         return [isinstance(each, Discrete) for each in self.marginals.values()]
 
+    @property
+    def has_rare_level(self) -> bool:
+        marginals = self.marginals.values()
+        return any(isinstance(each, Discrete) and each.has_rare_level for each in marginals)
+
     def untied(self, values: Tensor, u: Tensor) -> Tensor:
         """A function's values at scores (..., d), with their signs, and no two alike.
 

@@ -17,7 +17,7 @@ from agent.surrogate.system import System
 from benchmarks.harness import law_of
 from benchmarks.problems import STANDARD
 from tests.numerics.test_walks import plane
-from tests.support import seeded
+from tests.support import seeded, slow
 
 LAW = law_of([STANDARD])
 GRID = np.linspace(-6, 6, 1201)
@@ -100,6 +100,19 @@ def test_a_cliff_behind_a_gentle_slope_is_not_missed():
     assert bound.details.fallbacks == ["wide_search"]
     assert bound.estimate == pytest.approx(cliff, rel=0.2)
     assert bound.upper > stats.norm.sf(5.5)
+
+
+@pytest.mark.parametrize("seed", [0, slow(1), slow(2)])
+def test_a_rare_level_to_which_no_slope_leads_is_bounded_closely(seed):
+    weights = [1 - 1e-5, 1e-5]
+    law = law_of([{"distribution": "discrete", "values": [0, 1], "weights": weights}, STANDARD])
+    x = torch.cartesian_prod(*(torch.linspace(-a, a, n).double() for a, n in [(1, 2), (7, 8)]))
+    prior = Prior(KERNELS["matern52"], x.new_full((2,), 1e3), 1e6, 1e-8)
+    system = System([Kriging(prior, x, 3 - 2.5 * x[:, 0] - x[:, 1])])
+    bound = surrogate_bound(system, law, level_for(), seeded(seed), None)
+    truth = stats.norm.sf([5.5, 0.5]) @ weights
+    assert bound.estimate == pytest.approx(truth, rel=0.15)  # five standard errors
+    assert truth < bound.upper < 1.4 * truth
 
 
 @pytest.mark.parametrize("correlation", [-0.9, 0.3, 0.99, 1.0])

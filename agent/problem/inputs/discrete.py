@@ -68,6 +68,11 @@ class Discrete(Marginal):
         """Whether a higher score gives a higher level."""
         return bool((np.diff(self._order) > 0).all())
 
+    @property
+    def has_rare_level(self) -> bool:
+        """Of those that are listed. The levels beside it need not lead a search towards it."""
+        return self.listed and bool(self.weights.min() < RARE)
+
     @cached_property
     def table(self) -> Array:
         return self.value(SCORES)
