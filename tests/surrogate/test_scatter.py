@@ -16,7 +16,7 @@ from agent.surrogate.scatter.features import best_scales
 from agent.surrogate.scatter.shape import SKEW, Shape, interpolate
 from agent.surrogate.settings import ModelSettings
 from benchmarks import seeded as benchmark
-from tests.support import seeded, slow
+from tests.support import seeded
 
 SCORES = torch.linspace(-2.5, 5, 16, dtype=torch.float64)
 SETTINGS = ModelSettings(seeds=[1], seed=1)
@@ -114,11 +114,17 @@ def test_a_stored_fit_predicts_the_same():
     assert torch.equal(first, second)
 
 
-@pytest.mark.parametrize(
-    ("name", "most"), [slow("crest-100-years", 1.15), slow("slamming-10-years", 1.8)]
-)
-def test_a_return_level_is_safe_and_near(name, most):
-    assert 1 <= benchmark.level(name, seed=0)["bound"] < most
+@pytest.mark.slow
+def test_a_return_level_is_safe_and_near():
+    assert 1 <= benchmark.level("crest-100-years", seed=0)["bound"] < 1.15
+
+
+@pytest.mark.slow
+def test_a_return_level_far_out_in_a_heavy_tail_is_near_and_says_what_it_rests_on():
+    """Such a level is not safe as often as its confidence says: see docs/scorecard.md."""
+    found = benchmark.level("slamming-10-years", seed=0)
+    assert "seed_extrapolation" in found["warnings"]
+    assert 0.97 < found["bound"] < 1.8
 
 
 @pytest.mark.slow

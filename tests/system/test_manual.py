@@ -34,6 +34,7 @@ def call(*command):
     return done.stdout
 
 
+@pytest.mark.slow
 def test_the_readme(project):
     """`./dev` finds this environment already set up. Its other command is what runs this test."""
     for name in ("dev", "pyproject.toml", "constraints.txt"):

@@ -32,8 +32,9 @@ def cautions(case: Case, bound: Bound, *, settled: bool) -> Iterator[Caution]:
             "seed_extrapolation",
             f"In the conditions that contribute most, about one seed in {1 / chance:,.0f} fails, "
             f"which {runs} runs cannot show. The bound allows for doubt about the tail of the "
-            "scatter, but not for a change of behaviour far out in it. Check that none is "
-            "physically likely, or let each run cover a longer time.",
+            "scatter, but can be too low if that tail is heavy, or if the behaviour changes far "
+            "out in it. Check that neither is physically likely, or let each run cover a longer "
+            "time.",
         )
 
 
