@@ -267,7 +267,9 @@ def least(name: str, *start: float) -> float:
             constraints={"type": "ineq", "fun": lambda r: figures(*r)[1:]},
             options={"eps": 1e-4, "ftol": 1e-5, "maxiter": 30},
         )
-        found += [figures(*best.x)[0]] * (min(figures(*best.x)[1:]) > -1e-3)
+        value, *spares = figures(*best.x)
+        if min(spares) > -1e-3:
+            found.append(value)
     return float(min(found))
 
 

@@ -62,3 +62,7 @@ def test_without_a_safe_design_the_nearest_is_given():
     assert design["values"] == pytest.approx({"b": 230, "h": 230}, rel=0.005)
     assert (design["safe"], "no_solution" in warnings) == (False, True)
     assert bound.upper_bound >= COLUMN.truth(**design["values"])
+
+
+def test_the_benchmarks_optimiser_finds_the_lightest_column():
+    assert designs.least("column-1e-6", 270, 255) == pytest.approx(lightest_square(1e-6), rel=1e-3)
