@@ -160,6 +160,23 @@ GUIDING = {
         three_constraints_truth,
         60,
     ),
+    "truss": Sizing(
+        {
+            "tip": normal(92e3, 10e3),
+            "middle": normal(90e3, 20e3),
+            "pull": normal(0, 22e3),
+            "fy": lognormal(390, 27.3),
+        },
+        {
+            "minimise": "6 * chord + 8.49 * brace + 20.49 * tie",
+            "probability": 1e-4,
+            "variables": {"chord": [5, 15], "brace": [3, 12], "tie": [2, 8]},
+        },
+        lambda fy, **others: truss(**others),
+        "chord_stress > fy or brace_stress > fy or tie_stress > fy",
+        truss_truth,
+        84,
+    ),
 }
 ASIDE = {
     "stepped-beam": Sizing(
@@ -186,23 +203,6 @@ ASIDE = {
         "used > 1",
         vessel_truth,
         48,
-    ),
-    "truss": Sizing(
-        {
-            "tip": normal(92e3, 10e3),
-            "middle": normal(90e3, 20e3),
-            "pull": normal(0, 22e3),
-            "fy": lognormal(390, 27.3),
-        },
-        {
-            "minimise": "6 * chord + 8.49 * brace + 20.49 * tie",
-            "probability": 1e-4,
-            "variables": {"chord": [5, 15], "brace": [3, 12], "tie": [2, 8]},
-        },
-        lambda fy, **others: truss(**others),
-        "chord_stress > fy or brace_stress > fy or tie_stress > fy",
-        truss_truth,
-        84,
     ),
 }
 ALL = GUIDING | ASIDE

@@ -23,7 +23,7 @@ from agent.problem.law import InputLaw
 from agent.problem.objective import Designs, Objective
 from agent.surrogate.system import System
 
-STARTS, TURNS = 4, 7  # searches for each cut's worst points, and the iterations of each
+STARTS, TURNS = 4, 7  # pairs of new searches for a cut's worst points, and the iterations of each
 STEP = 0.3  # in scores, for the slopes
 SAME = 0.9  # two points with a greater cosine between them are of one mode
 MEMBERS = (20, 8)  # of a generation: so many, and so many more for each variable
@@ -63,9 +63,11 @@ class DesignSearch:
     def best(self, start: Array, target: float, generations: int) -> tuple[Array, float]:
         """With its first-order probability. If none meets the target, the one that is nearest."""
         index, shares = -float(ndtri(min(target, 0.4))), start
+        worst = self._worst(shares, index, [])
         for _ in range(ROUNDS):
-            shares = self._searched(shares, self._worst(shares, index), index, target, generations)
-        (log_probability,) = self._log_probability(shares[None], self._worst(shares, index), index)
+            shares = self._searched(shares, worst, index, target, generations)
+            worst = self._worst(shares, index, worst)
+        (log_probability,) = self._log_probability(shares[None], worst, index)
         return shares, math.exp(log_probability)
 
     def binding(self, shares: Array) -> list[str]:
@@ -114,16 +116,18 @@ class DesignSearch:
         )
         return np.asarray(found.x)
 
-    def _worst(self, shares: Array, index: float) -> list[WorstPoints]:
+    def _worst(self, shares: Array, index: float, known: list[WorstPoints]) -> list[WorstPoints]:
+        """The search also starts from the known points, or a mode could be found and then lost."""
         found, inputs = [], len(self._columns[0])
         steps = STEP * torch.eye(inputs).to(self.system.x)
-        for cut in self.system.parts():
-            u = steps.new_tensor(self.rng.standard_normal((STARTS, inputs)))
-            u[0] = 0
+        for k, cut in enumerate(self.system.parts()):
+            new = steps.new_tensor(self.rng.standard_normal((STARTS, inputs)))
+            # In opposite pairs, since a load may fail the part in either direction.
+            u = torch.cat([0 * new[:1], new, -new, *([known[k].u] if known else [])])
             for _ in range(TURNS):
                 around = torch.cat([u[:, None] + steps, u[:, None] - steps], 1).flatten(0, 1)
                 margins = self._margins(cut, around, shares[None])
-                ahead, behind = margins.view(STARTS, 2, -1).unbind(1)
+                ahead, behind = margins.view(len(u), 2, -1).unbind(1)
                 slopes = (ahead - behind) / (2 * STEP)
                 u = index * _unit(0.4 * _unit(u) - _unit(slopes))  # damped, or it may swing
             order = self._margins(cut, u, shares[None])[0].argsort(stable=True)
