@@ -39,7 +39,7 @@ EARLIER = {  # a weaker design
     "swing": {"clearing": 1.1, "inertia": 0.97},
     "reactor": {"film": 0.8, "concentration": 1.02},
 }
-GUIDED = ("frame-max", "sram", "premixer", "levee")  # the method; the others guided nothing
+GUIDED = ("frame-max", "sram", "premixer", "reactor", "levee")  # the others guided nothing
 # The share of the runs, and the problems.
 SETTINGS = {
     "cheap": (1 / 3, list(CHEAP)),

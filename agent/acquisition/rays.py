@@ -25,12 +25,14 @@ def follow_up(situation: Situation) -> Tensor:
 
 
 def surest_failure(situation: Situation) -> Tensor:
-    """The likely point that most surely fails, if no run has failed for long."""
+    """The likely point that most surely fails, or comes nearest, if no run has failed for long."""
     history, system = situation.history, situation.system
     if not history or history.since_design < situation.tuning.patience or system.has_failed:
         return system.x[:0]
     population = situation.population
-    likely = likely_failure(population)
+    if not len(likely := likely_failure(population)):
+        # An output that runs away often gives little sign of it, beyond a slope.
+        return population.u[population.mean.argsort(stable=True)[:1]]
     return population.u[likely[(population.mean / population.std)[likely].argsort(stable=True)[:1]]]
 
 

@@ -73,7 +73,7 @@ STRATEGIES = (
     Strategy(
         trace, (6, 6, 0, 6, 6, 6, 6, 0), "to trace an early failure back to the limit state", True
     ),
-    Strategy(surest_failure, (6, 6, 0, 0, 0, 0, 0, 0), "to find a first failure", True),
+    Strategy(surest_failure, (6, 6, 0, 0, 0, 0, 6, 0), "to find a first failure", True),
 )
 
 

@@ -17,18 +17,6 @@ GRID = {
     "links": normal(118, 7),
 }
 
-REACTOR = {
-    "charge": normal(310, 2),  # K
-    "coolant": normal(305, 1.5),
-    "concentration": normal(3000, 90),  # mol/m³
-    "rate": lognormal(4.5e-8, 0.5e-8),  # m³/mol s
-    "activation": normal(10_000, 300),  # K
-    "heat": normal(200e3, 8e3),  # J/mol
-    "capacity": normal(3.6e6, 0.12e6),  # J/m³K
-    "film": lognormal(900, 110),  # W/m²K
-    "fouling": uniform(1e-4, 5e-4),  # m²K/W
-}
-
 SWING = {
     "power": normal(0.9, 0.045),  # per unit
     "emf": normal(1.15, 0.03),
@@ -64,9 +52,6 @@ LOWPASS = {
 # The truths and errors are from `python -m benchmarks.solvers.references NAME`.
 ASIDE: dict[str, Problem] = {
     "grid": solved("HiGHS", Margin("grid", GRID, 5), truth=1.818e-5, error=0.024, runs=90),
-    "reactor": solved(
-        "LSODA", Margin("reactor", REACTOR, 360), truth=1.615e-4, error=0.024, runs=70
-    ),
     "swing": solved("LSODA", Margin("swing", SWING, 3.1416), truth=1.485e-4, error=0.024, runs=70),
     "truss": solved("OpenSees", Margin("truss", TRUSS, 1e-3), truth=9.975e-7, error=0.024, runs=90),
     "lowpass": solved(

@@ -133,6 +133,18 @@ LEVEE = {
     "weir": uniform(1.5, 1.9),
 }
 
+REACTOR = {
+    "charge": normal(310, 2),  # K
+    "coolant": normal(305, 1.5),
+    "concentration": normal(3000, 90),  # mol/m³
+    "rate": lognormal(4.5e-8, 0.5e-8),  # m³/mol s
+    "activation": normal(10_000, 300),  # K
+    "heat": normal(200e3, 8e3),  # J/mol
+    "capacity": normal(3.6e6, 0.12e6),  # J/m³K
+    "film": lognormal(900, 110),  # W/m²K
+    "fouling": uniform(1e-4, 5e-4),  # m²K/W
+}
+
 # That of `levee` is by quadrature. The other truths and errors are
 # from `python -m benchmarks.solvers.references NAME`.
 GUIDING: dict[str, Problem] = {
@@ -158,4 +170,7 @@ GUIDING: dict[str, Problem] = {
     ),
     "levee": solved("a formula", Margin("levee", LEVEE, 10), truth=3.121e-5, error=0.001, runs=70),
     "latch": solved("ngspice", Margin("latch", LATCH, 0), truth=3.411e-5, error=0.024, runs=80),
+    "reactor": solved(
+        "LSODA", Margin("reactor", REACTOR, 360), truth=1.615e-4, error=0.024, runs=70
+    ),
 }

@@ -45,7 +45,8 @@ def about_surrogate(case: Case) -> Iterator[Caution]:
         yield Caution(
             "no_failure_seen",
             "No run has met the failure condition, so the bound rests on the surrogate's "
-            "extrapolation. Check failure.when and its units, or add runs.",
+            "extrapolation. It may be far too low if the output can jump or run away. Check "
+            "failure.when and its units, or add runs.",
         )
     if case.law.seeds and len(evidence.answered.points) < FEWEST_RANDOM:
         yield Caution(
@@ -117,7 +118,8 @@ def _about_bound(bound: Bound, settled: bool, law: InputLaw) -> Iterator[Caution
         yield Caution(
             "truncated",
             f"The search stopped before it reached failure; it goes down to {floor:g} at most. "
-            "Stopping can only raise the bound. Read both figures as negligible, not as measured.",
+            "Stopping can only raise the bound. Both figures say that the surrogate finds failure "
+            "negligible, and are not measurements.",
         )
     of_mean = bound.details.plug_in_estimate or bound.upper
     room = SCATTERED if law.seeds else 1
