@@ -99,8 +99,10 @@ class Disk:
         """A write that fails still sets its file's time, and leaves it at the end of a block."""
         self.found["disk_error"] = os.strerror(errno.ENOSPC)
         for name, status in files_in("."):
-            # File times lag the clock by a tick. An empty file may just have been made.
-            written = status.st_mtime > self._roomy_at - (0.02 if status.st_size else 0)
+            # File times lag the clock by a tick. An empty file may only have been made, which
+            # sets both of its times alike.
+            tried = status.st_size or status.st_mtime_ns != status.st_atime_ns
+            written = status.st_mtime > self._roomy_at - (0.02 if tried else 0)
             ours = name.startswith(".job/") and not name.startswith(".job/std")
             if written and not ours and status.st_size % BLOCK == 0:
                 self.cut.add(name)
